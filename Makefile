@@ -1,0 +1,52 @@
+# Cargo builds the Rust; this file lays the results out under build/ as an install would, and
+# each folder's rules.mk adds its own targets.
+
+CARGO ?= cargo
+CARGO_TARGET_DIR ?= target
+CFLAGS ?= -O2 -g
+STRICT := -Wall -Wextra -Werror
+RELEASE := $(CARGO_TARGET_DIR)/release
+SONAME := libmylib.so.0
+
+# How a program in a folder of build/ compiles and links against the library beside it.
+USE_HEADER := -Iinclude -pthread
+LINK_SHARED := -Lbuild/lib -lmylib -Wl,-rpath,'$$ORIGIN/../lib'
+LINK_STATIC := build/lib/libmylib.a -ldl -lm
+
+.PHONY: all cargo-build test test-rust clean
+.DELETE_ON_ERROR:
+
+all: build/lib/libmylib.so build/lib/libmylib.a build/bin/mylib build/include
+
+# Copies only what changed, so that the C programs are not relinked every time.
+stage = mkdir -p $(@D) && { cmp -s $(RELEASE)/$(1) $@ || install -m $(2) $(RELEASE)/$(1) $@; }
+
+cargo-build:
+	$(CARGO) build --release --locked -p mylib-sync -p mylib-cli
+
+build/lib/$(SONAME): cargo-build
+	@$(call stage,libmylib.so,755)
+
+build/lib/libmylib.so: build/lib/$(SONAME)
+	@ln -sf $(SONAME) $@
+
+build/lib/libmylib.a: cargo-build
+	@$(call stage,libmylib.a,644)
+
+build/bin/mylib: cargo-build
+	@$(call stage,mylib,755)
+
+build/include:
+	@mkdir -p build && ln -sfn ../include $@
+
+# Each rules.mk adds its own suites as prerequisites of `test`.
+test: test-rust
+
+test-rust: all
+	$(CARGO) test --workspace --locked
+
+clean:
+	rm -rf build
+	$(CARGO) clean
+
+include $(wildcard */rules.mk c_tests/*/rules.mk)

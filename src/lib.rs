@@ -1,0 +1,1 @@
+//! Fast locks and barriers with a C ABI.

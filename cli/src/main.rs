@@ -1,12 +1,36 @@
 //! The `mylib` command.
 
-use clap::Parser;
+mod cc;
+mod install;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
 
 /// Fast locks and barriers for C programs.
 #[derive(Parser)]
 #[command(name = "mylib", version, arg_required_else_help = true)]
-struct Cli {}
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
 
-fn main() {
-    Cli::parse();
+#[derive(Subcommand)]
+enum Command {
+    /// Compile and link C, replacing pasted textbook locks and barriers with the library's
+    Cc(cc::Args),
+    /// The same for C++
+    #[command(name = "c++")]
+    Cxx(cc::Args),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Cc(args) => cc::run(cc::Driver::C, args),
+        Command::Cxx(args) => cc::run(cc::Driver::Cxx, args),
+    };
+    outcome.unwrap_or_else(|error| {
+        eprintln!("mylib: {error:#}");
+        ExitCode::FAILURE
+    })
 }

@@ -1,0 +1,141 @@
+/* The harness's vocabulary: a row (a workload) is run on contenders (locks), giving samples. */
+#ifndef BENCH_H
+#define BENCH_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+enum { MAX_THREADS = 4096, MAX_ROUNDS = 99, MAX_CONTENDERS = 16, MAX_TARGETS = 6, NAME_SIZE = 96 };
+
+/* contenders.c: every lock and barrier that can be measured. */
+
+enum kind { EXCLUSIVE, READ_WRITE, BARRIER };
+
+struct worker;
+
+struct contender {
+    const char *library, *family;
+    enum kind kind;
+    size_t size;
+    bool (*init)(void *object, int threads);
+    void (*work)(struct worker *);
+    int max_threads;   /* 0 for no limit */
+    bool only_spins;   /* needs a core per thread, so is left out of crowded rows unless asked for */
+    bool allocates;    /* has memory for each thread, so is not made into a table */
+    bool by_name_only; /* joins a row only as its target, or when asked for */
+    struct contender *next;
+};
+
+void add_contender(struct contender *);
+const struct contender *all_contenders(void);
+/* Any library's lock of this family. */
+const struct contender *find_family(const char *family);
+/* The lock that `name` (LIBRARY or LIBRARY:FAMILY) puts up against `family`, or NULL. */
+const struct contender *find_contender(const char *name, const char *family);
+/* Whether the library, or the lock, that `name` stands for is in this build. */
+bool is_built_in(const char *name);
+
+/* rows.c: the workloads and their targets. */
+
+struct target {
+    const char *peer;
+    double ratio;
+};
+
+struct row {
+    const char *family;
+    int threads;
+    double writes;       /* percent of the operations */
+    int inside, outside; /* steps in and between critical sections */
+    int locks;
+    int neighbours; /* busy processes */
+    int episodes;   /* a barrier's fixed count; 0 to run by the clock */
+    struct target targets[MAX_TARGETS];
+};
+
+struct rows {
+    struct row *at;
+    size_t count;
+};
+
+void add_row(struct rows *, struct row);
+struct rows standard_rows(void);
+void name_row(const struct row *, char name[NAME_SIZE]);
+bool row_matches(const struct row *, const char *pattern);
+
+/* options.c */
+
+struct words {
+    char **at;
+    size_t count;
+};
+
+struct options {
+    struct rows rows;
+    const char *subject;
+    struct words peers; /* empty for each row's usual peers */
+    int run_ms, timeout_ms;
+    int rounds; /* 0 for the default */
+    const char *csv;
+    bool list, quiet;
+};
+
+struct options parse_options(int argc, char **argv);
+
+/* measure.c: one run, in this process. isolate.c: the same in a child, beside its neighbours. */
+
+enum outcome { OK, WRONG, HUNG, FAILED };
+
+struct sample {
+    enum outcome outcome;
+    double ns, cpu_ns;    /* wall and CPU time for each operation or episode */
+    double slowest_share; /* of an even share */
+    double longest_wait_ns;
+};
+
+struct sample measure(const struct row *, const struct contender *, int run_ms);
+struct sample measure_isolated(const struct row *, const struct contender *, int run_ms,
+                               int timeout_ms);
+
+/* compare.c: rounds of runs in turn. */
+
+struct line {
+    const struct contender *contender;
+    struct sample summary; /* medians, but the longest wait of all rounds */
+    bool has_ratio;
+    double ratio, ratio_min, ratio_max;
+    double target; /* 0 for none */
+};
+
+struct comparison {
+    const struct row *row;
+    struct line lines[MAX_CONTENDERS]; /* the subject first */
+    int count, rounds;
+};
+
+struct comparison compare(const struct row *, const struct options *);
+
+/* output.c */
+
+bool target_met(const struct line *);
+void print_table_heading(const struct options *);
+void print_table_row(const struct comparison *);
+void print_csv_heading(FILE *);
+void print_csv_row(FILE *, const struct comparison *);
+
+/* system.c */
+
+_Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void *resize(void *array, size_t count, size_t size);
+uint64_t now_ns(void);
+uint64_t thread_cpu_ns(void);
+void sleep_ns(uint64_t);
+int usable_cores(void);
+/* Moves this thread to the nth usable core (wrapping round), and unless `stay` frees it again. */
+void move_to_core(int nth, bool stay);
+
+#endif

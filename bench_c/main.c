@@ -1,0 +1,92 @@
+/* Compares mylib's locks and barriers with their peers. docs/benchmarks.md gives the method. */
+#include "bench.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+struct tally {
+    int targets, met, subject_failures;
+};
+
+static void count(struct tally *tally, const struct comparison *comparison) {
+    tally->subject_failures += comparison->lines[0].summary.outcome != OK;
+    for (int i = 1; i < comparison->count; i++)
+        if (comparison->lines[i].target) {
+            tally->targets++;
+            tally->met += target_met(&comparison->lines[i]);
+        }
+}
+
+/* On a terminal the line is there only while its row runs. */
+static struct comparison compare_with_progress(const struct options *options, size_t index) {
+    bool shown = !options->quiet, transient = isatty(STDERR_FILENO);
+    char name[NAME_SIZE];
+    name_row(&options->rows.at[index], name);
+    if (shown)
+        fprintf(stderr, "[%zu/%zu] %s%s", index + 1, options->rows.count, name,
+                transient ? " " : "\n");
+    struct comparison comparison = compare(&options->rows.at[index], options);
+    if (shown && transient)
+        fputs("\r\033[K", stderr);
+    return comparison;
+}
+
+static FILE *open_csv(const char *path) {
+    FILE *file = strcmp(path, "-") == 0 ? stdout : fopen(path, "w");
+    if (!file)
+        die("cannot write %s: %s", path, strerror(errno));
+    print_csv_heading(file);
+    return file;
+}
+
+static void flush_results(void) {
+    if (fflush(NULL) != 0)
+        die("cannot write the results: %s", strerror(errno));
+}
+
+static void list_rows(const struct rows *rows) {
+    char name[NAME_SIZE];
+    for (size_t i = 0; i < rows->count; i++) {
+        name_row(&rows->at[i], name);
+        puts(name);
+    }
+}
+
+static void print_tally(const struct tally *tally, const struct options *options) {
+    static const char *const optional[] = {"ck", "nsync", "parking_lot"};
+    if (tally->targets)
+        printf("\n%d of %d targets met.\n", tally->met, tally->targets);
+    for (size_t i = 0; i < COUNT_OF(optional) && options->peers.count == 0; i++)
+        if (!is_built_in(optional[i]))
+            printf("%s is not in this build, so its targets were not tried.\n", optional[i]);
+}
+
+int main(int argc, char **argv) {
+    struct options options = parse_options(argc, argv);
+    if (options.list) {
+        list_rows(&options.rows);
+        return 0;
+    }
+    struct tally tally = {0};
+    FILE *csv = options.csv ? open_csv(options.csv) : NULL;
+    bool table = csv != stdout;
+    if (table)
+        print_table_heading(&options);
+    for (size_t i = 0; i < options.rows.count; i++) {
+        flush_results();
+        struct comparison comparison = compare_with_progress(&options, i);
+        count(&tally, &comparison);
+        if (table)
+            print_table_row(&comparison);
+        if (csv)
+            print_csv_row(csv, &comparison);
+    }
+    if (table)
+        print_tally(&tally, &options);
+    flush_results();
+    if (tally.subject_failures)
+        fprintf(stderr, "bench: %s did not finish correctly in %d of %zu rows\n", options.subject,
+                tally.subject_failures, options.rows.count);
+    return tally.subject_failures != 0;
+}

@@ -1,0 +1,267 @@
+/* The command line, and the rows that it selects or describes. */
+#include "bench.h"
+
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    DEFAULT_RUN_MS = 60,
+    DEFAULT_TIMEOUT_MS = 5000,
+    MAX_MS = 3600 * 1000,
+    MAX_STEPS = 100 * 1000 * 1000,
+    MAX_LOCKS = 10 * 1000 * 1000,
+    MAX_EPISODES = 1000 * 1000,
+    MAX_NEIGHBOURS = 1024,
+};
+
+static const char help[] =
+    "Usage: bench [OPTION]... [PATTERN]...       run the standard rows that match (default: all)\n"
+    "       bench --family LIST [OPTION]...      run every combination of your own values\n"
+    "Measures mylib's locks and barriers in turn with their peers. A LIST has commas.\n"
+    "\n"
+    "A row is named like rwlock/t8/w10/20-100/busy: 8 threads, 10% writes, 20 steps inside and\n"
+    "100 between sections, busy neighbours. A PATTERN is some of those parts, each a glob:\n"
+    "mutex, rwlock/t2, '*barrier/busy', or x1000 for the textbook's barrier experiment.\n"
+    "\n"
+    "  -s, --skip LIST      leave out the rows that match these patterns\n"
+    "  -p, --peers LIST     LIBRARY or LIBRARY:FAMILY; 'targets' for those with a target,\n"
+    "                       'usual' (the default), or 'none'\n"
+    "      --subject NAME   the library that the peers are compared with (mylib)\n"
+    "  -m, --ms N           milliseconds counted in a run (60; thrice that with neighbours)\n"
+    "  -r, --rounds N       runs of each lock (7; 3 with --episodes)\n"
+    "      --timeout N      milliseconds overdue after which a run has hung (5000)\n"
+    "      --csv FILE       write CSV too; '-' writes it instead of the table\n"
+    "  -l, --list           print the rows' names, and run nothing\n"
+    "  -q, --quiet          show no progress\n"
+    "  -h, --help           print this\n"
+    "\n"
+    "Rows of your own:\n"
+    "  -f, --family LIST    which of the families below\n"
+    "  -t, --threads LIST   (2)\n"
+    "  -w, --writes LIST    percent of operations that write (10 for an rwlock, otherwise 100)\n"
+    "      --steps LIST     INSIDE/OUTSIDE; a step is a multiply-add, about 1 ns (0/0)\n"
+    "      --locks LIST     size of a table of locks, picked from at random (1)\n"
+    "      --episodes N     time exactly N barriers\n"
+    "  -b, --busy[=N]       run N busy processes alongside (one on each core)\n"
+    "\n"
+    "Exit status: 0; 1 if the subject hung, failed or gave a wrong result; 2 for other errors.\n"
+    "\n"
+    "In this build:";
+
+struct grid {
+    struct words families, threads, writes, steps, locks;
+    int episodes, neighbours;
+};
+
+static void print_help(void) {
+    const char *library = "";
+    fputs(help, stdout);
+    for (const struct contender *c = all_contenders(); c; c = c->next) {
+        if (strcmp(library, c->library) != 0)
+            printf("\n  %-12s", library = c->library);
+        printf(" %s", c->family);
+    }
+    putchar('\n');
+}
+
+static void add_words(struct words *words, char *list) {
+    for (char *word; (word = strsep(&list, ","));) {
+        if (!*word)
+            die("a list has an empty item");
+        words->at = resize(words->at, words->count + 1, sizeof word);
+        words->at[words->count++] = word;
+    }
+}
+
+static int whole_number(const char *option, const char *text, int least, int most) {
+    char *end;
+    long value = strtol(text, &end, 10);
+    if (end == text || *end || value < least || value > most)
+        die("%s: '%s' is not a whole number from %d to %d", option, text, least, most);
+    return (int)value;
+}
+
+static double percentage(const char *text) {
+    char *end;
+    double value = strtod(text, &end);
+    if (end == text || (*end && strcmp(end, "%") != 0) || !(value >= 0 && value <= 100))
+        die("--writes: '%s' is not a percentage from 0 to 100", text);
+    return value;
+}
+
+static void set_steps(struct row *row, char *text) {
+    char *separator = strpbrk(text, "/-");
+    if (!separator || separator == text)
+        die("--steps: '%s' is not INSIDE/OUTSIDE, such as 20/100", text);
+    *separator = '\0';
+    row->inside = whole_number("--steps", text, 0, MAX_STEPS);
+    row->outside = whole_number("--steps", separator + 1, 0, MAX_STEPS);
+    *separator = '/';
+}
+
+/* A row that is also a standard one has that row's targets. */
+static void adopt_targets(struct row *row, const struct rows *standard) {
+    char name[NAME_SIZE], other[NAME_SIZE];
+    name_row(row, name);
+    for (size_t i = 0; i < standard->count; i++) {
+        name_row(&standard->at[i], other);
+        if (strcmp(name, other) == 0)
+            memcpy(row->targets, standard->at[i].targets, sizeof row->targets);
+    }
+}
+
+static size_t choices(const struct words *words) { return words->count ? words->count : 1; }
+
+/* Takes the next digit of a combination's number, and returns that word; NULL for the default. */
+static char *pick(const struct words *words, size_t *combination) {
+    size_t digit = *combination % choices(words);
+    *combination /= choices(words);
+    return words->count ? words->at[digit] : NULL;
+}
+
+static void add_grid_rows(struct rows *rows, const struct grid *grid, const char *family,
+                          const struct rows *standard) {
+    if (!find_family(family))
+        die("--family: there is no '%s'; --help lists them", family);
+    enum kind kind = find_family(family)->kind;
+    if (kind == BARRIER && (grid->writes.count || grid->steps.count || grid->locks.count))
+        die("--writes, --steps and --locks do not apply to %s", family);
+    if (kind != BARRIER && grid->episodes)
+        die("--episodes is for barriers, not for %s", family);
+
+    size_t combinations = choices(&grid->threads) * choices(&grid->writes) *
+                          choices(&grid->steps) * choices(&grid->locks);
+    for (size_t i = 0; i < combinations; i++) {
+        struct row row = {.family = family, .threads = 2, .locks = 1,
+                          .writes = kind == EXCLUSIVE ? 100 : kind == READ_WRITE ? 10 : 0,
+                          .neighbours = grid->neighbours, .episodes = grid->episodes};
+        size_t rest = i;
+        char *word;
+        if ((word = pick(&grid->locks, &rest)))
+            row.locks = whole_number("--locks", word, 1, MAX_LOCKS);
+        if ((word = pick(&grid->steps, &rest)))
+            set_steps(&row, word);
+        if ((word = pick(&grid->writes, &rest)))
+            row.writes = percentage(word);
+        if ((word = pick(&grid->threads, &rest)))
+            row.threads = whole_number("--threads", word, 1, MAX_THREADS);
+        adopt_targets(&row, standard);
+        add_row(rows, row);
+    }
+}
+
+static struct rows candidate_rows(const struct grid *grid) {
+    struct rows standard = standard_rows(), own = {0};
+    if (grid->families.count == 0) {
+        if (grid->threads.count || grid->writes.count || grid->steps.count || grid->locks.count ||
+            grid->episodes || grid->neighbours)
+            die("rows of your own need --family; to pick standard rows, give a pattern such as "
+                "rwlock/t8 or busy");
+        return standard;
+    }
+    for (size_t i = 0; i < grid->families.count; i++)
+        add_grid_rows(&own, grid, grid->families.at[i], &standard);
+    free(standard.at);
+    return own;
+}
+
+static bool matches_any(const struct row *row, const struct words *patterns) {
+    for (size_t i = 0; i < patterns->count; i++)
+        if (row_matches(row, patterns->at[i]))
+            return true;
+    return false;
+}
+
+static void filter_rows(struct rows *rows, const struct words *wanted, const struct words *skipped) {
+    for (size_t p = 0; p < wanted->count; p++) {
+        size_t i = 0;
+        while (i < rows->count && !row_matches(&rows->at[i], wanted->at[p]))
+            i++;
+        if (i == rows->count)
+            die("no row matches '%s'; --list names them", wanted->at[p]);
+    }
+    size_t kept = 0;
+    for (size_t i = 0; i < rows->count; i++)
+        if ((!wanted->count || matches_any(&rows->at[i], wanted)) &&
+            !matches_any(&rows->at[i], skipped))
+            rows->at[kept++] = rows->at[i];
+    if (!(rows->count = kept))
+        die("--skip leaves no row");
+}
+
+static void check_peer(const char *name, const struct rows *rows) {
+    if (!strcmp(name, "usual") || !strcmp(name, "targets") || !strcmp(name, "none"))
+        return;
+    if (!is_built_in(name))
+        die("--peers: '%s' is not in this build; --help lists what is", name);
+    for (size_t i = 0; i < rows->count; i++)
+        if (find_contender(name, rows->at[i].family))
+            return;
+    die("--peers: '%s' has nothing to run in these rows", name);
+}
+
+static void check_subject(const char *name, const struct row *row) {
+    const struct contender *subject = find_contender(name, row->family);
+    if (!subject)
+        die("--subject: '%s' has no %s; --help lists what there is", name, row->family);
+    if (subject->max_threads && row->threads > subject->max_threads)
+        die("--threads: %s serves at most %d, not %d", subject->family, subject->max_threads,
+            row->threads);
+    if (subject->allocates && row->locks > 1)
+        die("--locks: %s is measured as a single lock only", subject->family);
+}
+
+struct options parse_options(int argc, char **argv) {
+    enum { SUBJECT = 256, TIMEOUT, CSV, STEPS, LOCKS, EPISODES };
+    static const struct option known[] = {
+        {"skip", required_argument, NULL, 's'},        {"peers", required_argument, NULL, 'p'},
+        {"subject", required_argument, NULL, SUBJECT}, {"ms", required_argument, NULL, 'm'},
+        {"rounds", required_argument, NULL, 'r'},      {"timeout", required_argument, NULL, TIMEOUT},
+        {"csv", required_argument, NULL, CSV},         {"list", no_argument, NULL, 'l'},
+        {"quiet", no_argument, NULL, 'q'},             {"help", no_argument, NULL, 'h'},
+        {"family", required_argument, NULL, 'f'},      {"threads", required_argument, NULL, 't'},
+        {"writes", required_argument, NULL, 'w'},      {"steps", required_argument, NULL, STEPS},
+        {"locks", required_argument, NULL, LOCKS},     {"busy", optional_argument, NULL, 'b'},
+        {"episodes", required_argument, NULL, EPISODES}, {NULL, 0, NULL, 0},
+    };
+    struct options options = {
+        .subject = "mylib", .run_ms = DEFAULT_RUN_MS, .timeout_ms = DEFAULT_TIMEOUT_MS};
+    struct grid grid = {0};
+    struct words wanted = {0}, skipped = {0};
+
+    for (int option; (option = getopt_long(argc, argv, "s:p:m:r:lqhf:t:w:b::", known, NULL)) != -1;)
+        switch (option) {
+        case 's': add_words(&skipped, optarg); break;
+        case 'p': add_words(&options.peers, optarg); break;
+        case SUBJECT: options.subject = optarg; break;
+        case 'm': options.run_ms = whole_number("--ms", optarg, 1, MAX_MS); break;
+        case 'r': options.rounds = whole_number("--rounds", optarg, 1, MAX_ROUNDS); break;
+        case TIMEOUT: options.timeout_ms = whole_number("--timeout", optarg, 1, MAX_MS); break;
+        case CSV: options.csv = optarg; break;
+        case 'l': options.list = true; break;
+        case 'q': options.quiet = true; break;
+        case 'f': add_words(&grid.families, optarg); break;
+        case 't': add_words(&grid.threads, optarg); break;
+        case 'w': add_words(&grid.writes, optarg); break;
+        case STEPS: add_words(&grid.steps, optarg); break;
+        case LOCKS: add_words(&grid.locks, optarg); break;
+        case EPISODES: grid.episodes = whole_number("--episodes", optarg, 1, MAX_EPISODES); break;
+        case 'b':
+            grid.neighbours =
+                optarg ? whole_number("--busy", optarg, 0, MAX_NEIGHBOURS) : usable_cores();
+            break;
+        case 'h': print_help(); exit(0);
+        default: die("--help lists the options");
+        }
+    while (optind < argc)
+        add_words(&wanted, argv[optind++]);
+
+    options.rows = candidate_rows(&grid);
+    filter_rows(&options.rows, &wanted, &skipped);
+    for (size_t i = 0; i < options.peers.count; i++)
+        check_peer(options.peers.at[i], &options.rows);
+    for (size_t i = 0; i < options.rows.count; i++)
+        check_subject(options.subject, &options.rows.at[i]);
+    return options;
+}

@@ -1,0 +1,49 @@
+# The benchmark harness. `make bench BENCH_ARGS='rwlock/t2 -p glibc'` runs a part of the table.
+
+BENCH_ARGS ?=
+# The optional peers to look for.
+BENCH_PEERS ?= ck nsync parking_lot
+
+BENCH_OBJ := build/bench/obj
+BENCH_OBJECTS := $(patsubst bench_c/%.c,$(BENCH_OBJ)/%.o,$(sort $(wildcard bench_c/*.c bench_c/locks/*.c)))
+BENCH_LIBRARIES := build/lib/libmylib.so build/bench/libempty.so \
+	$(if $(filter parking_lot,$(BENCH_PEERS)),build/bench/libparking_lot_peer.so)
+# Aligned, so that where the linker puts a loop does not decide a race between two locks.
+BENCH_CFLAGS = -std=gnu11 -D_GNU_SOURCE -O2 -falign-functions=64 -falign-loops=32 $(CFLAGS) $(STRICT)
+
+bench_found = $(shell cat $(BENCH_OBJ)/peers)
+bench_can_link = echo 'int main(void) { return 0; }' | \
+	$(CC) -include $(2) -x c - -l$(1) -o $@.probe 2>/dev/null && echo $(1)
+bench_probe_ck = $(call bench_can_link,ck,ck_barrier.h)
+bench_probe_nsync = $(call bench_can_link,nsync,nsync.h)
+bench_probe_parking_lot = echo parking_lot
+bench_link = $(CC) $(CFLAGS) $(LDFLAGS) -pthread $(filter %.o,$^) -o $@ $(LINK_SHARED) \
+	-Lbuild/bench -Wl,-rpath,'$$ORIGIN' -lempty $(addprefix -l,$(bench_found:parking_lot=parking_lot_peer))
+
+.PHONY: bench bench-find-peers bench-cargo-build
+
+bench: build/bench/bench
+	build/bench/bench $(BENCH_ARGS)
+
+build/bench/bench: $(BENCH_OBJECTS) | $(BENCH_LIBRARIES)
+	$(bench_link)
+
+$(BENCH_OBJ)/%.o: bench_c/%.c $(wildcard bench_c/*.h) include/mylib.h $(BENCH_OBJ)/peers
+	@mkdir -p $(@D)
+	$(CC) $(BENCH_CFLAGS) $(USE_HEADER) $(addprefix -DHAVE_,$(bench_found)) -c $< -o $@
+
+# Changes, and so rebuilds the harness, only when a peer comes or goes.
+$(BENCH_OBJ)/peers: bench-find-peers
+	@mkdir -p $(@D)
+	@{ $(foreach peer,$(BENCH_PEERS),$(or $(bench_probe_$(peer)),$(error BENCH_PEERS: no peer is called $(peer)));) true; } >$@.new
+	@cmp -s $@.new $@ || cp $@.new $@
+
+build/bench/libempty.so: bench_c/empty/empty.c
+	@mkdir -p $(@D)
+	$(CC) $(BENCH_CFLAGS) -shared -fPIC $< -o $@
+
+bench-cargo-build:
+	$(CARGO) build --release --locked -p parking-lot-peer
+
+build/bench/libparking_lot_peer.so: bench-cargo-build
+	@$(call stage,libparking_lot_peer.so,755)

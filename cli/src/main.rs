@@ -2,6 +2,7 @@
 
 mod cc;
 mod install;
+mod man;
 
 use std::process::ExitCode;
 
@@ -22,12 +23,16 @@ enum Command {
     /// The same for C++
     #[command(name = "c++")]
     Cxx(cc::Args),
+    /// Write this command's man pages
+    #[command(hide = true)]
+    Man(man::Args),
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Cc(args) => cc::run(cc::Driver::C, args),
         Command::Cxx(args) => cc::run(cc::Driver::Cxx, args),
+        Command::Man(args) => man::run(args),
     };
     outcome.unwrap_or_else(|error| {
         eprintln!("mylib: {error:#}");

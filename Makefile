@@ -13,7 +13,7 @@ USE_HEADER := -Iinclude -pthread
 LINK_SHARED := -Lbuild/lib -lmylib -Wl,-rpath,'$$ORIGIN/../lib'
 LINK_STATIC := build/lib/libmylib.a -ldl -lm
 
-.PHONY: all cargo-build test test-rust clean
+.PHONY: all cargo-build header test test-rust clean
 .DELETE_ON_ERROR:
 
 all: build/lib/libmylib.so build/lib/libmylib.a build/bin/mylib build/include
@@ -38,6 +38,10 @@ build/bin/mylib: cargo-build
 
 build/include:
 	@mkdir -p build && ln -sfn ../include $@
+
+# Refreshes the committed header from the doc comments and signatures in src/ffi.
+header:
+	MYLIB_UPDATE_HEADER=1 $(CARGO) test --test header
 
 # Each rules.mk adds its own suites as prerequisites of `test`.
 test: test-rust

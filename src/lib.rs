@@ -1,1 +1,35 @@
-//! Fast locks and barriers with a C ABI.
+//! Fast locks and barriers, for Rust and, through `<mylib.h>`, for C.
+//!
+//! ```
+//! use mylib::{Barrier, RwLock};
+//!
+//! static TOTAL: RwLock<u32> = RwLock::new(0);
+//! static PHASE: Barrier = Barrier::new(4);
+//!
+//! std::thread::scope(|scope| {
+//!     for part in 1..=4 {
+//!         scope.spawn(move || {
+//!             *TOTAL.write() += part;
+//!             PHASE.wait();
+//!             assert_eq!(*TOTAL.read(), 10);
+//!         });
+//!     }
+//! });
+//! ```
+//!
+//! The types at the root own their data and hand out guards. There is no poisoning: a panic
+//! releases the lock. The modules hold the bare algorithms, on which the C API is built.
+
+#![warn(missing_docs)]
+
+pub mod barrier;
+pub mod ffi;
+pub mod lock;
+pub mod rwlock;
+mod safe;
+#[doc(hidden)]
+pub mod sys;
+#[doc(hidden)]
+pub mod wait;
+
+pub use safe::*;

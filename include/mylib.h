@@ -1,0 +1,373 @@
+/* mylib: fast locks and barriers. SPDX-License-Identifier: MIT OR Apache-2.0
+ * Generated from src/ffi by `make header`; do not edit.
+ *
+ * Build with `pkg-config --cflags --libs mylib`.
+ *
+ * For every lock and barrier that the caller allocates:
+ *  - All-zero memory is a ready object. MYLIB_*_INITIALIZER spells it, and the init functions
+ *    write it. None needs a destroy call.
+ *  - Taking and releasing never call malloc, never change errno, and are not cancellation points.
+ *    Signals and spurious wake-ups release nobody.
+ *  - Any number of threads may use it. A long wait sleeps.
+ *  - Any thread may release a lock, even after the thread that took it has exited.
+ *  - Once an unlock has let the next owner in, it no longer touches the lock, so that owner may
+ *    free it.
+ *  - In the child of a fork, a lock that the forking thread held can be released and used,
+ *    whoever was waiting for it in the parent.
+ *  - It serves one process, through one copy of this library, and must not be moved while in use.
+ *
+ * A call that cannot be right (a null pointer, num_threads below 1, a thread_id out of range)
+ * prints one line to standard error and aborts.
+ *
+ * A deadline is an absolute time on CLOCK_REALTIME or, where a clock is passed, CLOCK_MONOTONIC.
+ * EINVAL means another clock, or that the call had to wait and tv_nsec is out of range.
+ */
+
+#ifndef MYLIB_H
+#define MYLIB_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <time.h>
+
+/* Strict ISO C leaves it out of <time.h>. */
+struct timespec;
+
+#define MYLIB_RWLOCK_INITIALIZER {{0}}
+#define MYLIB_BARRIER_INITIALIZER {{0}}
+#define MYLIB_LOGBARRIER_INITIALIZER {{{0}}}
+#define MYLIB_MUTEX_INITIALIZER {{0}}
+#define MYLIB_COND_INITIALIZER {{0}}
+#define MYLIB_TICKET_INITIALIZER {{0}}
+#define MYLIB_MCS_INITIALIZER {{0}}
+
+/**
+ * The linear barrier.
+ */
+typedef struct mylib_barrier_t {
+    uint64_t opaque[4];
+} mylib_barrier_t;
+
+/**
+ * A node of the logarithmic barrier. A barrier for n threads uses the first n - 1 nodes of an
+ * array, but at least 1 and at most 256.
+ */
+typedef struct mylib_barrier_node {
+    uint64_t opaque[18];
+} mylib_barrier_node;
+
+/**
+ * A condition variable. It loses no signal and has no spurious wake-ups, but another thread may
+ * take the mutex first, so test the condition in a loop.
+ */
+typedef struct mylib_cond_t {
+    uint64_t opaque[4];
+} mylib_cond_t;
+
+/**
+ * The fastest general lock. It is not recursive.
+ *
+ * A running thread may overtake one that is waiting, but a waiter that has been passed over for a
+ * millisecond gets the next turn.
+ */
+typedef struct mylib_mutex_t {
+    uint64_t opaque[4];
+} mylib_mutex_t;
+
+/**
+ * The MCS queue lock, which serves strictly in order of arrival. Each waiter spins on its own node.
+ */
+typedef struct mylib_mcs_t {
+    uint64_t opaque[4];
+} mylib_mcs_t;
+
+/**
+ * A place in an MCS lock's queue. It needs no initial value. It must stay where it is, and serve
+ * no other lock, from the call that locks until the call that unlocks has returned.
+ */
+typedef struct mylib_mcs_node_t {
+    uint64_t opaque[4];
+} mylib_mcs_node_t;
+
+/**
+ * A lock for many readers or one writer.
+ *
+ * Waiting writers hold back new readers, yet neither side can starve. While writes are rare, a
+ * read writes no cache line that another thread uses.
+ */
+typedef struct mylib_rwlock_t {
+    uint64_t opaque[4];
+} mylib_rwlock_t;
+
+/**
+ * The ticket lock, which serves strictly in order of arrival.
+ */
+typedef struct mylib_ticket_t {
+    uint64_t opaque[4];
+} mylib_ticket_t;
+
+/**
+ * The logarithmic barrier, for any number of threads. The spelling is the textbook's.
+ */
+typedef struct mylib_barrier_node mylog_logbarrier_t[256];
+
+/**
+ * The same type, without `struct`.
+ */
+typedef struct mylib_barrier_node mylib_barrier_node_t;
+
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+/**
+ * Makes `b` a barrier with nobody at it, whatever it held. It takes a `mylog_logbarrier_t` too,
+ * and writes only the first 32 bytes.
+ */
+void mylib_init_barrier(struct mylib_barrier_t *b);
+
+/**
+ * Waits until `num_threads` threads have called this on `b`.
+ *
+ * The barrier can be used again at once. The threads of one episode must agree on the count, which
+ * may be any number from 1 up, and may differ from one episode to the next.
+ */
+void mylib_barrier(struct mylib_barrier_t *b, int num_threads);
+
+/**
+ * Like `mylib_barrier`, on a `mylog_logbarrier_t`, with work for each thread that grows as the
+ * logarithm of the count. Each thread passes its own `thread_id`, from 0 to `num_threads` - 1.
+ */
+void mylib_logbarrier(struct mylib_barrier_node *b, int num_threads, int thread_id);
+
+/**
+ * Waits until the threads of the last episode have all left `b`, so that its memory may be freed
+ * or initialised again. It takes a `mylog_logbarrier_t` too.
+ */
+void mylib_barrier_destroy(struct mylib_barrier_t *b);
+
+/**
+ * Makes `c` a condition variable with no waiters, whatever it held.
+ */
+void mylib_cond_init(struct mylib_cond_t *c);
+
+/**
+ * Waits for threads that have timed out to finish with `c`. The memory may then be freed, as it
+ * may straight after a broadcast.
+ */
+void mylib_cond_destroy(struct mylib_cond_t *c);
+
+/**
+ * Releases `m`, which the caller holds, waits for a signal, and takes `m` again.
+ */
+void mylib_cond_wait(struct mylib_cond_t *c, struct mylib_mutex_t *m);
+
+/**
+ * Like `mylib_cond_wait`, until `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL, with
+ * `m` held in each case.
+ */
+int mylib_cond_timedwait(struct mylib_cond_t *c,
+                         struct mylib_mutex_t *m,
+                         const struct timespec *deadline);
+
+/**
+ * Like `mylib_cond_timedwait`, on the given clock.
+ */
+int mylib_cond_clockwait(struct mylib_cond_t *c,
+                         struct mylib_mutex_t *m,
+                         clockid_t clock_id,
+                         const struct timespec *deadline);
+
+/**
+ * Wakes the thread that has waited longest, if any. The caller need not hold the mutex.
+ */
+void mylib_cond_signal(struct mylib_cond_t *c);
+
+/**
+ * Wakes every waiting thread. The caller need not hold the mutex.
+ */
+void mylib_cond_broadcast(struct mylib_cond_t *c);
+
+/**
+ * Makes `l` an unlocked MCS lock, whatever it held.
+ */
+void mylib_mcs_init(struct mylib_mcs_t *l);
+
+/**
+ * Does nothing: the lock holds no resources.
+ */
+void mylib_mcs_destroy(struct mylib_mcs_t *l);
+
+/**
+ * Takes the lock, after every thread that asked earlier.
+ */
+void mylib_mcs_lock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
+
+/**
+ * Releases the lock, which must be held through `node`.
+ */
+void mylib_mcs_unlock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
+
+/**
+ * Takes the lock if it is free. Returns 0, or EBUSY with nothing changed.
+ */
+int mylib_mcs_trylock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
+
+/**
+ * Makes `l` an unlocked mutex, whatever it held.
+ */
+void mylib_mutex_init(struct mylib_mutex_t *l);
+
+/**
+ * Does nothing: the lock holds no resources.
+ */
+void mylib_mutex_destroy(struct mylib_mutex_t *l);
+
+/**
+ * Takes the mutex.
+ */
+void mylib_mutex_lock(struct mylib_mutex_t *l);
+
+/**
+ * Releases the mutex.
+ */
+void mylib_mutex_unlock(struct mylib_mutex_t *l);
+
+/**
+ * Takes the mutex if it is free. Returns 0 or EBUSY.
+ */
+int mylib_mutex_trylock(struct mylib_mutex_t *l);
+
+/**
+ * Takes the mutex by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
+ */
+int mylib_mutex_timedlock(struct mylib_mutex_t *l, const struct timespec *deadline);
+
+/**
+ * Takes the mutex by `deadline` on the given clock. Returns 0, ETIMEDOUT or EINVAL.
+ */
+int mylib_mutex_clocklock(struct mylib_mutex_t *l,
+                          clockid_t clock_id,
+                          const struct timespec *deadline);
+
+/**
+ * Makes `l` an unlocked rwlock, whatever it held.
+ */
+void mylib_rwlock_init(struct mylib_rwlock_t *l);
+
+/**
+ * Ends the lock's use. It holds no resources, so this is only needed if the memory will be reused
+ * while a read lock on it has not been released.
+ */
+void mylib_rwlock_destroy(struct mylib_rwlock_t *l);
+
+/**
+ * Takes a read lock. A thread that holds one may take another, even while a writer waits.
+ */
+void mylib_rwlock_rlock(struct mylib_rwlock_t *l);
+
+/**
+ * Takes the write lock. The caller must not hold the lock already, not even for reading.
+ */
+void mylib_rwlock_wlock(struct mylib_rwlock_t *l);
+
+/**
+ * Releases the write lock, or one read lock. If the lock is free, nothing changes.
+ */
+void mylib_rwlock_unlock(struct mylib_rwlock_t *l);
+
+/**
+ * Takes a read lock if that needs no waiting. Returns 0 or EBUSY.
+ */
+int mylib_rwlock_tryrlock(struct mylib_rwlock_t *l);
+
+/**
+ * Takes the write lock if that needs no waiting. Returns 0 or EBUSY.
+ */
+int mylib_rwlock_trywlock(struct mylib_rwlock_t *l);
+
+/**
+ * Takes a read lock by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
+ */
+int mylib_rwlock_timedrlock(struct mylib_rwlock_t *l, const struct timespec *deadline);
+
+/**
+ * Takes the write lock by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
+ */
+int mylib_rwlock_timedwlock(struct mylib_rwlock_t *l, const struct timespec *deadline);
+
+/**
+ * Takes a read lock by `deadline` on the given clock. Returns 0, ETIMEDOUT or EINVAL.
+ */
+int mylib_rwlock_clockrlock(struct mylib_rwlock_t *l,
+                            clockid_t clock_id,
+                            const struct timespec *deadline);
+
+/**
+ * Takes the write lock by `deadline` on the given clock. Returns 0, ETIMEDOUT or EINVAL.
+ */
+int mylib_rwlock_clockwlock(struct mylib_rwlock_t *l,
+                            clockid_t clock_id,
+                            const struct timespec *deadline);
+
+/**
+ * Makes `l` an unlocked ticket lock, whatever it held.
+ */
+void mylib_ticket_init(struct mylib_ticket_t *l);
+
+/**
+ * Does nothing: the lock holds no resources.
+ */
+void mylib_ticket_destroy(struct mylib_ticket_t *l);
+
+/**
+ * Takes the lock, after every thread that asked earlier.
+ */
+void mylib_ticket_lock(struct mylib_ticket_t *l);
+
+/**
+ * Releases the lock, which must be held.
+ */
+void mylib_ticket_unlock(struct mylib_ticket_t *l);
+
+/**
+ * Takes the lock if it is free. Returns 0, or EBUSY with nothing changed.
+ */
+int mylib_ticket_trylock(struct mylib_ticket_t *l);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
+
+/* The textbook initialises both barriers through one name. What follows lets mylib_init_barrier
+ * and mylib_barrier_destroy take a logarithmic barrier as well, and no other type. */
+#ifdef __cplusplus
+extern "C++" {
+template <typename Node, typename Result> struct mylib_if_node_;
+template <typename Result> struct mylib_if_node_<mylib_barrier_node, Result> { typedef Result type; };
+template <size_t N, typename Result> struct mylib_if_node_<mylib_barrier_node[N], Result> { typedef Result type; };
+
+template <typename Node> inline typename mylib_if_node_<Node, void>::type mylib_init_barrier(Node *b) {
+    mylib_init_barrier(reinterpret_cast<mylib_barrier_t *>(b));
+}
+template <typename Node> inline typename mylib_if_node_<Node, void>::type mylib_barrier_destroy(Node *b) {
+    mylib_barrier_destroy(reinterpret_cast<mylib_barrier_t *>(b));
+}
+}
+#else
+#ifdef __GNUC__
+#define MYLIB_HAS_TYPE_(b, type) __builtin_types_compatible_p(__typeof__(((void)0, (b))), type)
+#define MYLIB_EITHER_BARRIER_(b)                                                                  \
+    __builtin_choose_expr(MYLIB_HAS_TYPE_(b, struct mylib_barrier_node *) ||                      \
+                              MYLIB_HAS_TYPE_(b, struct mylib_barrier_node (*)[]),                \
+                          (mylib_barrier_t *)(void *)(b), (b))
+#else
+#define MYLIB_EITHER_BARRIER_(b) ((mylib_barrier_t *)(void *)(b))
+#endif
+#define mylib_init_barrier(b) mylib_init_barrier(MYLIB_EITHER_BARRIER_(b))
+#define mylib_barrier_destroy(b) mylib_barrier_destroy(MYLIB_EITHER_BARRIER_(b))
+#endif
+
+#endif /* MYLIB_H */

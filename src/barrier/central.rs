@@ -1,0 +1,54 @@
+//! The linear barrier: every thread arrives at one gate.
+
+use super::gate::{Arrival, Gate};
+use super::tree::Header;
+
+/// A barrier for any number of threads. Zero is ready for use.
+#[derive(Default)]
+#[repr(C)]
+pub struct RawBarrier {
+    /// The book initialises and destroys both barriers through one name, so a tree begins with a
+    /// linear barrier, and this word tells them apart.
+    pub(super) tree: Header,
+    gate: Gate,
+}
+
+impl RawBarrier {
+    /// An idle barrier whose counters are at `ticket`, to show what happens when they wrap.
+    pub fn starting_at(ticket: u32) -> Self {
+        let barrier = Self::default();
+        barrier.gate.reset(ticket);
+        barrier
+    }
+
+    /// Waits until `threads`, at least 1, have called this. Returns true in exactly one of them.
+    #[inline]
+    pub fn wait(&self, threads: u32) -> bool {
+        match self.gate.arrive(threads) {
+            Arrival::Closer(ticket) => {
+                self.gate.open(ticket);
+                true
+            }
+            Arrival::Waiter(ticket) => {
+                self.gate.wait(ticket, threads);
+                self.gate.depart();
+                false
+            }
+        }
+    }
+
+    /// Waits until the threads of finished episodes have left. The memory may then be freed.
+    pub fn drain(&self) {
+        self.gate.drain();
+    }
+
+    /// How many threads are waiting, as of a moment ago.
+    pub fn arrived(&self) -> u32 {
+        self.gate.arrived()
+    }
+
+    /// How many nodes are in use, if this is the start of a logarithmic barrier, and otherwise 0.
+    pub fn tree_nodes(&self) -> usize {
+        self.tree.nodes()
+    }
+}

@@ -1,0 +1,129 @@
+//! A meeting point for a number of threads that may change with each episode.
+//!
+//! Each arrival draws a ticket. The last of an episode *closes* it, and later *opens* the gate for
+//! all tickets up to its own. The counters only grow, and wrap, so nothing is reset and a thread
+//! that is slow to leave cannot be confused by later episodes.
+
+use crate::sys::atomic::AtomicU32;
+use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::wait::{Bell, Channel, Crowd};
+
+const OPENED: Channel = Channel::Topics(1);
+const DEPARTED: Channel = Channel::Topics(2);
+
+/// Linux allows no more threads than this, so no waiting ticket is further ahead of a counter.
+const MOST_THREADS: u32 = 1 << 22;
+
+/// Zero is a gate with nobody at it.
+#[derive(Default)]
+#[repr(C)]
+pub struct Gate {
+    /// The next ticket.
+    arrivals: AtomicU32,
+    /// Tickets before this belong to closed episodes. Only closers write it, in order.
+    closed: AtomicU32,
+    /// Tickets before this may pass. Only closers write it, in order.
+    opened: AtomicU32,
+    /// How many waiters the closed episodes had, and how many of them have left.
+    waiters: AtomicU32,
+    departed: AtomicU32,
+    bell: Bell,
+}
+
+/// A thread's part in an episode.
+pub enum Arrival {
+    /// It must [`Gate::wait`] and then [`Gate::depart`].
+    Waiter(Ticket),
+    /// It came last, and must [`Gate::open`].
+    Closer(Ticket),
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Ticket(u32);
+
+impl Gate {
+    /// Arrives for an episode of `threads`. If more than that come, they make up the next episodes.
+    #[inline(always)]
+    pub fn arrive(&self, threads: u32) -> Arrival {
+        // Pairs with the other arrivals: the closer sees what all of them did before.
+        let ticket = self.arrivals.fetch_add(1, AcqRel);
+        let end = ticket.wrapping_add(1);
+        // A waiter's episode may have closed already, and then this is 0 or wraps.
+        let position = end.wrapping_sub(self.closed.load(Relaxed));
+        let is_last = position == threads
+            || (position > threads && position < MOST_THREADS && position.is_multiple_of(threads));
+        if !is_last {
+            return Arrival::Waiter(Ticket(ticket));
+        }
+        // The previous closer may not have opened yet. Acquire pairs with `open`.
+        self.bell.wait(OPENED, Crowd::UNKNOWN, move || {
+            self.opened.load(Acquire) == end.wrapping_sub(threads)
+        });
+        self.closed.store(end, Relaxed);
+        self.waiters.store(
+            self.waiters.load(Relaxed).wrapping_add(threads - 1),
+            Relaxed,
+        );
+        Arrival::Closer(Ticket(ticket))
+    }
+
+    /// Lets the closer's episode pass. The gate may be freed as soon as that has happened.
+    #[inline(always)]
+    pub fn open(&self, Ticket(ticket): Ticket) {
+        // Pairs with `wait`.
+        self.bell.ring_after(OPENED, move || {
+            self.opened.store(ticket.wrapping_add(1), Release)
+        });
+    }
+
+    /// Waits until the ticket may pass, in a barrier of `threads` in all.
+    #[inline(always)]
+    pub fn wait(&self, Ticket(ticket): Ticket, threads: u32) {
+        let may_pass = move || ticket.wrapping_sub(self.opened.load(Acquire)) >= MOST_THREADS;
+        self.bell.wait(OPENED, Crowd::Group(threads), may_pass);
+    }
+
+    /// A waiter's last access to the barrier.
+    #[inline(always)]
+    pub fn depart(&self) {
+        // Pairs with `drain`.
+        self.bell
+            .ring_after(DEPARTED, || self.departed.fetch_add(1, Release));
+    }
+
+    /// A ticket that passes with the episode under way, for a thread that does not arrive here.
+    #[inline(always)]
+    pub fn onlooker(&self) -> Ticket {
+        Ticket(self.opened.load(Relaxed))
+    }
+
+    /// Waits until the threads of the closed episodes have all finished with the gate.
+    pub fn drain(&self) {
+        self.bell.wait(OPENED, Crowd::UNKNOWN, || {
+            self.opened.load(Acquire) == self.closed.load(Relaxed)
+        });
+        self.bell.wait(DEPARTED, Crowd::UNKNOWN, || {
+            self.departed.load(Acquire) == self.waiters.load(Relaxed)
+        });
+    }
+
+    /// How many threads have come for the episode under way, as of a moment ago.
+    pub fn arrived(&self) -> u32 {
+        let closed = self.closed.load(Acquire);
+        self.arrivals.load(Relaxed).wrapping_sub(closed)
+    }
+
+    /// Makes a gate out of whatever the memory held, with `ticket` as its first ticket.
+    pub fn reset(&self, ticket: u32) {
+        for counter in [
+            &self.arrivals,
+            &self.closed,
+            &self.opened,
+            &self.waiters,
+            &self.departed,
+        ] {
+            counter.store(ticket, Relaxed);
+        }
+        self.bell.reset();
+    }
+}

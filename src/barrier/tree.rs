@@ -1,0 +1,195 @@
+//! The logarithmic barrier: a combining tree of gates.
+//!
+//! The nodes form a binary heap, with the threads hanging below them. At each node the first to
+//! arrive waits and the last climbs on, so nobody waits on the way up. The thread that closes the
+//! root opens the gates on its path, and each thread that it frees does the same for its own.
+//!
+//! With more threads than cores, each level of that release would cost a turn of the scheduler.
+//! Then the waiters all watch the root instead.
+
+use super::RawBarrier;
+use super::gate::{Arrival, Gate, Ticket};
+use crate::sys::atomic::AtomicU32;
+use crate::sys::atomic::Ordering::{Acquire, Release};
+use crate::{sys, wait};
+
+/// The nodes in the header's fixed-size type. With more threads than they serve, leaves are shared.
+pub const MAX_NODES: usize = 256;
+const MAX_DEPTH: usize = MAX_NODES.ilog2() as usize + 1;
+
+const CACHE_LINE: usize = 64;
+
+/// How many nodes a barrier for `threads` uses.
+#[inline]
+pub fn nodes_for(threads: u32) -> usize {
+    (threads as usize).saturating_sub(1).clamp(1, MAX_NODES)
+}
+
+/// One element of the caller's array: 144 bytes, aligned to 8.
+#[derive(Default)]
+#[repr(C)]
+pub struct Node {
+    /// Used in the first node only, where it is all that has to start as zeros.
+    first: RawBarrier,
+    /// Keeps the root's gate off the line of the header, which every thread reads.
+    _gap: [u32; 9],
+    /// Wherever the node lies, one of these is within a single cache line.
+    gates: [Gate; 2],
+    _rest: [u64; 4],
+}
+
+impl Node {
+    #[inline(always)]
+    fn gate(&self) -> &Gate {
+        let offset = self.gates.as_ptr().addr() % CACHE_LINE;
+        &self.gates[usize::from(offset + size_of::<Gate>() > CACHE_LINE)]
+    }
+}
+
+/// How far the tree has been prepared: the count of nodes, PREPARING, and the count of cores. All
+/// threads must agree on how they are released, so they take the cores from here.
+#[derive(Default)]
+#[repr(transparent)]
+pub(super) struct Header(AtomicU32);
+
+const PREPARING: u32 = 1 << 9;
+const ONE_CORE: u32 = 1 << 10;
+
+impl Header {
+    pub(super) fn nodes(&self) -> usize {
+        // Pairs with the end of `prepare`.
+        (self.0.load(Acquire) % PREPARING) as usize
+    }
+}
+
+/// A view of the caller's nodes. All but the start of the first may hold garbage.
+#[derive(Clone, Copy)]
+pub struct Tree<'a>(pub &'a [Node]);
+
+impl Tree<'_> {
+    /// Waits until each `id` below `threads` has called this. Returns true in exactly one thread.
+    ///
+    /// # Panics
+    /// If there are fewer nodes than [`nodes_for`] that count.
+    #[inline]
+    pub fn wait(self, threads: u32, id: u32) -> bool {
+        if threads == 1 {
+            return true;
+        }
+        let nodes = &self.0[..nodes_for(threads)];
+        let watch_root = threads > Tree(nodes).prepare();
+        let root = nodes[0].gate();
+        let root_ticket = if watch_root {
+            root.onlooker()
+        } else {
+            Ticket::default()
+        };
+
+        let mut closed = [(root, Ticket::default()); MAX_DEPTH];
+        let mut depth = 0;
+        let leaves = nodes.len() + 1;
+        let mut position = nodes.len()
+            + if (id as usize) < leaves {
+                id as usize
+            } else {
+                id as usize % leaves
+            };
+        while position != 0 {
+            position = (position - 1) / 2;
+            let gate = nodes[position].gate();
+            match gate.arrive(fan_in(position, nodes.len(), threads)) {
+                Arrival::Closer(ticket) if watch_root && position != 0 => gate.open(ticket),
+                Arrival::Closer(ticket) => {
+                    closed[depth] = (gate, ticket);
+                    depth += 1;
+                }
+                Arrival::Waiter(ticket) => {
+                    if watch_root {
+                        root.wait(root_ticket, threads);
+                    } else {
+                        gate.wait(ticket, threads);
+                    }
+                    open_downwards(&closed[..depth]);
+                    gate.depart();
+                    return false;
+                }
+            }
+        }
+        open_downwards(&closed[..depth]);
+        true
+    }
+
+    /// Waits until the threads of finished episodes have left. The memory may then be freed.
+    pub fn drain(self) {
+        for node in &self.0[..self.0[0].first.tree_nodes()] {
+            node.gate().drain();
+        }
+    }
+
+    /// Makes sure that every node is ready, and returns the agreed count of cores.
+    #[inline(always)]
+    fn prepare(self) -> u32 {
+        // Pairs with the end of `prepare_more`.
+        let header = self.0[0].first.tree.0.load(Acquire);
+        if (header % PREPARING) as usize >= self.0.len() {
+            header / ONE_CORE
+        } else {
+            self.prepare_more()
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn prepare_more(self) -> u32 {
+        let Header(word) = &self.0[0].first.tree;
+        let mut header = 0;
+        wait::poll(|| {
+            header = word.load(Acquire);
+            let ready = (header % PREPARING) as usize;
+            if ready >= self.0.len() {
+                return true;
+            }
+            if header & PREPARING != 0
+                || word
+                    .compare_exchange(header, header | PREPARING, Acquire, Acquire)
+                    .is_err()
+            {
+                return false;
+            }
+            for gate in self.0[ready..].iter().flat_map(|node| &node.gates) {
+                gate.reset(0);
+            }
+            let cores = if ready == 0 {
+                sys::cores().min(u32::MAX / ONE_CORE)
+            } else {
+                header / ONE_CORE
+            };
+            header = cores * ONE_CORE + self.0.len() as u32;
+            word.store(header, Release);
+            true
+        });
+        header / ONE_CORE
+    }
+}
+
+#[inline(always)]
+fn open_downwards(closed: &[(&Gate, Ticket)]) {
+    for &(gate, ticket) in closed.iter().rev() {
+        gate.open(ticket);
+    }
+}
+
+/// How many threads arrive at `node` in a tree of `nodes`: one from each child that is a node, and
+/// all that share each child that is a leaf.
+#[inline(always)]
+fn fan_in(node: usize, nodes: usize, threads: u32) -> u32 {
+    let leaves = nodes as u32 + 1;
+    if threads == leaves {
+        return 2;
+    }
+    let from = |child: usize| match child.checked_sub(nodes) {
+        None => 1,
+        Some(leaf) => (threads - leaf as u32).div_ceil(leaves),
+    };
+    from(2 * node + 1) + from(2 * node + 2)
+}

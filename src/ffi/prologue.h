@@ -1,0 +1,44 @@
+/* mylib: fast locks and barriers. SPDX-License-Identifier: MIT OR Apache-2.0
+ * Generated from src/ffi by `make header`; do not edit.
+ *
+ * Build with `pkg-config --cflags --libs mylib`.
+ *
+ * For every lock and barrier that the caller allocates:
+ *  - All-zero memory is a ready object. MYLIB_*_INITIALIZER spells it, and the init functions
+ *    write it. None needs a destroy call.
+ *  - Taking and releasing never call malloc, never change errno, and are not cancellation points.
+ *    Signals and spurious wake-ups release nobody.
+ *  - Any number of threads may use it. A long wait sleeps.
+ *  - Any thread may release a lock, even after the thread that took it has exited.
+ *  - Once an unlock has let the next owner in, it no longer touches the lock, so that owner may
+ *    free it.
+ *  - In the child of a fork, a lock that the forking thread held can be released and used,
+ *    whoever was waiting for it in the parent.
+ *  - It serves one process, through one copy of this library, and must not be moved while in use.
+ *
+ * A call that cannot be right (a null pointer, num_threads below 1, a thread_id out of range)
+ * prints one line to standard error and aborts.
+ *
+ * A deadline is an absolute time on CLOCK_REALTIME or, where a clock is passed, CLOCK_MONOTONIC.
+ * EINVAL means another clock, or that the call had to wait and tv_nsec is out of range.
+ */
+
+#ifndef MYLIB_H
+#define MYLIB_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <time.h>
+
+/* Strict ISO C leaves it out of <time.h>. */
+struct timespec;
+
+#define MYLIB_RWLOCK_INITIALIZER {{0}}
+#define MYLIB_BARRIER_INITIALIZER {{0}}
+#define MYLIB_LOGBARRIER_INITIALIZER {{{0}}}
+#define MYLIB_MUTEX_INITIALIZER {{0}}
+#define MYLIB_COND_INITIALIZER {{0}}
+#define MYLIB_TICKET_INITIALIZER {{0}}
+#define MYLIB_MCS_INITIALIZER {{0}}

@@ -1,0 +1,152 @@
+//! `mylib_rwlock_*`.
+
+use super::arguments::{Storage, init, object, timed, tried};
+use crate::rwlock::Admission::BehindWriters;
+use crate::rwlock::RawRwLock;
+use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
+
+/// A lock for many readers or one writer.
+///
+/// Waiting writers hold back new readers, yet neither side can starve. While writes are rare, a
+/// read writes no cache line that another thread uses.
+#[repr(C)]
+pub struct mylib_rwlock_t {
+    opaque: [u64; 4],
+}
+
+impl Storage for mylib_rwlock_t {
+    type Object = RawRwLock;
+}
+
+/// Makes `l` an unlocked rwlock, whatever it held.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_init(l: *mut mylib_rwlock_t) {
+    // SAFETY: the contract of the C API.
+    unsafe { init("mylib_rwlock_init", "lock", l) };
+    RawRwLock::forget_readers_at(l.cast());
+}
+
+/// Ends the lock's use. It holds no resources, so this is only needed if the memory will be reused
+/// while a read lock on it has not been released.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_destroy(l: *mut mylib_rwlock_t) {
+    // SAFETY: the contract of the C API.
+    unsafe { object("mylib_rwlock_destroy", "lock", l) }.readers();
+}
+
+/// Takes a read lock. A thread that holds one may take another, even while a writer waits.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_rlock(l: *mut mylib_rwlock_t) {
+    // SAFETY: the contract of the C API.
+    unsafe { object("mylib_rwlock_rlock", "lock", l) }.read();
+}
+
+/// Takes the write lock. The caller must not hold the lock already, not even for reading.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_wlock(l: *mut mylib_rwlock_t) {
+    // SAFETY: the contract of the C API.
+    unsafe { object("mylib_rwlock_wlock", "lock", l) }.write();
+}
+
+/// Releases the write lock, or one read lock. If the lock is free, nothing changes.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_unlock(l: *mut mylib_rwlock_t) {
+    // SAFETY: the contract of the C API.
+    unsafe { object("mylib_rwlock_unlock", "lock", l) }.unlock();
+}
+
+/// Takes a read lock if that needs no waiting. Returns 0 or EBUSY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_tryrlock(l: *mut mylib_rwlock_t) -> c_int {
+    // SAFETY: the contract of the C API.
+    tried(unsafe { object("mylib_rwlock_tryrlock", "lock", l) }.try_read(BehindWriters))
+}
+
+/// Takes the write lock if that needs no waiting. Returns 0 or EBUSY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_trywlock(l: *mut mylib_rwlock_t) -> c_int {
+    // SAFETY: the contract of the C API.
+    tried(unsafe { object("mylib_rwlock_trywlock", "lock", l) }.try_write())
+}
+
+/// Takes a read lock by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_timedrlock(
+    l: *mut mylib_rwlock_t,
+    deadline: *const timespec,
+) -> c_int {
+    // SAFETY: the contract of the C API.
+    unsafe { read_by("mylib_rwlock_timedrlock", l, CLOCK_REALTIME, deadline) }
+}
+
+/// Takes the write lock by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_timedwlock(
+    l: *mut mylib_rwlock_t,
+    deadline: *const timespec,
+) -> c_int {
+    // SAFETY: the contract of the C API.
+    unsafe { write_by("mylib_rwlock_timedwlock", l, CLOCK_REALTIME, deadline) }
+}
+
+/// Takes a read lock by `deadline` on the given clock. Returns 0, ETIMEDOUT or EINVAL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_clockrlock(
+    l: *mut mylib_rwlock_t,
+    clock_id: clockid_t,
+    deadline: *const timespec,
+) -> c_int {
+    // SAFETY: the contract of the C API.
+    unsafe { read_by("mylib_rwlock_clockrlock", l, clock_id, deadline) }
+}
+
+/// Takes the write lock by `deadline` on the given clock. Returns 0, ETIMEDOUT or EINVAL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_clockwlock(
+    l: *mut mylib_rwlock_t,
+    clock_id: clockid_t,
+    deadline: *const timespec,
+) -> c_int {
+    // SAFETY: the contract of the C API.
+    unsafe { write_by("mylib_rwlock_clockwlock", l, clock_id, deadline) }
+}
+
+/// The timed read locks.
+unsafe fn read_by(
+    function: &str,
+    l: *mut mylib_rwlock_t,
+    clock: clockid_t,
+    deadline: *const timespec,
+) -> c_int {
+    // SAFETY: the contract of the C API.
+    unsafe {
+        let lock = object(function, "lock", l);
+        timed(
+            function,
+            clock,
+            deadline,
+            || lock.try_read(BehindWriters),
+            |deadline| lock.read_until(BehindWriters, deadline),
+        )
+    }
+}
+
+/// The timed write locks.
+unsafe fn write_by(
+    function: &str,
+    l: *mut mylib_rwlock_t,
+    clock: clockid_t,
+    deadline: *const timespec,
+) -> c_int {
+    // SAFETY: the contract of the C API.
+    unsafe {
+        let lock = object(function, "lock", l);
+        timed(
+            function,
+            clock,
+            deadline,
+            || lock.try_write(),
+            |deadline| lock.write_until(deadline),
+        )
+    }
+}

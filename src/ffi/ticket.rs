@@ -1,0 +1,49 @@
+//! `mylib_ticket_*`.
+
+use super::arguments::{Storage, init, non_null, object, tried};
+use crate::lock::RawTicketLock;
+use libc::c_int;
+
+/// The ticket lock, which serves strictly in order of arrival.
+#[repr(C)]
+pub struct mylib_ticket_t {
+    opaque: [u64; 4],
+}
+
+impl Storage for mylib_ticket_t {
+    type Object = RawTicketLock;
+}
+
+/// Makes `l` an unlocked ticket lock, whatever it held.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_ticket_init(l: *mut mylib_ticket_t) {
+    // SAFETY: the contract of the C API.
+    unsafe { init("mylib_ticket_init", "lock", l) }
+}
+
+/// Does nothing: the lock holds no resources.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_ticket_destroy(l: *mut mylib_ticket_t) {
+    non_null("mylib_ticket_destroy", "lock", l);
+}
+
+/// Takes the lock, after every thread that asked earlier.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_ticket_lock(l: *mut mylib_ticket_t) {
+    // SAFETY: the contract of the C API.
+    unsafe { object("mylib_ticket_lock", "lock", l) }.lock();
+}
+
+/// Releases the lock, which must be held.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_ticket_unlock(l: *mut mylib_ticket_t) {
+    // SAFETY: the contract of the C API.
+    unsafe { object("mylib_ticket_unlock", "lock", l) }.unlock();
+}
+
+/// Takes the lock if it is free. Returns 0, or EBUSY with nothing changed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_ticket_trylock(l: *mut mylib_ticket_t) -> c_int {
+    // SAFETY: the contract of the C API.
+    tried(unsafe { object("mylib_ticket_trylock", "lock", l) }.try_lock())
+}

@@ -1,0 +1,82 @@
+//! The counted read locks that this thread has taken, so that it may take one of them again while
+//! a writer waits.
+//!
+//! The list may name a lock that another thread has since released, and once it overflows it may
+//! stand for any lock. Both errors only let a reader past a waiting writer.
+
+use crate::sys;
+use std::cell::Cell;
+
+const CAPACITY: usize = 8;
+
+#[derive(Default)]
+struct Held {
+    length: Cell<usize>,
+    locks: [Cell<usize>; CAPACITY],
+    /// Read locks that did not fit.
+    overflow: Cell<usize>,
+}
+
+sys::per_thread!(unsafe fn held() -> Held);
+
+impl Held {
+    fn position(&self, lock: usize) -> Option<usize> {
+        self.locks[..self.length.get()]
+            .iter()
+            .rposition(|held| held.get() == lock)
+    }
+
+    fn remove(&self, lock: usize) -> bool {
+        let Some(index) = self.position(lock) else {
+            return false;
+        };
+        let last = self.length.get() - 1;
+        self.locks[index].set(self.locks[last].get());
+        self.length.set(last);
+        true
+    }
+}
+
+#[inline(always)]
+pub fn add(lock: usize) {
+    let held = held();
+    match held.locks.get(held.length.get()) {
+        Some(entry) => {
+            entry.set(lock);
+            held.length.set(held.length.get() + 1);
+        }
+        None => held.overflow.set(held.overflow.get() + 1),
+    }
+}
+
+/// Removes `lock` if it is the latest entry, as it usually is.
+#[inline(always)]
+pub fn remove_latest(lock: usize) -> bool {
+    let held = held();
+    let last = held.length.get().wrapping_sub(1);
+    let is_latest = held
+        .locks
+        .get(last)
+        .is_some_and(|entry| entry.get() == lock);
+    if is_latest {
+        held.length.set(last);
+    }
+    is_latest
+}
+
+/// Removes one entry for `lock`.
+pub fn remove(lock: usize) {
+    let held = held();
+    if !held.remove(lock) {
+        held.overflow.set(held.overflow.get().saturating_sub(1));
+    }
+}
+
+/// Removes every entry for `lock`.
+pub fn forget(lock: usize) {
+    while held().remove(lock) {}
+}
+
+pub fn may_include(lock: usize) -> bool {
+    held().overflow.get() != 0 || held().position(lock).is_some()
+}

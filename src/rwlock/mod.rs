@@ -1,0 +1,139 @@
+//! The readers-writer lock.
+//!
+//! At heart it is one word that counts readers (`state`), with a mutex on which writers line up.
+//! While writes are rare, readers leave that word alone and mark a slot of their own (`slots`);
+//! `bias` decides when, after BRAVO (Dice and Kogan, USENIX ATC 2019).
+//!
+//! A waiting writer holds back new readers. A reader that has been held back for long, and has
+//! seen a writer served, holds back writers in turn.
+
+mod bias;
+mod held;
+mod read;
+mod slots;
+mod state;
+mod write;
+
+pub use read::Admission;
+
+use crate::lock::RawMutex;
+use crate::sys::atomic::AtomicU64;
+use crate::sys::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use crate::wait::{Channel, ForkStamp, RmwBell};
+use bias::History;
+use state::{HUNGRY, Mode, State, WAITING, WRITER};
+
+/// Readers wait here for writers to leave or to give up.
+const READERS: Channel = Channel::Topics(1);
+/// The writer at the head of the line waits here for the lock to empty.
+const FIRST_WRITER: Channel = Channel::Topics(2);
+const READERS_AND_WRITER: Channel = Channel::Topics(1 | 2);
+/// For the end of a withdrawal.
+const WITHDRAWN: Channel = Channel::Topics(4);
+
+/// A readers-writer lock. Zero is unlocked.
+///
+/// Slots name the lock by its address, so it must not move while a read lock is held.
+#[derive(Default)]
+#[repr(C)]
+pub struct RawRwLock {
+    state: AtomicU64,
+    /// Held by the one waiting writer that watches the state.
+    line: RawMutex,
+    bell: RmwBell,
+    history: History,
+    fork: ForkStamp,
+}
+
+impl RawRwLock {
+    /// Releases the write lock or one read lock, whichever is held. If neither is, nothing changes.
+    #[inline(always)]
+    pub fn unlock(&self) {
+        match slots::first_holding(self.address()) {
+            Some(slot) => self.leave_slot(slot),
+            None => self.unlock_by_state(),
+        }
+    }
+
+    #[inline(never)]
+    fn unlock_by_state(&self) {
+        let state = self.load();
+        if state.has(WRITER) {
+            self.unlock_write();
+        } else {
+            self.unlock_other_read(state);
+        }
+    }
+
+    /// Call this before making a new lock where one may have been abandoned while it was read.
+    /// Otherwise the old lock's readers, in their slots, would count as the new one's.
+    pub fn forget_readers_at(place: *const Self) {
+        slots::collect(place.addr());
+    }
+
+    /// Whether a writer held the lock a moment ago.
+    #[inline]
+    pub fn is_write_locked(&self) -> bool {
+        self.load().has(WRITER)
+    }
+
+    /// How many read locks were held a moment ago. This withdraws the slots, as a writer would.
+    pub fn readers(&self) -> u64 {
+        self.settle();
+        self.withdraw_slots().readers()
+    }
+
+    /// How many writers were waiting a moment ago.
+    pub fn waiting_writers(&self) -> u64 {
+        self.settle();
+        (self.load().0 & WAITING) / state::ONE_WAITING
+    }
+
+    #[inline(always)]
+    fn load(&self) -> State {
+        // Pairs with every change of the state: a reader in a slot synchronises through this alone.
+        State(self.state.load(Acquire))
+    }
+
+    /// Every change is `SeqCst`: each acquires or releases the lock, and the bell requires it.
+    #[inline(always)]
+    fn change(&self, from: State, to: State) -> bool {
+        self.state
+            .compare_exchange(from.0, to.0, SeqCst, Relaxed)
+            .is_ok()
+    }
+
+    /// Applies `update` unless it declines. Returns whether it was applied.
+    #[inline(always)]
+    fn update(&self, mut update: impl FnMut(State) -> Option<State>) -> bool {
+        self.state
+            .fetch_update(SeqCst, Acquire, |state| Some(update(State(state))?.0))
+            .is_ok()
+    }
+
+    #[inline(always)]
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    /// Comes before anything that waits, or that heeds those who do.
+    #[inline]
+    fn settle(&self) {
+        self.fork.settle(|| {
+            self.update(|state| {
+                let state = State(state.0 & !(WAITING | HUNGRY));
+                Some(if state.mode() == Mode::Withdrawing {
+                    state.with_mode(Mode::Plain)
+                } else {
+                    state
+                })
+            });
+            if self.load().mode() == Mode::Counted {
+                // The child may have overwritten the lock to be rid of its readers.
+                Self::forget_readers_at(self);
+            }
+            self.line.reset();
+            self.bell.reset();
+        });
+    }
+}

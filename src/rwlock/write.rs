@@ -1,0 +1,91 @@
+//! Taking and releasing the write lock.
+
+use super::state::{MODE, ONE_WAITING, State, WRITER};
+use super::{FIRST_WRITER, READERS, READERS_AND_WRITER, RawRwLock};
+use crate::sys::Deadline;
+use crate::sys::atomic::Ordering::SeqCst;
+use crate::wait::{self, Crowd};
+
+impl RawRwLock {
+    /// Takes the write lock.
+    #[inline]
+    pub fn write(&self) {
+        self.write_until(None);
+    }
+
+    /// Takes the write lock, unless the deadline comes first.
+    #[inline]
+    pub fn write_until(&self, deadline: Option<&Deadline>) -> bool {
+        self.write_at_once() || self.write_contended(deadline)
+    }
+
+    /// Takes the write lock if nobody holds the lock or is owed it.
+    #[inline]
+    pub fn try_write(&self) -> bool {
+        self.write_at_once() || {
+            self.settle();
+            self.load().readers() == 0 && self.withdraw_slots() == State(0) && self.write_at_once()
+        }
+    }
+
+    #[inline(always)]
+    fn write_at_once(&self) -> bool {
+        let entered = self.change(State(0), State(WRITER));
+        if entered {
+            self.history.note_write();
+        }
+        entered
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn write_contended(&self, deadline: Option<&Deadline>) -> bool {
+        self.settle();
+        // Retrying unannounced lets the threads that are running get on undisturbed.
+        let mut entered = false;
+        if !self.load().has(MODE) {
+            wait::back_off(|| {
+                let state = self.load();
+                entered = state == State(0) && self.write_at_once();
+                entered || state.has(MODE)
+            });
+        }
+        entered || self.write_in_line(deadline)
+    }
+
+    fn write_in_line(&self, deadline: Option<&Deadline>) -> bool {
+        // From here on no reader turns the slots on again.
+        self.state.fetch_add(ONE_WAITING, SeqCst);
+        self.withdraw_slots();
+        let enter = || {
+            self.update(|state| {
+                state
+                    .admits_writer()
+                    .then_some(State(state.0 - ONE_WAITING + WRITER))
+            })
+        };
+        let entered = self.line.lock_until(deadline) && {
+            let entered = enter()
+                || self
+                    .bell
+                    .wait_until(FIRST_WRITER, Crowd::UNKNOWN, deadline, enter);
+            self.line.unlock();
+            entered
+        };
+        if entered {
+            self.history.note_write();
+        } else {
+            self.bell
+                .ring_after(READERS, || self.state.fetch_sub(ONE_WAITING, SeqCst));
+        }
+        entered
+    }
+
+    /// Releases the write lock.
+    #[inline(always)]
+    pub fn unlock_write(&self) {
+        self.bell.ring_after(READERS_AND_WRITER, || {
+            self.state.fetch_and(!WRITER, SeqCst);
+        });
+    }
+}

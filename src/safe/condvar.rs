@@ -1,0 +1,65 @@
+//! The condition variable, for guards.
+
+use super::{Guard, RawLock};
+use crate::lock::RawCondvar;
+use crate::sys::Deadline;
+use std::time::Duration;
+
+/// A place to wait for a change to the data behind a [`Lock`](super::Lock). It has no spurious
+/// wake-ups, but another thread may get to the data first, so wait in a loop.
+#[derive(Default)]
+pub struct Condvar(RawCondvar);
+
+impl Condvar {
+    /// A condition variable with no waiters.
+    pub const fn new() -> Self {
+        // SAFETY: zeros are an empty queue.
+        unsafe { std::mem::zeroed() }
+    }
+
+    /// Releases the lock, waits to be notified, and takes the lock again.
+    pub fn wait<R: RawLock, T: ?Sized>(&self, guard: &mut Guard<'_, R, T>) {
+        self.wait_until(guard, None);
+    }
+
+    /// Like [`Self::wait`], but returns false if `timeout` passes first.
+    pub fn wait_for<R: RawLock, T: ?Sized>(
+        &self,
+        guard: &mut Guard<'_, R, T>,
+        timeout: Duration,
+    ) -> bool {
+        self.wait_until(guard, Some(&Deadline::after(timeout)))
+    }
+
+    fn wait_until<R: RawLock, T: ?Sized>(
+        &self,
+        guard: &mut Guard<'_, R, T>,
+        deadline: Option<&Deadline>,
+    ) -> bool {
+        /// Unwinding from here would leave a dead waiter in the queue, or a guard without its lock.
+        struct AbortOnUnwind;
+        impl Drop for AbortOnUnwind {
+            fn drop(&mut self) {
+                std::process::abort();
+            }
+        }
+
+        let abort = AbortOnUnwind;
+        let raw = &guard.lock.raw;
+        // SAFETY: the guard owns the lock, and stays borrowed until it does so again.
+        let was_notified = self.0.wait_until(deadline, || unsafe { raw.unlock() });
+        raw.lock();
+        std::mem::forget(abort);
+        was_notified
+    }
+
+    /// Wakes the thread that has waited longest, if any.
+    pub fn notify_one(&self) {
+        self.0.signal();
+    }
+
+    /// Wakes every waiting thread.
+    pub fn notify_all(&self) {
+        self.0.broadcast();
+    }
+}

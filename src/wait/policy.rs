@@ -1,0 +1,229 @@
+//! What a waiter does before it sleeps.
+//!
+//! It spins while the threads fit the cores, and yields when they do not. Neither is known for
+//! sure, so it also learns: a thread whose spins fail stops spinning for a while, and a process
+//! whose yields come back late stops yielding (see `yields`).
+
+use super::{ANYONE, Waiting, yields};
+use crate::sys::atomic::AtomicU32;
+use crate::sys::{self, Deadline};
+use std::cell::Cell;
+use std::time::Duration;
+
+/// The longest spin, in nanoseconds. Waking an idle core takes about 20 µs. A shorter spin would
+/// miss a peer that is being woken, and two threads would go on putting each other to sleep.
+const SPIN: u64 = 40_000;
+/// A spin that is worth it even when longer ones fail: a few cache-line transfers.
+const BRIEF_SPIN: u64 = 1_000;
+/// Looks between readings of the clock, which costs as much as a pause or two.
+const LOOKS_PER_READING: u32 = 16;
+/// After n failed spins in a row a thread leaves out the next 2^n - 1. This caps n, and so the
+/// waste at under a microsecond for each wait.
+const MOST_FAILURES: u8 = 6;
+
+/// The most yields in one wait. It bounds the CPU time of a wait that turns out long.
+const MOST_YIELDS: u32 = 24;
+/// A queue passes the core round until the right thread has it. With more waiters per core than
+/// this, waking that thread directly is quicker.
+const YIELDING_QUEUE_PER_CORE: u32 = 6;
+
+/// The first and the longest pause between tries at a lock that anyone may take, in nanoseconds.
+const FIRST_PAUSE: u64 = 100;
+const LONGEST_PAUSE: u64 = 8_000;
+/// A thread that collides again within this many nanoseconds is fighting over a hot lock. Then the
+/// lock is fastest when its cache line stays with one thread for many sections.
+const HOT: u64 = 2_000;
+
+/// Who else is involved in a wait, as far as the algorithm knows.
+#[derive(Clone, Copy)]
+pub enum Crowd {
+    /// This many threads, the waiter included, all have to run, in any order.
+    Group(u32),
+    /// This many threads have to run first, one after another.
+    Queue(u32),
+}
+
+impl Crowd {
+    /// For a waiter that only knows of the thread it is waiting for.
+    pub const UNKNOWN: Self = Self::Queue(1);
+
+    fn threads(self) -> u32 {
+        match self {
+            Self::Group(threads) => threads,
+            Self::Queue(ahead) => ahead.saturating_add(1),
+        }
+    }
+
+    fn is_worth_yielding_to(self) -> bool {
+        match self {
+            Self::Group(_) => true,
+            Self::Queue(ahead) => ahead <= YIELDING_QUEUE_PER_CORE * sys::cores(),
+        }
+    }
+}
+
+/// What this thread has learnt from its earlier waits.
+#[derive(Default)]
+struct Habits {
+    failed_spins: Cell<u8>,
+    spins_to_skip: Cell<u8>,
+    /// When the last back-off ended, and the pause that it had reached.
+    backed_off_at: Cell<u64>,
+    pause: Cell<u64>,
+}
+
+sys::per_thread!(unsafe fn habits() -> Habits);
+
+impl Habits {
+    /// Runs `spin` with the time that it may take, and learns from the outcome.
+    #[inline]
+    fn spin(&self, spin: impl FnOnce(u64) -> bool) -> bool {
+        if let Some(left) = self.spins_to_skip.get().checked_sub(1) {
+            self.spins_to_skip.set(left);
+            return spin(BRIEF_SPIN);
+        }
+        let succeeded = spin(SPIN);
+        let failures = if succeeded {
+            0
+        } else {
+            MOST_FAILURES.min(self.failed_spins.get() + 1)
+        };
+        self.failed_spins.set(failures);
+        self.spins_to_skip.set((1 << failures) - 1);
+        succeeded
+    }
+}
+
+/// Waits awake for as long as that is likely to beat sleeping. Returns whether `done` came true.
+#[inline]
+pub fn linger(crowd: Crowd, deadline: Option<&Deadline>, mut done: impl FnMut() -> bool) -> bool {
+    if let Some(outcome) = without_policy(&mut done) {
+        return outcome;
+    }
+    let has_time = || !deadline.is_some_and(Deadline::has_passed);
+    let threads = crowd.threads();
+    if threads <= sys::cores() && has_time() && habits().spin(|time| spin(time, &mut done)) {
+        return true;
+    }
+    crowd.is_worth_yielding_to() && yields::yield_until(threads, MOST_YIELDS, has_time, done)
+}
+
+/// Like [`linger`], for a lock that goes to whoever asks at the right moment. Each try takes the
+/// cache line from the owner, so the tries are ever further apart.
+#[inline]
+pub fn back_off(mut done: impl FnMut() -> bool) -> bool {
+    if let Some(outcome) = without_policy(&mut done) {
+        return outcome;
+    }
+    if sys::cores() == 1 {
+        return false;
+    }
+    let habits = habits();
+    habits.spin(|time| {
+        let start = sys::now();
+        let is_hot = start - habits.backed_off_at.get() < HOT;
+        let mut pause = if is_hot {
+            habits.pause.get() * 2
+        } else {
+            FIRST_PAUSE
+        };
+        let mut now = start;
+        loop {
+            pause = pause.min(LONGEST_PAUSE);
+            let next_try = now + pause;
+            while now < next_try {
+                sys::pause();
+                now = sys::now();
+            }
+            if done() {
+                habits.backed_off_at.set(now);
+                habits.pause.set(pause);
+                return true;
+            }
+            if now - start >= time {
+                return false;
+            }
+            pause *= 2;
+        }
+    })
+}
+
+/// Gives a running thread time to finish a few instructions. Returns whether `done` came true.
+#[inline]
+pub fn spin_briefly(mut done: impl FnMut() -> bool) -> bool {
+    done() || (sys::WAITING == Waiting::Adaptive && sys::cores() > 1 && spin(BRIEF_SPIN, done))
+}
+
+/// Waits for a thread that is a few instructions from making `done` true, and wakes nobody.
+pub fn poll(mut done: impl FnMut() -> bool) {
+    /// The naps double from the first to the longest, should that thread have been stopped.
+    const FIRST_NAP: Duration = Duration::from_micros(50);
+    const LONGEST_NAP: Duration = Duration::from_millis(50);
+
+    let mut nap = FIRST_NAP;
+    if done() || linger(Crowd::UNKNOWN, None, &mut done) {
+        return;
+    }
+    while !done() {
+        if sys::WAITING == Waiting::Adaptive {
+            sys::futex::wait(&AtomicU32::new(0), 0, ANYONE, Some(&Deadline::after(nap)));
+            nap = LONGEST_NAP.min(nap * 2);
+        } else {
+            sys::pause();
+        }
+    }
+}
+
+/// How long a waiter lets later arrivals go first.
+#[derive(Clone, Copy)]
+pub struct Patience {
+    since: u64,
+}
+
+impl Patience {
+    /// Holding a lock for a sleeper idles it for one wake-up, about 2% of this.
+    pub const LIMIT: Duration = Duration::from_millis(1);
+
+    /// Starts the clock.
+    pub fn start() -> Self {
+        Self { since: sys::now() }
+    }
+
+    /// Whether the waiter should now insist on its turn.
+    pub fn has_run_out(self) -> bool {
+        sys::now() - self.since >= Self::LIMIT.as_nanos() as u64
+    }
+}
+
+/// The outcome of waiting awake where `sys` leaves no choice.
+#[inline]
+fn without_policy(mut done: impl FnMut() -> bool) -> Option<bool> {
+    match sys::WAITING {
+        Waiting::Adaptive => None,
+        Waiting::Sleep => Some(false),
+        Waiting::Spin => {
+            while !done() {
+                sys::pause();
+            }
+            Some(true)
+        }
+    }
+}
+
+/// Spins for about `time` nanoseconds. Most spins end before the clock is first read.
+#[inline]
+fn spin(time: u64, mut done: impl FnMut() -> bool) -> bool {
+    let mut end = None;
+    loop {
+        for _ in 0..LOOKS_PER_READING {
+            sys::pause();
+            if done() {
+                return true;
+            }
+        }
+        let now = sys::now();
+        if now >= *end.get_or_insert(now + time) {
+            return false;
+        }
+    }
+}

@@ -43,6 +43,10 @@ struct timespec;
 #define MYLIB_TICKET_INITIALIZER {{0}}
 #define MYLIB_MCS_INITIALIZER {{0}}
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /**
  * The linear barrier.
  */
@@ -117,10 +121,6 @@ typedef struct mylib_barrier_node mylog_logbarrier_t[256];
  * The same type, without `struct`.
  */
 typedef struct mylib_barrier_node mylib_barrier_node_t;
-
-#ifdef __cplusplus
-extern "C" {
-#endif // __cplusplus
 
 /**
  * Makes `b` a barrier with nobody at it, whatever it held. It takes a `mylog_logbarrier_t` too,
@@ -338,8 +338,8 @@ void mylib_ticket_unlock(struct mylib_ticket_t *l);
 int mylib_ticket_trylock(struct mylib_ticket_t *l);
 
 #ifdef __cplusplus
-}  // extern "C"
-#endif  // __cplusplus
+}
+#endif
 
 /* The textbook initialises both barriers through one name. What follows lets mylib_init_barrier
  * and mylib_barrier_destroy take a logarithmic barrier as well, and no other type. */

@@ -1,3 +1,7 @@
+#ifdef __cplusplus
+}
+#endif
+
 /* The textbook initialises both barriers through one name. What follows lets mylib_init_barrier
  * and mylib_barrier_destroy take a logarithmic barrier as well, and no other type. */
 #ifdef __cplusplus

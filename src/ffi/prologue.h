@@ -42,3 +42,7 @@ struct timespec;
 #define MYLIB_COND_INITIALIZER {{0}}
 #define MYLIB_TICKET_INITIALIZER {{0}}
 #define MYLIB_MCS_INITIALIZER {{0}}
+
+#ifdef __cplusplus
+extern "C" {
+#endif

@@ -1,0 +1,163 @@
+/* The rwlock's mode in which a read writes nothing to the lock. */
+#include "core.h"
+
+#include <signal.h>
+
+static any_lock_t *any;
+static mylib_rwlock_t *lock;
+static atomic_bool was_written;
+
+static void note_write(int signal) {
+    (void)signal;
+    was_written = true;
+    set_writable(any, sizeof *any, true);
+}
+
+/* Whether `body` gets by with the lock on a read-only page. */
+static bool writes_nothing(void (*body)(void)) {
+    was_written = false;
+    signal(SIGSEGV, note_write);
+    set_writable(any, sizeof *any, false);
+    body();
+    set_writable(any, sizeof *any, true);
+    signal(SIGSEGV, SIG_DFL);
+    return !was_written;
+}
+
+static void read_often(void) {
+    for (int i = 0; i < 1000; i++) {
+        mylib_rwlock_rlock(lock);
+        mylib_rwlock_unlock(lock);
+        CHECK_EQ(mylib_rwlock_tryrlock(lock), 0);
+        mylib_rwlock_unlock(lock);
+    }
+}
+
+static void write_once(void) {
+    mylib_rwlock_wlock(lock);
+    mylib_rwlock_unlock(lock);
+}
+
+static void make_hot_lock(void) {
+    if (!membarrier_works())
+        skip("no membarrier");
+    any = map(sizeof *any);
+    lock = &any->rwlock;
+    heat(lock);
+    CHECK(writes_nothing(read_often));
+}
+
+static void heat_again(void) {
+    do
+        heat(lock);
+    while (!writes_nothing(read_often));
+}
+
+static int team_size;
+
+static void read_in_team(int id, void *unused) {
+    (void)id, (void)unused;
+    read_often();
+}
+
+static void run_team(void) { run_threads(team_size, read_in_team, NULL); }
+
+TEST_EACH(reads_write_nothing_while_writes_are_rare, 1, 2, 7, 200) {
+    make_hot_lock();
+    team_size = n;
+    CHECK(writes_nothing(run_team));
+    CHECK(!writes_nothing(write_once));
+    heat_again();
+    CHECK(writes_nothing(run_team));
+}
+
+TEST(reads_write_nothing_after_thousands_of_threads_have_come_and_gone) {
+    make_hot_lock();
+    team_size = 10;
+    for (int i = 0; i < 250; i++)
+        run_team();
+    CHECK(writes_nothing(run_team));
+}
+
+static void read_and_exit(int id, void *unused) {
+    (void)id, (void)unused;
+    mylib_rwlock_rlock(lock);
+}
+
+TEST_EACH(each_read_lock_left_by_an_exited_thread_counts, 1, 2, 7, 300) {
+    make_hot_lock();
+    run_threads(n, read_and_exit, NULL);
+    for (int i = 1; i < n; i++)
+        mylib_rwlock_unlock(lock);
+    CHECK_EQ(mylib_rwlock_trywlock(lock), EBUSY);
+    mylib_rwlock_unlock(lock);
+    CHECK_EQ(mylib_rwlock_trywlock(lock), 0);
+}
+
+static pthread_barrier_t meeting;
+
+static void read_until_told(int id, void *unused) {
+    (void)unused;
+    mylib_rwlock_rlock(lock);
+    pthread_barrier_wait(&meeting);
+    if (id != 0)
+        mylib_rwlock_unlock(lock);
+    pthread_barrier_wait(&meeting);
+    if (id == 0) {
+        CHECK(!stranger_can_take(&kinds[WRITE], any));
+        mylib_rwlock_unlock(lock);
+    }
+}
+
+TEST(over_a_thousand_threads_may_read_at_once) {
+    enum { READERS = 1100 };
+    make_hot_lock();
+    pthread_barrier_init(&meeting, NULL, READERS);
+    run_threads(READERS, read_until_told, NULL);
+    CHECK_EQ(mylib_rwlock_trywlock(lock), 0);
+}
+
+static void release(void *unused) {
+    (void)unused;
+    mylib_rwlock_unlock(lock);
+}
+
+TEST(a_read_lock_released_by_another_thread_does_not_haunt_its_address) {
+    make_hot_lock();
+    mylib_rwlock_rlock(lock);
+    join(spawn(release, NULL));
+    /* A new lock takes the old one's place. */
+    memset(any, 0, sizeof *any);
+    write_once();
+    CHECK(stranger_can_take(&kinds[WRITE], any));
+    heat_again();
+    mylib_rwlock_rlock(lock);
+    CHECK(!stranger_can_take(&kinds[WRITE], any));
+    mylib_rwlock_unlock(lock);
+    CHECK(stranger_can_take(&kinds[WRITE], any));
+}
+
+static void swap_read_locks(int id, void *unused) {
+    (void)unused;
+    for (int i = 0; i < 200; i++) {
+        /* Thread 0 takes two, and each thread releases one. */
+        if (id == 0) {
+            mylib_rwlock_rlock(lock);
+            mylib_rwlock_rlock(lock);
+        }
+        pthread_barrier_wait(&meeting);
+        mylib_rwlock_unlock(lock);
+        pthread_barrier_wait(&meeting);
+        if (id == 0) {
+            CHECK_EQ(mylib_rwlock_trywlock(lock), 0);
+            mylib_rwlock_unlock(lock);
+            heat(lock);
+        }
+    }
+}
+
+TEST(a_reader_and_a_stranger_may_release_at_the_same_time) {
+    make_hot_lock();
+    pthread_barrier_init(&meeting, NULL, 2);
+    run_threads(2, swap_read_locks, NULL);
+}

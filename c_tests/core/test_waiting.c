@@ -1,0 +1,79 @@
+/* What every wait promises. `play` itself checks errno, the allocator and early release. */
+#include "core.h"
+
+#include <limits.h>
+#include <linux/futex.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+TEST_WAITS(the_first_wait_keeps_errno_and_does_not_allocate) { play(wait, NULL); }
+
+static void send_signals(test_thread_t *waiter, struct stage *stage) {
+    (void)stage;
+    for (int i = 0; i < 5; i++) {
+        interrupt(waiter);
+        wait_until_asleep(waiter);
+    }
+}
+
+TEST_WAITS(signals_release_nobody) { play(wait, send_signals); }
+
+static void wake_every_word(test_thread_t *waiter, struct stage *stage) {
+    for (int i = 0; i < 3; i++) {
+        for (size_t at = 0; at < sizeof *stage; at += sizeof(uint32_t))
+            syscall(SYS_futex, (char *)stage + at, FUTEX_WAKE_PRIVATE, INT_MAX);
+        wait_until_asleep(waiter);
+    }
+}
+
+/* The textbook's barriers wait without a predicate, and fail this. */
+TEST_WAITS(spurious_wake_ups_release_nobody) { play(wait, wake_every_word); }
+
+static void cancel(test_thread_t *waiter, struct stage *stage) {
+    (void)stage;
+    CHECK_EQ(pthread_cancel(pthread_of(waiter)), 0);
+    /* The waiter goes round its loop again, now with the request pending. */
+    interrupt(waiter);
+}
+
+TEST_WAITS(waits_are_not_cancellation_points) { play(wait, cancel); }
+
+static void cancel_self_and_use_locks(void *finished) {
+    pthread_cancel(pthread_self());
+    for (int i = 0; i < KINDS; i++) {
+        any_lock_t lock = {0};
+        mylib_mcs_node_t node;
+        kinds[i].lock(&lock, &node);
+        struct timespec soon = deadline_in_us(CLOCK_REALTIME, 2000);
+        if (kinds[i].timedlock)
+            CHECK_EQ(rival_of(&kinds[i])->timedlock(&lock, &soon), ETIMEDOUT);
+        kinds[i].unlock(&lock, &node);
+    }
+    *(bool *)finished = true;
+    pthread_testcancel();
+}
+
+/* The first wait in a process reads the CPU quota from files, and `open` is such a point. */
+TEST(first_use_is_not_a_cancellation_point) {
+    bool finished = false;
+    CHECK(join(spawn(cancel_self_and_use_locks, &finished)) == PTHREAD_CANCELED);
+    CHECK(finished);
+}
+
+static void watch_cpu_time(test_thread_t *waiter, struct stage *stage) {
+    (void)stage;
+    enum { WINDOW_US = 40000 };
+    clockid_t clock;
+    CHECK_EQ(pthread_getcpuclockid(pthread_of(waiter), &clock), 0);
+    /* A waiter that spins or polls never spends a whole window off the CPU. One that is still
+     * settling gets more windows. */
+    for (int window = 0; window < 25; window++) {
+        int64_t before = now_ns(clock);
+        sleep_us(WINDOW_US);
+        if (now_ns(clock) == before)
+            return;
+    }
+    FAIL("the waiter keeps using the CPU");
+}
+
+TEST_WAITS(a_long_wait_uses_no_cpu) { play(wait, watch_cpu_time); }

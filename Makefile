@@ -30,8 +30,11 @@ build/lib/$(SONAME): cargo-build
 build/lib/libmylib.so: build/lib/$(SONAME)
 	@ln -sf $(SONAME) $@
 
-build/lib/libmylib.a: cargo-build
+build/rustc/libmylib.a: cargo-build
 	@$(call stage,libmylib.a,644)
+
+build/lib/libmylib.a: build/rustc/libmylib.a packaging/slim-archive
+	@mkdir -p $(@D) && packaging/slim-archive $< $@
 
 build/bin/mylib: cargo-build
 	@$(call stage,mylib,755)

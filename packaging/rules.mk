@@ -1,0 +1,50 @@
+# install, uninstall and dist, the files that tell C toolchains about the library, and their tests.
+
+PREFIX ?= /usr/local
+# The recipes read these from the environment, where no character needs quoting.
+install uninstall: export PREFIX := $(PREFIX)
+install uninstall: export DESTDIR := $(DESTDIR)
+
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+DIST := build/mylib-$(VERSION).tar.gz
+
+.PHONY: install uninstall dist abi-baseline test-abi test-install test-dist
+
+all: build/lib/pkgconfig/mylib.pc
+all: build/lib/cmake/mylib/mylib-config.cmake build/lib/cmake/mylib/mylib-config-version.cmake
+
+fill_in = mkdir -p $(@D) && sed 's/@VERSION@/$(VERSION)/g; s/@SONAME@/$(SONAME)/g' $< >$@
+
+build/lib/pkgconfig/%: packaging/%.in Cargo.toml
+	@$(fill_in)
+
+build/lib/cmake/mylib/%: packaging/%.in Cargo.toml
+	@$(fill_in)
+
+# Under sudo there is seldom a cargo; then what `make` has built is installed as it is.
+install: $(if $(shell command -v $(CARGO)),all)
+	@packaging/install install
+
+uninstall:
+	@packaging/install uninstall
+
+dist:
+	@test -e .git || { echo "make dist packs the last commit, and this is no git checkout" >&2; exit 1; }
+	@git diff --quiet HEAD || echo "make dist: uncommitted changes are left out" >&2
+	@mkdir -p build
+	git archive --prefix=mylib-$(VERSION)/ -o $(DIST) HEAD
+
+abi-baseline: build/lib/libmylib.so
+	packaging/abi update
+
+test: test-abi test-install
+
+test-abi: build/lib/libmylib.so
+	packaging/tests/abi
+
+test-install: all $(HARNESS)
+	packaging/tests/install
+
+# Not part of `test`, as it builds the project again.
+test-dist: all
+	CARGO_TARGET_DIR=$(CARGO_TARGET_DIR) packaging/tests/dist

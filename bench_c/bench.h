@@ -135,6 +135,8 @@ uint64_t now_ns(void);
 uint64_t thread_cpu_ns(void);
 void sleep_ns(uint64_t);
 int usable_cores(void);
+/* The share of the usable cores' time that other programs took since the last call. */
+double share_taken_by_others(void);
 /* Moves this thread to the nth usable core (wrapping round), and unless `stay` frees it again. */
 void move_to_core(int nth, bool stay);
 

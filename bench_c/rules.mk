@@ -3,6 +3,7 @@
 BENCH_ARGS ?=
 # The optional peers to look for.
 BENCH_PEERS ?= ck nsync parking_lot
+DEMO_ROWS := rwlock '*barrier' mutex ticket mcs --skip x1000
 
 BENCH_OBJ := build/bench/obj
 BENCH_OBJECTS := $(patsubst bench_c/%.c,$(BENCH_OBJ)/%.o,$(sort $(wildcard bench_c/*.c bench_c/locks/*.c)))
@@ -20,12 +21,26 @@ bench_probe_parking_lot = echo parking_lot
 bench_link = $(CC) $(CFLAGS) $(LDFLAGS) -pthread $(filter %.o,$^) -o $@ $(LINK_SHARED) \
 	-Lbuild/bench -Wl,-rpath,'$$ORIGIN' -lempty $(addprefix -l,$(bench_found:parking_lot=parking_lot_peer))
 
-.PHONY: bench bench-find-peers bench-cargo-build
+.PHONY: bench demo test-bench bench-find-peers bench-cargo-build
 
 bench: build/bench/bench
 	build/bench/bench $(BENCH_ARGS)
 
+# One step after the other even under -j, since the examples would disturb the measurement.
+demo: all build/bench/bench
+	@$(MAKE) --no-print-directory run-examples
+	@echo
+	build/bench/bench --peers glibc --rounds 5 --ms 40 $(DEMO_ROWS)
+
+test: test-bench
+
+test-bench: build/bench/bench-faulty
+	bench_c/test/smoke.sh $<
+
 build/bench/bench: $(BENCH_OBJECTS) | $(BENCH_LIBRARIES)
+	$(bench_link)
+
+build/bench/bench-faulty: $(BENCH_OBJECTS) $(BENCH_OBJ)/test/faulty.o | $(BENCH_LIBRARIES)
 	$(bench_link)
 
 $(BENCH_OBJ)/%.o: bench_c/%.c $(wildcard bench_c/*.h) include/mylib.h $(BENCH_OBJ)/peers

@@ -1,0 +1,94 @@
+//! What each part asks of the harness or the meter.
+
+use crate::{Options, Part, machine};
+use anyhow::{Context, Result, ensure};
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+/// Milliseconds in a run, and rounds.
+type Effort = (u32, u32);
+
+/// Ratios that are quoted need more rounds than points on a curve do.
+const TABLE_EFFORT: Effort = (40, 7);
+const PLOT_EFFORT: Effort = (25, 3);
+const QUICK_EFFORT: Effort = (8, 1);
+
+const THROUGHPUT_CASES: [&str; 6] = [
+    "--family rwlock --writes 0",
+    "--family rwlock --writes 10 --steps 10/10",
+    "--family mutex",
+    "--family mutex --steps 20/100",
+    "--family ticket,mcs --steps 20/100",
+    "--family barrier,logbarrier",
+];
+
+const CROSSOVER_GRID: &str = "--family rwlock --writes 0,1,5,10,25,50,100 \
+    --steps 0/100,30/100,100/100,300/100,1000/100,10000/100";
+
+/// The part's CSV.
+pub fn part(part: Part, options: &Options) -> Result<String> {
+    let (effort, cases) = match part {
+        Part::Targets => (TABLE_EFFORT, vec!["--skip x1000 --peers targets".into()]),
+        Part::Barriers => (PLOT_EFFORT, vec!["x1000 --peers glibc,book".into()]),
+        Part::Throughput => {
+            // Well past the number of cores, where locks that only spin collapse.
+            let threads = doubling(1, (4 * machine::cores()).max(32));
+            let cases = THROUGHPUT_CASES.map(|case| format!("{case} --threads {threads}"));
+            (PLOT_EFFORT, cases.into())
+        }
+        Part::Crossover => {
+            let threads = machine::cores().max(2);
+            let cases = ["mylib", "glibc"].map(|library| {
+                format!(
+                    "{CROSSOVER_GRID} --threads {threads} --subject {library} --peers {library}:mutex"
+                )
+            });
+            (PLOT_EFFORT, cases.into())
+        }
+        Part::Rmr => {
+            let threads = doubling(2, if options.quick { 32 } else { 256 });
+            return csv_from(
+                &options.mylib,
+                [format!("rmr --format csv --threads {threads}")],
+            );
+        }
+    };
+    let (ms, rounds) = if options.quick { QUICK_EFFORT } else { effort };
+    let (ms, rounds) = (options.ms.unwrap_or(ms), options.rounds.unwrap_or(rounds));
+    let runs = cases
+        .iter()
+        .map(|case| format!("--csv - --ms {ms} --rounds {rounds} {case}"));
+    let csv = csv_from(&options.bench, runs)?;
+    Ok(format!("# {}\n{csv}", machine::describe()))
+}
+
+/// "first,2·first,…", up to `last`.
+fn doubling(first: usize, last: usize) -> String {
+    let counts = std::iter::successors(Some(first), |n| Some(2 * n)).take_while(|&n| n <= last);
+    counts.map(|n| n.to_string()).collect::<Vec<_>>().join(",")
+}
+
+/// Runs the program with each set of arguments, and joins the tables under one heading.
+fn csv_from(program: &Path, runs: impl IntoIterator<Item = String>) -> Result<String> {
+    let mut csv = String::new();
+    for arguments in runs {
+        let output = Command::new(program)
+            .args(arguments.split_whitespace())
+            .stderr(Stdio::inherit())
+            .output()
+            .with_context(|| {
+                format!("cannot run {} (`make report` builds it)", program.display())
+            })?;
+        ensure!(
+            output.status.success(),
+            "`{} {arguments}` ended with {}",
+            program.display(),
+            output.status
+        );
+        let headings = usize::from(!csv.is_empty());
+        for line in String::from_utf8(output.stdout)?.lines().skip(headings) {
+            csv.extend([line, "\n"]);
+        }
+    }
+    Ok(csv)
+}

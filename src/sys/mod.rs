@@ -11,7 +11,7 @@ mod cpus;
 mod fences;
 mod fork;
 pub mod futex;
-mod storage;
+pub(crate) mod storage;
 mod syscall;
 mod thread;
 

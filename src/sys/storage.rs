@@ -15,6 +15,24 @@ macro_rules! global {
     };
 }
 
+/// The assembler's name for a `per_thread!` value. It has the version in it, so that two versions
+/// of the crate cannot clash. It cannot derive from a Rust symbol, which ThinLTO may rename.
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
+macro_rules! tls_symbol {
+    ($name:ident) => {
+        concat!(
+            "mylib.v",
+            env!("CARGO_PKG_VERSION_MAJOR"),
+            "_",
+            env!("CARGO_PKG_VERSION_MINOR"),
+            ".",
+            stringify!($name)
+        )
+    };
+}
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
+pub(crate) use tls_symbol;
+
 /// `per_thread!(unsafe fn name() -> Type)` defines a value of which each thread has its own.
 ///
 /// The `unsafe` is the promise that all-zero bytes are `Type::default()`, and that `Type` is not
@@ -25,17 +43,15 @@ macro_rules! global {
 #[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
 macro_rules! per_thread {
     ($(#[$doc:meta])* unsafe fn $name:ident() -> $type:ty) => {
-        // The variable borrows the function's symbol, so two versions of the crate cannot clash.
         std::arch::global_asm!(
-            ".pushsection .tbss.{name},\"awT\",@nobits",
-            ".globl {name}.tls",
-            ".hidden {name}.tls",
-            ".type {name}.tls,@object",
+            concat!(".pushsection .tbss.", $crate::sys::storage::tls_symbol!($name), ",\"awT\",@nobits"),
+            concat!(".globl ", $crate::sys::storage::tls_symbol!($name)),
+            concat!(".hidden ", $crate::sys::storage::tls_symbol!($name)),
+            concat!(".type ", $crate::sys::storage::tls_symbol!($name), ",@object"),
             ".balign {align}",
-            "{name}.tls: .zero {size}",
-            ".size {name}.tls,{size}",
+            concat!($crate::sys::storage::tls_symbol!($name), ": .zero {size}"),
+            concat!(".size ", $crate::sys::storage::tls_symbol!($name), ",{size}"),
             ".popsection",
-            name = sym $name,
             align = const align_of::<$type>(),
             size = const size_of::<$type>(),
         );
@@ -49,9 +65,8 @@ macro_rules! per_thread {
             unsafe {
                 std::arch::asm!(
                     "mov {address}, fs:0",
-                    "add {address}, [rip + {name}.tls@GOTTPOFF]",
+                    concat!("add {address}, [rip + ", $crate::sys::storage::tls_symbol!($name), "@GOTTPOFF]"),
                     address = out(reg) address,
-                    name = sym $name,
                     options(pure, nomem, nostack),
                 );
                 &*address

@@ -3,6 +3,7 @@
 
 #include <limits.h>
 #include <linux/futex.h>
+#include <stdio.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -18,16 +19,28 @@ static void send_signals(test_thread_t *waiter, struct stage *stage) {
 
 TEST_WAITS(signals_release_nobody) { play(wait, send_signals); }
 
-static void wake_every_word(test_thread_t *waiter, struct stage *stage) {
-    for (int i = 0; i < 3; i++) {
-        for (size_t at = 0; at < sizeof *stage; at += sizeof(uint32_t))
-            syscall(SYS_futex, (char *)stage + at, FUTEX_WAKE_PRIVATE, INT_MAX);
+/* Wakes the futex on which the kernel says that the thread sleeps. Gives whether anybody woke. */
+static bool wake_futex_of(const test_thread_t *thread) {
+    char path[64];
+    snprintf(path, sizeof path, "/proc/self/task/%d/syscall", tid_of(thread));
+    FILE *file = fopen(path, "r");
+    if (!file)
+        skip("the kernel does not show a thread's system call");
+    long number;
+    void *futex;
+    bool is_waiting = fscanf(file, "%ld %p", &number, &futex) == 2 && number == SYS_futex;
+    fclose(file);
+    return is_waiting && syscall(SYS_futex, futex, FUTEX_WAKE_PRIVATE, INT_MAX) > 0;
+}
+
+static void wake_in_vain(test_thread_t *waiter, struct stage *stage) {
+    (void)stage;
+    for (int woken = 0; woken < 3; woken += wake_futex_of(waiter))
         wait_until_asleep(waiter);
-    }
 }
 
 /* The textbook's barriers wait without a predicate, and fail this. */
-TEST_WAITS(spurious_wake_ups_release_nobody) { play(wait, wake_every_word); }
+TEST_WAITS(spurious_wake_ups_release_nobody) { play(wait, wake_in_vain); }
 
 static void cancel(test_thread_t *waiter, struct stage *stage) {
     (void)stage;

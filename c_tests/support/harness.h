@@ -87,6 +87,8 @@ test_thread_t *spawn(void (*body)(void *), void *arg);
 /* Waits for the thread, and frees the handle. Gives PTHREAD_CANCELED or NULL. */
 void *join(test_thread_t *thread);
 pthread_t pthread_of(const test_thread_t *thread);
+/* The kernel's id for the thread, or 0 until it has started. */
+pid_t tid_of(const test_thread_t *thread);
 /* Whether the thread's body has returned. */
 bool has_finished(const test_thread_t *thread);
 /* Returns once the thread sleeps in the kernel; fails if it finishes instead. A thread whose body

@@ -57,6 +57,8 @@ void *join(test_thread_t *thread) {
 
 pthread_t pthread_of(const test_thread_t *thread) { return thread->handle; }
 
+pid_t tid_of(const test_thread_t *thread) { return thread->tid; }
+
 bool has_finished(const test_thread_t *thread) { return thread->finished; }
 
 static bool is_asleep(pid_t tid) {

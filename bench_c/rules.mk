@@ -62,3 +62,5 @@ bench-cargo-build:
 
 build/bench/libparking_lot_peer.so: bench-cargo-build
 	@$(call stage,libparking_lot_peer.so,755)
+
+include bench_c/structures/rules.mk

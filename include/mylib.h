@@ -46,6 +46,22 @@ struct timespec;
 #ifdef __cplusplus
 extern "C" {
 #endif
+#define MYLIB_WORKLIST_MAX_JOBS 4294967295u
+#define MYLIB_WORKLIST_MAX_THREADS 65536
+
+/**
+ * A sorted set of 64-bit integers, as a lock-free linked list. Any thread may use it, with no
+ * registration, and each call takes effect at one instant. Calls take time in proportion to its
+ * length. They may call malloc and free, and abort the program if memory runs out.
+ */
+typedef struct mylib_list_t mylib_list_t;
+
+/**
+ * Hands out each of a range of job numbers exactly once. Every thread starts with an equal part,
+ * and one that runs out steals the second half of the largest part left, so a thread that is slow
+ * or never turns up strands no job.
+ */
+typedef struct mylib_worklist_t mylib_worklist_t;
 
 /**
  * The linear barrier.
@@ -189,6 +205,31 @@ void mylib_cond_signal(struct mylib_cond_t *c);
  * Wakes every waiting thread. The caller need not hold the mutex.
  */
 void mylib_cond_broadcast(struct mylib_cond_t *c);
+
+/**
+ * Returns an empty list.
+ */
+struct mylib_list_t *mylib_list_create(void);
+
+/**
+ * Frees the list and every node that it ever had. No thread may be using it. NULL is ignored.
+ */
+void mylib_list_destroy(struct mylib_list_t *l);
+
+/**
+ * Adds `key`, which may be any value. Returns false if it was there already.
+ */
+bool mylib_list_insert(struct mylib_list_t *l, int64_t key);
+
+/**
+ * Removes `key`. Returns false if it was not there.
+ */
+bool mylib_list_remove(struct mylib_list_t *l, int64_t key);
+
+/**
+ * Returns whether `key` is in the list.
+ */
+bool mylib_list_contains(struct mylib_list_t *l, int64_t key);
 
 /**
  * Makes `l` an unlocked MCS lock, whatever it held.
@@ -336,6 +377,25 @@ void mylib_ticket_unlock(struct mylib_ticket_t *l);
  * Takes the lock if it is free. Returns 0, or EBUSY with nothing changed.
  */
 int mylib_ticket_trylock(struct mylib_ticket_t *l);
+
+/**
+ * Returns a list of the jobs 0 to `jobs` - 1, for the thread ids 0 to `num_threads` - 1.
+ * Returns NULL with errno ENOMEM, or with EINVAL if `jobs` is above MYLIB_WORKLIST_MAX_JOBS or
+ * `num_threads` is not from 1 to MYLIB_WORKLIST_MAX_THREADS.
+ */
+struct mylib_worklist_t *mylib_worklist_create(size_t jobs, int num_threads);
+
+/**
+ * Frees the list. No thread may be using it. NULL is ignored.
+ */
+void mylib_worklist_destroy(struct mylib_worklist_t *w);
+
+/**
+ * Stores in `job` a job that no other call gets, and returns true. Returns false, with `job`
+ * unchanged, when every job has been handed out or stolen by a thread that is still asking for
+ * jobs. It never waits. Only one thread at a time may use each `thread_id`.
+ */
+bool mylib_worklist_next(struct mylib_worklist_t *w, int thread_id, size_t *job);
 
 #ifdef __cplusplus
 }

@@ -25,6 +25,7 @@
 pub mod barrier;
 pub mod ffi;
 pub mod lock;
+pub mod lockfree;
 pub mod rwlock;
 mod safe;
 #[doc(hidden)]

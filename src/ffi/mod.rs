@@ -9,7 +9,9 @@
 mod arguments;
 pub mod barrier;
 pub mod cond;
+pub mod list;
 pub mod mcs;
 pub mod mutex;
 pub mod rwlock;
 pub mod ticket;
+pub mod worklist;

@@ -46,3 +46,5 @@ struct timespec;
 #ifdef __cplusplus
 extern "C" {
 #endif
+#define MYLIB_WORKLIST_MAX_JOBS 4294967295u
+#define MYLIB_WORKLIST_MAX_THREADS 65536

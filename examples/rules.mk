@@ -1,0 +1,54 @@
+# The example programs. build/examples/glibc/ has the same ones on glibc's primitives.
+
+EXAMPLE_NAMES := minimum maximum hash_table phases prim external_sort
+EXAMPLES := $(EXAMPLE_NAMES:%=build/examples/%)
+GLIBC_EXAMPLES := $(EXAMPLE_NAMES:%=build/examples/glibc/%)
+EXAMPLE_HEADERS := $(wildcard examples/*/*.h)
+EXAMPLE_TESTS := build/c_tests/examples
+
+.PHONY: examples run-examples bench-examples test-examples
+
+examples: $(EXAMPLES) $(GLIBC_EXAMPLES)
+
+$(EXAMPLES): build/examples/%: examples/%.c $(EXAMPLE_HEADERS) include/mylib.h | build/lib/libmylib.so
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(STRICT) $(USE_HEADER) $< -o $@ $(LDFLAGS) $(LINK_SHARED)
+
+$(GLIBC_EXAMPLES): build/examples/glibc/%: examples/%.c $(EXAMPLE_HEADERS)
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(STRICT) -Iexamples/glibc -pthread $< -o $@ $(LDFLAGS)
+
+run_example = printf '%-14s' $(1) && report=$$(build/examples/$(1) $(2)) && echo $$report
+
+run-examples: $(EXAMPLES)
+	@$(call run_example,minimum)
+	@$(call run_example,maximum)
+	@$(call run_example,hash_table)
+	@$(call run_example,phases)
+	@$(call run_example,prim,--vertices 2000)
+	@$(call run_example,external_sort,--memory 64K --generate 500000 build/examples/sorted.txt)
+
+bench-examples: examples build/bench/programs
+	cd build/examples && ../bench/programs $(BENCH_ARGS)
+
+build/bench/programs: examples/bench/programs.c $(BENCH_DRIVER) $(BENCH_DRIVER_HEADERS)
+	@mkdir -p $(@D)
+	$(CC) $(BENCH_CFLAGS) -pthread $(filter %.c,$^) -o $@ $(LDFLAGS)
+
+test: test-examples
+
+test-examples: examples build/bench/programs $(addprefix $(EXAMPLE_TESTS)/,kernels sorting faults.so)
+	$(EXAMPLE_TESTS)/kernels
+	$(EXAMPLE_TESTS)/sorting
+	examples/tests/programs.sh
+	examples/tests/prim.sh
+	examples/tests/external_sort.sh
+	cd build/examples && ../bench/programs --rounds 1 minimum >/dev/null
+
+$(EXAMPLE_TESTS)/%: examples/tests/%.c $(EXAMPLE_HEADERS) $(HARNESS)
+	@mkdir -p $(@D)
+	$(CC) $(TEST_CFLAGS) $< $(HARNESS) -o $@ $(LDFLAGS)
+
+$(EXAMPLE_TESTS)/faults.so: examples/tests/faults.c
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(STRICT) -shared -fPIC $< -o $@ -ldl

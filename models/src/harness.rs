@@ -1,0 +1,67 @@
+//! What every model needs.
+
+use crate::sys;
+use loom::cell::UnsafeCell;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+/// The watchdog. Loom reports a deadlock itself, and a livelock when it runs out of branches.
+const TIME_LIMIT: Duration = Duration::from_secs(600);
+const MOST_BRANCHES: usize = 5_000;
+
+/// Runs `model` under every schedule with up to that many preemptions, plus the number in
+/// `MYLIB_MODEL_DEPTH`, and with every stale read that loom's memory model allows.
+pub fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
+    let deeper = std::env::var("MYLIB_MODEL_DEPTH").map_or(0, |depth| {
+        depth.parse().expect("MYLIB_MODEL_DEPTH must be a number")
+    });
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound = Some(preemptions + deeper);
+    builder.max_branches = MOST_BRANCHES;
+    let start = Instant::now();
+    builder.check(move || {
+        assert!(
+            deeper > 0 || start.elapsed() < TIME_LIMIT,
+            "the model is taking too long"
+        );
+        sys::boot();
+        model();
+    });
+}
+
+/// Runs `body` with each id below `threads`, all at once, and gives back what they shared.
+pub fn together<S: 'static>(
+    threads: usize,
+    shared: S,
+    body: impl Fn(&S, usize) + Copy + 'static,
+) -> Rc<S> {
+    // Loom's threads take turns on one real thread, and its own `Arc` would add ordering.
+    let shared = Rc::new(shared);
+    let others: Vec<_> = (1..threads)
+        .map(|id| {
+            let shared = Rc::clone(&shared);
+            loom::thread::spawn(move || body(&shared, id))
+        })
+        .collect();
+    body(&shared, 0);
+    for other in others {
+        other.join().unwrap();
+    }
+    shared
+}
+
+/// A plain variable. Loom fails the model if two accesses race.
+#[derive(Default)]
+pub struct Data(UnsafeCell<usize>);
+
+impl Data {
+    pub fn get(&self) -> usize {
+        // SAFETY: one real thread runs the model.
+        self.0.with(|value| unsafe { *value })
+    }
+
+    pub fn increment(&self) {
+        // SAFETY: one real thread runs the model.
+        self.0.with_mut(|value| unsafe { *value += 1 });
+    }
+}

@@ -64,6 +64,36 @@ typedef struct mylib_list_t mylib_list_t;
 typedef struct mylib_worklist_t mylib_worklist_t;
 
 /**
+ * Anderson's array lock. First come, first served.
+ */
+typedef struct mylib_anderson_t mylib_anderson_t;
+
+/**
+ * Lamport's bakery, made of loads and stores. First come, first served.
+ */
+typedef struct mylib_bakery_t mylib_bakery_t;
+
+/**
+ * The queue lock of Graunke and Thakkar. First come, first served.
+ */
+typedef struct mylib_graunke_thakkar_t mylib_graunke_thakkar_t;
+
+/**
+ * Kessels's lock for two threads, in which each word has one writer. First come, first served.
+ */
+typedef struct mylib_kessels_t mylib_kessels_t;
+
+/**
+ * Peterson's lock for two threads, made of loads and stores. First come, first served.
+ */
+typedef struct mylib_peterson_t mylib_peterson_t;
+
+/**
+ * The tournament of Yang and Anderson, made of loads and stores. Nobody starves.
+ */
+typedef struct mylib_tournament_t mylib_tournament_t;
+
+/**
  * The linear barrier.
  */
 typedef struct mylib_barrier_t {
@@ -163,6 +193,126 @@ void mylib_logbarrier(struct mylib_barrier_node *b, int num_threads, int thread_
  * or initialised again. It takes a `mylog_logbarrier_t` too.
  */
 void mylib_barrier_destroy(struct mylib_barrier_t *b);
+
+/**
+ * A new lock for 1 or 2 threads, or NULL with errno set to EINVAL or ENOMEM.
+ */
+struct mylib_peterson_t *mylib_peterson_create(int num_threads);
+
+/**
+ * Frees the lock, which nobody may hold or wait for. NULL is ignored.
+ */
+void mylib_peterson_destroy(struct mylib_peterson_t *l);
+
+/**
+ * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
+ */
+void mylib_peterson_lock(struct mylib_peterson_t *l, int thread_id);
+
+/**
+ * Releases the lock, which must be held through `thread_id`.
+ */
+void mylib_peterson_unlock(struct mylib_peterson_t *l, int thread_id);
+
+/**
+ * A new lock for 1 or 2 threads, or NULL with errno set to EINVAL or ENOMEM.
+ */
+struct mylib_kessels_t *mylib_kessels_create(int num_threads);
+
+/**
+ * Frees the lock, which nobody may hold or wait for. NULL is ignored.
+ */
+void mylib_kessels_destroy(struct mylib_kessels_t *l);
+
+/**
+ * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
+ */
+void mylib_kessels_lock(struct mylib_kessels_t *l, int thread_id);
+
+/**
+ * Releases the lock, which must be held through `thread_id`.
+ */
+void mylib_kessels_unlock(struct mylib_kessels_t *l, int thread_id);
+
+/**
+ * A new lock for 1 to 2^22 threads, or NULL with errno set to EINVAL or ENOMEM.
+ */
+struct mylib_bakery_t *mylib_bakery_create(int num_threads);
+
+/**
+ * Frees the lock, which nobody may hold or wait for. NULL is ignored.
+ */
+void mylib_bakery_destroy(struct mylib_bakery_t *l);
+
+/**
+ * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
+ */
+void mylib_bakery_lock(struct mylib_bakery_t *l, int thread_id);
+
+/**
+ * Releases the lock, which must be held through `thread_id`.
+ */
+void mylib_bakery_unlock(struct mylib_bakery_t *l, int thread_id);
+
+/**
+ * A new lock for 1 to 2^22 threads, or NULL with errno set to EINVAL or ENOMEM.
+ */
+struct mylib_anderson_t *mylib_anderson_create(int num_threads);
+
+/**
+ * Frees the lock, which nobody may hold or wait for. NULL is ignored.
+ */
+void mylib_anderson_destroy(struct mylib_anderson_t *l);
+
+/**
+ * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
+ */
+void mylib_anderson_lock(struct mylib_anderson_t *l, int thread_id);
+
+/**
+ * Releases the lock, which must be held through `thread_id`.
+ */
+void mylib_anderson_unlock(struct mylib_anderson_t *l, int thread_id);
+
+/**
+ * A new lock for 1 to 2^22 threads, or NULL with errno set to EINVAL or ENOMEM.
+ */
+struct mylib_graunke_thakkar_t *mylib_graunke_thakkar_create(int num_threads);
+
+/**
+ * Frees the lock, which nobody may hold or wait for. NULL is ignored.
+ */
+void mylib_graunke_thakkar_destroy(struct mylib_graunke_thakkar_t *l);
+
+/**
+ * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
+ */
+void mylib_graunke_thakkar_lock(struct mylib_graunke_thakkar_t *l, int thread_id);
+
+/**
+ * Releases the lock, which must be held through `thread_id`.
+ */
+void mylib_graunke_thakkar_unlock(struct mylib_graunke_thakkar_t *l, int thread_id);
+
+/**
+ * A new lock for 1 to 2^22 threads, or NULL with errno set to EINVAL or ENOMEM.
+ */
+struct mylib_tournament_t *mylib_tournament_create(int num_threads);
+
+/**
+ * Frees the lock, which nobody may hold or wait for. NULL is ignored.
+ */
+void mylib_tournament_destroy(struct mylib_tournament_t *l);
+
+/**
+ * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
+ */
+void mylib_tournament_lock(struct mylib_tournament_t *l, int thread_id);
+
+/**
+ * Releases the lock, which must be held through `thread_id`.
+ */
+void mylib_tournament_unlock(struct mylib_tournament_t *l, int thread_id);
 
 /**
  * Makes `c` a condition variable with no waiters, whatever it held.

@@ -23,6 +23,7 @@
 #![warn(missing_docs)]
 
 pub mod barrier;
+pub mod classic;
 pub mod ffi;
 pub mod lock;
 pub mod lockfree;

@@ -8,6 +8,7 @@
 
 mod arguments;
 pub mod barrier;
+pub mod classic;
 pub mod cond;
 pub mod list;
 pub mod mcs;

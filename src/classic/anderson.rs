@@ -1,0 +1,81 @@
+//! Anderson's array lock (1990): a ticket lock in which each ticket has its own slot to spin on.
+
+use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
+use crate::sys::atomic::AtomicU32;
+use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::wait::{Bell, Channel, Crowd};
+use crossbeam_utils::CachePadded;
+use std::ops::Range;
+
+/// A first-come-first-served lock whose handover touches one waiter's cache line.
+pub struct RawAnderson {
+    next_ticket: CachePadded<AtomicU32>,
+    /// 1 in the slot whose ticket may enter. The length is a power of two, so that the slots still
+    /// follow each other when the tickets wrap.
+    valid: Box<[CachePadded<AtomicU32>]>,
+    /// Each thread's ticket, which is a local variable in the paper.
+    tickets: Box<[CachePadded<AtomicU32>]>,
+    bell: Bell,
+}
+
+impl RawAnderson {
+    /// A free lock whose first ticket is `ticket`, to show what happens when the counter wraps.
+    pub fn starting_at(threads: u32, ticket: u32) -> Result<Self, CreateError> {
+        check_count(threads, MOST_THREADS)?;
+        let lock = Self {
+            next_ticket: CachePadded::new(AtomicU32::new(ticket)),
+            valid: array(threads.next_power_of_two())?,
+            tickets: array(threads)?,
+            bell: Bell::default(),
+        };
+        lock.valid[lock.slot(ticket)].store(1, Relaxed);
+        Ok(lock)
+    }
+
+    #[inline(always)]
+    fn slot(&self, ticket: u32) -> usize {
+        ticket as usize & (self.valid.len() - 1)
+    }
+}
+
+// SAFETY: at most one slot is valid, and no two waiting tickets share a slot.
+unsafe impl RawClassicLock for RawAnderson {
+    fn new(threads: u32) -> Result<Self, CreateError> {
+        Self::starting_at(threads, 0)
+    }
+
+    #[inline]
+    fn threads(&self) -> u32 {
+        self.tickets.len() as u32
+    }
+
+    #[inline]
+    fn lock(&self, id: u32) {
+        // Pairs with itself. Since this slot's last ticket some thread has unlocked and drawn
+        // again, so we cannot see the slot as it was before that ticket cleared it.
+        let ticket = self.next_ticket.fetch_add(1, AcqRel);
+        self.tickets[id as usize].store(ticket, Relaxed);
+        let slot = self.slot(ticket);
+        let valid = &self.valid[slot];
+        // Pairs with the store in `unlock`.
+        self.bell
+            .wait(Channel::Turn(slot), Crowd::UNKNOWN, move || {
+                valid.load(Acquire) != 0
+            });
+        // Clearing the slot here, not in `unlock`, keeps its cache miss out of the handover.
+        valid.store(0, Relaxed);
+    }
+
+    #[inline]
+    fn unlock(&self, id: u32) {
+        let next = self.slot(self.tickets[id as usize].load(Relaxed).wrapping_add(1));
+        let valid = &self.valid[next];
+        self.bell
+            .ring_after(Channel::Turn(next), move || valid.store(1, Release));
+    }
+
+    /// A thread may draw any slot, so no place for one is local to whoever spins on it.
+    fn local_memory(&self, id: u32) -> Range<usize> {
+        addresses_of(&self.tickets[id as usize])
+    }
+}

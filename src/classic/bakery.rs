@@ -1,0 +1,80 @@
+//! Lamport's bakery (1974), in the form with a flag and a label: take a label above all that you
+//! see, then let everyone with a lower one go first. Ids break ties.
+
+use super::register::Register;
+use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
+use crate::sys::atomic::AtomicU64;
+use crate::wait::{Bell, Channel, Crowd};
+use crossbeam_utils::CachePadded;
+use std::ops::Range;
+
+/// A first-come-first-served lock made of loads and stores. A passage reads every thread's line.
+pub struct RawBakery {
+    customers: Box<[CachePadded<Customer>]>,
+    /// `Turn(k)` is for all who are waiting for customer k.
+    bell: Bell,
+}
+
+/// What one thread writes.
+#[derive(Default)]
+struct Customer {
+    wants: Register,
+    /// Labels only grow. At a passage each nanosecond, 64 bits last for five centuries.
+    label: Register<AtomicU64>,
+}
+
+impl RawBakery {
+    /// A free lock whose labels go on from `label`, to show that they outgrow 32 bits.
+    pub fn starting_at(threads: u32, label: u32) -> Result<Self, CreateError> {
+        let lock = Self::new(threads)?;
+        lock.customers[0].label.write(label.into());
+        Ok(lock)
+    }
+}
+
+// SAFETY: of two threads that both want to enter, the one with the higher label and id waits.
+unsafe impl RawClassicLock for RawBakery {
+    fn new(threads: u32) -> Result<Self, CreateError> {
+        check_count(threads, MOST_THREADS)?;
+        Ok(Self {
+            customers: array(threads)?,
+            bell: Bell::default(),
+        })
+    }
+
+    #[inline]
+    fn threads(&self) -> u32 {
+        self.customers.len() as u32
+    }
+
+    #[inline]
+    fn lock(&self, id: u32) {
+        let me = id as usize;
+        let mine = &self.customers[me];
+        mine.wants.write(1);
+        let labels = self.customers.iter().map(|customer| customer.label.read());
+        let label = labels.fold(0, u64::max) + 1;
+        self.bell
+            .ring_after(Channel::Turn(me), || mine.label.write(label));
+
+        // Whoever has once been seen behind us stays there: its next label will be above ours.
+        for (other, theirs) in self.customers.iter().enumerate() {
+            if other != me {
+                self.bell.wait(Channel::Turn(other), Crowd::UNKNOWN, || {
+                    theirs.wants.read() == 0 || (theirs.label.read(), other) > (label, me)
+                });
+            }
+        }
+    }
+
+    #[inline]
+    fn unlock(&self, id: u32) {
+        let mine = &self.customers[id as usize];
+        self.bell
+            .ring_after(Channel::Turn(id as usize), || mine.wants.write_last(0));
+    }
+
+    fn local_memory(&self, id: u32) -> Range<usize> {
+        addresses_of(&self.customers[id as usize])
+    }
+}

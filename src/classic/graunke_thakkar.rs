@@ -1,0 +1,71 @@
+//! The queue lock of Graunke and Thakkar (1990): each thread has a bit, which it flips to unlock,
+//! and waits for the bit of the thread that came before it to flip.
+
+use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
+use crate::sys::atomic::AtomicU32;
+use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::wait::{Bell, Channel, Crowd};
+use crossbeam_utils::CachePadded;
+use std::ops::Range;
+
+/// A first-come-first-served lock that needs only a swap.
+pub struct RawGraunkeThakkar {
+    /// The last thread to arrive, and the value of its bit until it unlocks: see `record`.
+    tail: CachePadded<AtomicU32>,
+    bits: Box<[CachePadded<AtomicU32>]>,
+    /// `Turn(k)` is for the thread behind thread k.
+    bell: Bell,
+}
+
+/// The two as one word, so that one swap exchanges both.
+#[inline(always)]
+fn record(id: u32, bit: u32) -> u32 {
+    id << 1 | bit
+}
+
+// SAFETY: each thread waits for the one before it, whose bit cannot flip back before it has queued
+// again, behind the waiter.
+unsafe impl RawClassicLock for RawGraunkeThakkar {
+    fn new(threads: u32) -> Result<Self, CreateError> {
+        check_count(threads, MOST_THREADS)?;
+        Ok(Self {
+            // As if thread 0 had just left, and flipped its bit to 0.
+            tail: CachePadded::new(AtomicU32::new(record(0, 1))),
+            bits: array(threads)?,
+            bell: Bell::default(),
+        })
+    }
+
+    #[inline]
+    fn threads(&self) -> u32 {
+        self.bits.len() as u32
+    }
+
+    #[inline]
+    fn lock(&self, id: u32) {
+        let mine = record(id, self.bits[id as usize].load(Relaxed));
+        // Pairs with itself, so that we cannot see the predecessor's bit from before its last flip.
+        let before = self.tail.swap(mine, AcqRel);
+        let (predecessor, while_held) = (before as usize >> 1, before & 1);
+        let bit = &self.bits[predecessor];
+        // Pairs with the store in `unlock`.
+        self.bell
+            .wait(Channel::Turn(predecessor), Crowd::UNKNOWN, move || {
+                bit.load(Acquire) != while_held
+            });
+    }
+
+    #[inline]
+    fn unlock(&self, id: u32) {
+        let bit = &self.bits[id as usize];
+        let flipped = bit.load(Relaxed) ^ 1;
+        self.bell.ring_after(Channel::Turn(id as usize), move || {
+            bit.store(flipped, Release)
+        });
+    }
+
+    /// Any thread may come next, so no place for a bit is local to whoever spins on it.
+    fn local_memory(&self, id: u32) -> Range<usize> {
+        addresses_of(&self.bits[id as usize])
+    }
+}

@@ -1,0 +1,64 @@
+//! Kessels's lock (1982): Peterson's, with the victim split into one bit for each thread, so that
+//! every variable has one writer. Thread 0 offers to wait by making the bits equal, and thread 1 by
+//! making them differ.
+
+use super::register::Register;
+use super::{CreateError, RawClassicLock, addresses_of, check_count};
+use crate::wait::{Bell, Channel, Crowd};
+use crossbeam_utils::CachePadded;
+use std::ops::Range;
+
+/// A lock for two threads, each of which spins only on what the other writes.
+pub struct RawKessels {
+    sides: CachePadded<[Side; 2]>,
+    bell: Bell,
+    threads: u32,
+}
+
+/// What one thread writes.
+#[derive(Default)]
+struct Side {
+    wants: Register,
+    turn: Register,
+}
+
+// SAFETY: of two threads that both want to enter, the one that the two bits name waits.
+unsafe impl RawClassicLock for RawKessels {
+    fn new(threads: u32) -> Result<Self, CreateError> {
+        check_count(threads, 2)?;
+        Ok(Self {
+            sides: CachePadded::default(),
+            bell: Bell::default(),
+            threads,
+        })
+    }
+
+    #[inline]
+    fn threads(&self) -> u32 {
+        self.threads
+    }
+
+    #[inline]
+    fn lock(&self, id: u32) {
+        let (me, other) = (id as usize, id as usize ^ 1);
+        let (mine, theirs) = (&self.sides[me], &self.sides[other]);
+        mine.wants.write(1);
+        let seen = theirs.turn.read();
+        self.bell
+            .ring_after(Channel::Turn(other), || mine.turn.write(seen ^ id));
+        self.bell.wait(Channel::Turn(me), Crowd::Queue(1), || {
+            theirs.wants.read() == 0 || theirs.turn.read() != seen
+        });
+    }
+
+    #[inline]
+    fn unlock(&self, id: u32) {
+        let (me, other) = (id as usize, id as usize ^ 1);
+        self.bell
+            .ring_after(Channel::Turn(other), || self.sides[me].wants.write_last(0));
+    }
+
+    fn local_memory(&self, id: u32) -> Range<usize> {
+        addresses_of(&self.sides[id as usize ^ 1])
+    }
+}

@@ -1,0 +1,62 @@
+//! Peterson's lock (1981): say that you want to enter, then offer to wait.
+
+use super::register::Register;
+use super::{CreateError, RawClassicLock, addresses_of, check_count};
+use crate::wait::{Bell, Channel, Crowd};
+use crossbeam_utils::CachePadded;
+use std::ops::Range;
+
+/// A lock for two threads, made of three shared words.
+pub struct RawPeterson {
+    shared: CachePadded<Shared>,
+    bell: Bell,
+    threads: u32,
+}
+
+#[derive(Default)]
+struct Shared {
+    wants: [Register; 2],
+    /// Who offered last, and so waits if both want to enter.
+    victim: Register,
+}
+
+// SAFETY: of two threads that both want to enter, the one that wrote `victim` last waits.
+unsafe impl RawClassicLock for RawPeterson {
+    fn new(threads: u32) -> Result<Self, CreateError> {
+        check_count(threads, 2)?;
+        Ok(Self {
+            shared: CachePadded::default(),
+            bell: Bell::default(),
+            threads,
+        })
+    }
+
+    #[inline]
+    fn threads(&self) -> u32 {
+        self.threads
+    }
+
+    #[inline]
+    fn lock(&self, id: u32) {
+        let Shared { wants, victim } = &*self.shared;
+        let (me, other) = (id as usize, id as usize ^ 1);
+        wants[me].write(1);
+        self.bell
+            .ring_after(Channel::Turn(other), || victim.write(id));
+        self.bell.wait(Channel::Turn(me), Crowd::Queue(1), || {
+            wants[other].read() == 0 || victim.read() != id
+        });
+    }
+
+    #[inline]
+    fn unlock(&self, id: u32) {
+        let (me, other) = (id as usize, id as usize ^ 1);
+        self.bell
+            .ring_after(Channel::Turn(other), || self.shared.wants[me].write_last(0));
+    }
+
+    /// Both threads spin on `victim`, so no place for it is local to both.
+    fn local_memory(&self, id: u32) -> Range<usize> {
+        addresses_of(&self.shared.wants[id as usize ^ 1])
+    }
+}

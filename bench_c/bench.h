@@ -2,6 +2,7 @@
 #ifndef BENCH_H
 #define BENCH_H
 
+#include <sched.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -119,6 +120,16 @@ struct comparison {
 
 struct comparison compare(const struct row *, const struct options *);
 
+/* disturbance.c: whether the harness had the cores to itself. */
+
+/* Seconds so far, summed over the usable cores. */
+struct core_time {
+    double all, idle, stolen, ours;
+};
+
+struct core_time read_core_time(void);
+void warn_if_disturbed(struct core_time since, const char *row_name);
+
 /* output.c */
 
 bool target_met(const struct line *);
@@ -134,9 +145,8 @@ void *resize(void *array, size_t count, size_t size);
 uint64_t now_ns(void);
 uint64_t thread_cpu_ns(void);
 void sleep_ns(uint64_t);
+cpu_set_t affinity(void);
 int usable_cores(void);
-/* The share of the usable cores' time that other programs took since the last call. */
-double share_taken_by_others(void);
 /* Moves this thread to the nth usable core (wrapping round), and unless `stay` frees it again. */
 void move_to_core(int nth, bool stay);
 

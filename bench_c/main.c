@@ -5,9 +5,6 @@
 #include <string.h>
 #include <unistd.h>
 
-/* Less than this is what an idle machine does anyway. */
-static const double DISTURBING_SHARE = 0.1;
-
 struct tally {
     int targets, met, subject_failures;
 };
@@ -29,14 +26,11 @@ static struct comparison compare_with_progress(const struct options *options, si
     if (shown)
         fprintf(stderr, "[%zu/%zu] %s%s", index + 1, options->rows.count, name,
                 transient ? " " : "\n");
-    share_taken_by_others();
+    struct core_time start = read_core_time();
     struct comparison comparison = compare(&options->rows.at[index], options);
     if (shown && transient)
         fputs("\r\033[K", stderr);
-    double taken = share_taken_by_others();
-    if (taken > DISTURBING_SHARE)
-        fprintf(stderr, "bench: warning: other programs took %.0f%% of the CPU during %s\n",
-                100 * taken, name);
+    warn_if_disturbed(start, name);
     return comparison;
 }
 

@@ -2,13 +2,10 @@
 #include "bench.h"
 
 #include <errno.h>
-#include <sched.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <time.h>
-#include <unistd.h>
 
 enum { NS_PER_SECOND = 1000000000 };
 
@@ -45,7 +42,7 @@ void sleep_ns(uint64_t ns) {
         continue;
 }
 
-static cpu_set_t affinity(void) {
+cpu_set_t affinity(void) {
     cpu_set_t set;
     if (sched_getaffinity(0, sizeof set, &set) != 0)
         die("cannot read the affinity mask: %s", strerror(errno));
@@ -55,45 +52,6 @@ static cpu_set_t affinity(void) {
 int usable_cores(void) {
     cpu_set_t usable = affinity();
     return CPU_COUNT(&usable);
-}
-
-/* Seconds for which the usable cores have been idle or with the hypervisor; 0 if unknown. */
-static double unused_seconds(void) {
-    cpu_set_t usable = affinity();
-    FILE *stat = fopen("/proc/stat", "r");
-    double ticks = 0, idle, io_wait, stolen;
-    char line[256];
-    int core;
-    if (!stat)
-        return 0;
-    while (fgets(line, sizeof line, stat) && strncmp(line, "cpu", 3) == 0)
-        if (line[3] != ' ' &&
-            sscanf(line, "cpu%d %*f %*f %*f %lf %lf %*f %*f %lf", &core, &idle, &io_wait,
-                   &stolen) == 4 &&
-            CPU_ISSET(core, &usable))
-            ticks += idle + io_wait + stolen;
-    fclose(stat);
-    return ticks / sysconf(_SC_CLK_TCK);
-}
-
-static double children_seconds(void) {
-    struct rusage used;
-    getrusage(RUSAGE_CHILDREN, &used);
-    return used.ru_utime.tv_sec + used.ru_stime.tv_sec +
-           (used.ru_utime.tv_usec + used.ru_stime.tv_usec) / 1e6;
-}
-
-double share_taken_by_others(void) {
-    /* The kernel counts in hundredths of a second, so a shorter time says nothing. */
-    const double least_seconds = 0.2;
-    static double last_time, last_accounted;
-    double time = (double)now_ns() / NS_PER_SECOND, unused = unused_seconds();
-    double accounted = unused + children_seconds(), elapsed = time - last_time;
-    double share = 1 - (accounted - last_accounted) / (elapsed * usable_cores());
-    bool known = last_time && unused && elapsed >= least_seconds;
-    last_time = time;
-    last_accounted = accounted;
-    return known ? share : 0;
 }
 
 void move_to_core(int nth, bool stay) {

@@ -9,8 +9,7 @@
 /* Thousands of threads must fit where address space is limited. */
 enum { STACK_SIZE = 256 * 1024 };
 
-/* Touches every page, so that no fault is left for the count. */
-static void *zeroed(size_t count, size_t size) {
+void *zeroed(size_t count, size_t size) {
     size_t bytes = (count * size + APART - 1) / APART * APART;
     void *memory = aligned_alloc(APART, bytes);
     if (!memory)

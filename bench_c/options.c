@@ -25,6 +25,7 @@ static const char help[] =
     "mutex, rwlock/t2, '*barrier/busy', or x1000 for the textbook's barrier experiment.\n"
     "\n"
     "  -s, --skip LIST      leave out the rows that match these patterns\n"
+    "      --with-target    leave out the rows that have no speed target\n"
     "  -p, --peers LIST     LIBRARY or LIBRARY:FAMILY; 'targets' for those with a target,\n"
     "                       'usual' (the default), or 'none'\n"
     "      --subject NAME   the library that the peers are compared with (mylib)\n"
@@ -190,6 +191,15 @@ static void filter_rows(struct rows *rows, const struct words *wanted, const str
         die("--skip leaves no row");
 }
 
+static void keep_rows_with_target(struct rows *rows) {
+    size_t kept = 0;
+    for (size_t i = 0; i < rows->count; i++)
+        if (rows->at[i].targets[0].peer)
+            rows->at[kept++] = rows->at[i];
+    if (!(rows->count = kept))
+        die("--with-target leaves no row");
+}
+
 static void check_peer(const char *name, const struct rows *rows) {
     if (!strcmp(name, "usual") || !strcmp(name, "targets") || !strcmp(name, "none"))
         return;
@@ -213,7 +223,7 @@ static void check_subject(const char *name, const struct row *row) {
 }
 
 struct options parse_options(int argc, char **argv) {
-    enum { SUBJECT = 256, TIMEOUT, CSV, STEPS, LOCKS, EPISODES };
+    enum { SUBJECT = 256, WITH_TARGET, TIMEOUT, CSV, STEPS, LOCKS, EPISODES };
     static const struct option known[] = {
         {"skip", required_argument, NULL, 's'},        {"peers", required_argument, NULL, 'p'},
         {"subject", required_argument, NULL, SUBJECT}, {"ms", required_argument, NULL, 'm'},
@@ -223,16 +233,20 @@ struct options parse_options(int argc, char **argv) {
         {"family", required_argument, NULL, 'f'},      {"threads", required_argument, NULL, 't'},
         {"writes", required_argument, NULL, 'w'},      {"steps", required_argument, NULL, STEPS},
         {"locks", required_argument, NULL, LOCKS},     {"busy", optional_argument, NULL, 'b'},
-        {"episodes", required_argument, NULL, EPISODES}, {NULL, 0, NULL, 0},
+        {"episodes", required_argument, NULL, EPISODES},
+        {"with-target", no_argument, NULL, WITH_TARGET},
+        {NULL, 0, NULL, 0},
     };
     struct options options = {
         .subject = "mylib", .run_ms = DEFAULT_RUN_MS, .timeout_ms = DEFAULT_TIMEOUT_MS};
     struct grid grid = {0};
     struct words wanted = {0}, skipped = {0};
+    bool with_target = false;
 
     for (int option; (option = getopt_long(argc, argv, "s:p:m:r:lqhf:t:w:b::", known, NULL)) != -1;)
         switch (option) {
         case 's': add_words(&skipped, optarg); break;
+        case WITH_TARGET: with_target = true; break;
         case 'p': add_words(&options.peers, optarg); break;
         case SUBJECT: options.subject = optarg; break;
         case 'm': options.run_ms = whole_number("--ms", optarg, 1, MAX_MS); break;
@@ -259,6 +273,8 @@ struct options parse_options(int argc, char **argv) {
 
     options.rows = candidate_rows(&grid);
     filter_rows(&options.rows, &wanted, &skipped);
+    if (with_target)
+        keep_rows_with_target(&options.rows);
     for (size_t i = 0; i < options.peers.count; i++)
         check_peer(options.peers.at[i], &options.rows);
     for (size_t i = 0; i < options.rows.count; i++)

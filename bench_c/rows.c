@@ -47,6 +47,16 @@ static void queue_lock_rows(struct rows *rows) {
     }
 }
 
+static void classic_lock_rows(struct rows *rows) {
+    EACH(text, family, "peterson", "kessels", "bakery", "anderson", "graunke_thakkar", "tournament") {
+        struct target target = {strcmp(*family, "anderson") == 0 ? "ck" : NULL, 0.9};
+        ROW(*family, 1, 100);
+        ROW(*family, 2, 100, STEPS(20, 100), .targets = {target});
+        if (!find_contender("mylib", *family)->max_threads)
+            ROW(*family, 8, 100, STEPS(20, 100));
+    }
+}
+
 static void mutex_rows(struct rows *rows) {
     ROW("mutex", 1, 100, .targets = {{"glibc", 1.5}, {"nsync", 1}, {"parking_lot", 1}});
     EACH(int, threads, 2, 4, 8, 32)
@@ -82,6 +92,7 @@ struct rows standard_rows(void) {
     rwlock_rows(&rows);
     barrier_rows(&rows);
     queue_lock_rows(&rows);
+    classic_lock_rows(&rows);
     mutex_rows(&rows);
     busy_rows(&rows);
     book_experiment_rows(&rows);

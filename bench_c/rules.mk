@@ -34,7 +34,7 @@ demo: all build/bench/bench
 
 test: test-bench
 
-test-bench: build/bench/bench-faulty
+test-bench: build/bench/bench-faulty build/bench/bench
 	bench_c/test/smoke.sh $<
 
 build/bench/bench: $(BENCH_OBJECTS) | $(BENCH_LIBRARIES)

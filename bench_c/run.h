@@ -49,4 +49,7 @@ struct worker {
     _Alignas(APART) unsigned char scratch[APART];
 };
 
+/* Memory on cache lines of its own, already touched so that no fault is left for the count. */
+void *zeroed(size_t count, size_t size);
+
 #endif

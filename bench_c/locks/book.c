@@ -79,7 +79,7 @@ static void dismiss(struct meeting *m) {
 }
 
 static struct meeting *tree_create(int threads) {
-    struct meeting *nodes = resize(NULL, threads, sizeof *nodes);
+    struct meeting *nodes = zeroed(threads, sizeof *nodes);
     for (int i = 0; i < threads; i++)
         meeting_init(&nodes[i]);
     return nodes;

@@ -18,4 +18,14 @@ ADD_LOCK(ck, ticket, ck_spinlock_ticket_t, ck_spinlock_ticket_init(l), ck_spinlo
          ck_spinlock_ticket_unlock(l), .only_spins = true)
 ADD_LOCK(ck, mcs, ck_spinlock_mcs_t, ck_spinlock_mcs_init(l), ck_spinlock_mcs_lock(l, NODE),
          ck_spinlock_mcs_unlock(l, NODE), .only_spins = true)
+
+#define SLOT ((ck_spinlock_anderson_thread_t **)me->scratch)
+
+static void anderson_init(ck_spinlock_anderson_t *l, int threads) {
+    ck_spinlock_anderson_init(l, zeroed(threads, sizeof *l->slots), threads);
+}
+
+ADD_LOCK(ck, anderson, ck_spinlock_anderson_t, anderson_init(l, threads),
+         ck_spinlock_anderson_lock(l, SLOT), ck_spinlock_anderson_unlock(l, *SLOT),
+         .only_spins = true, .allocates = true)
 #endif

@@ -16,3 +16,15 @@ ADD_LOCK(mylib, ticket, mylib_ticket_t, mylib_ticket_init(l), mylib_ticket_lock(
          mylib_ticket_unlock(l))
 ADD_LOCK(mylib, mcs, mylib_mcs_t, mylib_mcs_init(l), mylib_mcs_lock(l, NODE),
          mylib_mcs_unlock(l, NODE))
+
+#define ADD_CLASSIC(name, ...)                                                                     \
+    ADD_LOCK(mylib, name, mylib_##name##_t *, return (*l = mylib_##name##_create(threads)),        \
+             mylib_##name##_lock(*l, me->id), mylib_##name##_unlock(*l, me->id),                   \
+             .allocates = true, __VA_ARGS__)
+
+ADD_CLASSIC(peterson, .max_threads = 2)
+ADD_CLASSIC(kessels, .max_threads = 2)
+ADD_CLASSIC(bakery)
+ADD_CLASSIC(anderson)
+ADD_CLASSIC(graunke_thakkar)
+ADD_CLASSIC(tournament)

@@ -136,6 +136,7 @@ bad_input_is_named() {
     refuses "'nan' is not a percentage" --family rwlock --writes nan
     refuses "'20' is not INSIDE/OUTSIDE" --family mutex --steps 20
     refuses "do not apply to barrier" --family barrier --locks 2
+    refuses "peterson serves at most 2, not 3" --family peterson --threads 3
     refuses "need --family" --threads 4
     refuses "'musl' is not in this build" --peers musl
     refuses "'book' has nothing to run" mutex --peers book

@@ -93,7 +93,9 @@ pub fn crossover(timings: &[Timing], machine: &str) -> Result<String> {
             cells: timings.into_iter().filter_map(cell).collect(),
         })
         .collect();
-    let note = format!("The mutex's time divided by the rwlock's: blue is the rwlock's. {machine}");
+    let note = format!(
+        "The mutex's time divided by the rwlock's: the rwlock wins where it is blue. {machine}"
+    );
     page::draw("Where an rwlock overtakes a mutex", &note, &maps)
 }
 

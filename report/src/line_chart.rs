@@ -65,8 +65,11 @@ impl Axis {
         let most = values.iter().copied().fold(0.0, f64::max);
         let (range, ticks) = if logarithmic {
             let range = least / 1.5..most * 1.5;
-            let few_decades = most / least < 200.0;
-            let multiples: &[f64] = if few_decades { &[1., 2., 5.] } else { &[1.] };
+            let multiples: &[f64] = match most / least {
+                ..4.0 => &[1., 1.5, 2., 3., 4., 5., 7.],
+                4.0..200.0 => &[1., 2., 5.],
+                _ => &[1.],
+            };
             let ticks = (range.start.log10().floor() as i32..=range.end.log10() as i32)
                 .flat_map(|power| multiples.iter().map(move |m| m * 10f64.powi(power)))
                 .filter(|tick| range.contains(tick))

@@ -52,6 +52,8 @@ enum Part {
     Barriers,
     /// Each lock's throughput against threads
     Throughput,
+    /// The same for the classic locks
+    Classic,
     /// Where an rwlock overtakes a mutex
     Crossover,
     /// Simulated remote memory references, and the barriers' critical paths
@@ -64,6 +66,7 @@ impl Part {
             Part::Targets => "targets",
             Part::Barriers => "barriers",
             Part::Throughput => "throughput",
+            Part::Classic => "classic",
             Part::Crossover => "crossover",
             Part::Rmr => "rmr",
         }
@@ -81,6 +84,10 @@ fn render(part: Part, csv: &str) -> Result<Vec<(&'static str, String)>> {
         )],
         Part::Throughput => vec![(
             "throughput.svg",
+            figures::throughput(&data::parse(csv)?, machine)?,
+        )],
+        Part::Classic => vec![(
+            "throughput-classic.svg",
             figures::throughput(&data::parse(csv)?, machine)?,
         )],
         Part::Crossover => vec![(

@@ -11,7 +11,7 @@ type Effort = (u32, u32);
 /// Ratios that are quoted need more rounds than points on a curve do.
 const TABLE_EFFORT: Effort = (40, 7);
 const PLOT_EFFORT: Effort = (25, 3);
-const QUICK_EFFORT: Effort = (8, 1);
+const QUICK_EFFORT: Effort = (15, 1);
 
 const THROUGHPUT_CASES: [&str; 6] = [
     "--family rwlock --writes 0",
@@ -22,20 +22,20 @@ const THROUGHPUT_CASES: [&str; 6] = [
     "--family barrier,logbarrier",
 ];
 
+/// Those that serve more than two threads.
+const CLASSIC_CASES: [&str; 1] =
+    ["--family anderson,graunke_thakkar,bakery,tournament --steps 20/100"];
+
 const CROSSOVER_GRID: &str = "--family rwlock --writes 0,1,5,10,25,50,100 \
     --steps 0/100,30/100,100/100,300/100,1000/100,10000/100";
 
 /// The part's CSV.
 pub fn part(part: Part, options: &Options) -> Result<String> {
     let (effort, cases) = match part {
-        Part::Targets => (TABLE_EFFORT, vec!["--skip x1000 --peers targets".into()]),
+        Part::Targets => (TABLE_EFFORT, vec!["--with-target --peers targets".into()]),
         Part::Barriers => (PLOT_EFFORT, vec!["x1000 --peers glibc,book".into()]),
-        Part::Throughput => {
-            // Well past the number of cores, where locks that only spin collapse.
-            let threads = doubling(1, (4 * machine::cores()).max(32));
-            let cases = THROUGHPUT_CASES.map(|case| format!("{case} --threads {threads}"));
-            (PLOT_EFFORT, cases.into())
-        }
+        Part::Throughput => (PLOT_EFFORT, against_threads(&THROUGHPUT_CASES)),
+        Part::Classic => (PLOT_EFFORT, against_threads(&CLASSIC_CASES)),
         Part::Crossover => {
             let threads = machine::cores().max(2);
             let cases = ["mylib", "glibc"].map(|library| {
@@ -60,6 +60,14 @@ pub fn part(part: Part, options: &Options) -> Result<String> {
         .map(|case| format!("--csv - --ms {ms} --rounds {rounds} {case}"));
     let csv = csv_from(&options.bench, runs)?;
     Ok(format!("# {}\n{csv}", machine::describe()))
+}
+
+/// Goes well past the number of cores, where locks that only spin collapse. A barrier for one
+/// thread does nothing, and would squash the rest of its curve.
+fn against_threads(cases: &[&str]) -> Vec<String> {
+    let threads = doubling(1, (4 * machine::cores()).max(32));
+    let with_threads = |case| format!("{case} --threads {threads} --skip *barrier/t1");
+    cases.iter().map(with_threads).collect()
 }
 
 /// "first,2·first,…", up to `last`.

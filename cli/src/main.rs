@@ -3,6 +3,7 @@
 mod cc;
 mod install;
 mod man;
+mod rmr;
 
 use std::process::ExitCode;
 
@@ -23,6 +24,8 @@ enum Command {
     /// The same for C++
     #[command(name = "c++")]
     Cxx(cc::Args),
+    /// Count the remote memory references of each algorithm on up to 1024 simulated processors
+    Rmr(rmr::Args),
     /// Write this command's man pages
     #[command(hide = true)]
     Man(man::Args),
@@ -32,6 +35,7 @@ fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Cc(args) => cc::run(cc::Driver::C, args),
         Command::Cxx(args) => cc::run(cc::Driver::Cxx, args),
+        Command::Rmr(args) => rmr::run(args),
         Command::Man(args) => man::run(args),
     };
     outcome.unwrap_or_else(|error| {

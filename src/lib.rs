@@ -27,6 +27,7 @@ pub mod classic;
 pub mod ffi;
 pub mod lock;
 pub mod lockfree;
+mod observe;
 pub mod rwlock;
 mod safe;
 #[doc(hidden)]

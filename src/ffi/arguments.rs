@@ -1,68 +1,44 @@
 //! Checking what C passes in, and spelling results as pthreads does.
 
+use crate::observe::{self, Call, Observable};
 use crate::sys::{Clock, Deadline};
 use libc::{EBUSY, EINVAL, ETIMEDOUT, c_int, clockid_t, timespec};
-use std::fmt;
-use std::io::Write;
+
+pub use crate::observe::{misuse, non_null};
 
 /// A C type that is room for one of our objects.
-pub trait Storage: Sized {
+pub trait Storage: Observable {
     type Object;
 }
 
-/// Prints one line to standard error, without allocating.
-pub fn report(function: &str, message: fmt::Arguments) {
-    let mut line = std::io::Cursor::new([0; 512]);
-    // A line that is too long is cut short.
-    let _ = writeln!(line, "{function}: {message}");
-    // SAFETY: that many bytes of the buffer have been written. The raw call cannot be cancelled.
-    unsafe {
-        libc::syscall(
-            libc::SYS_write,
-            libc::STDERR_FILENO,
-            line.get_ref().as_ptr(),
-            line.position() as usize,
+/// `enter!(function, storage, |call, object| body)` is [`observe::enter`] on the object in
+/// `storage`. It is as unsafe as [`object`].
+macro_rules! enter {
+    ($function:expr, $storage:expr, |$call:ident, $object:ident| $body:expr) => {
+        $crate::observe::enter(
+            $function,
+            $storage,
+            #[inline(always)]
+            move |$call, storage| {
+                let $object = $crate::ffi::arguments::object(storage);
+                $body
+            },
         )
     };
 }
-
-/// Ends the program over a call that cannot be right.
-#[cold]
-#[inline(never)]
-pub fn misuse(function: &str, message: fmt::Arguments) -> ! {
-    report(function, message);
-    std::process::abort()
-}
-
-#[cold]
-#[inline(never)]
-fn null(function: &str, what: &str) -> ! {
-    misuse(
-        function,
-        format_args!("the {what} is a null pointer (NULL)"),
-    )
-}
-
-/// Aborts if `pointer`, which the caller knows as `what`, is null.
-#[inline(always)]
-pub fn non_null<T>(function: &str, what: &str, pointer: *const T) {
-    if pointer.is_null() {
-        null(function, what);
-    }
-}
+pub(super) use enter;
 
 /// The object in `storage`.
 ///
 /// # Safety
-/// The contract of the C API.
+/// The contract of the C API, and `storage` is not null.
 #[inline(always)]
-pub unsafe fn object<'a, S: Storage>(function: &str, what: &str, storage: *mut S) -> &'a S::Object {
+pub unsafe fn object<'a, S: Storage>(storage: *mut S) -> &'a S::Object {
     const {
         assert!(
             size_of::<S::Object>() <= size_of::<S>() && align_of::<S::Object>() <= align_of::<S>()
         )
     };
-    non_null(function, what, storage);
     // SAFETY: the object fits, and is made of atomics, for which any bytes are valid.
     unsafe { &*storage.cast() }
 }
@@ -72,10 +48,26 @@ pub unsafe fn object<'a, S: Storage>(function: &str, what: &str, storage: *mut S
 /// # Safety
 /// It is null or writable, and no other thread is using it.
 #[inline(always)]
-pub unsafe fn init<S: Storage>(function: &str, what: &str, storage: *mut S) {
-    non_null(function, what, storage);
+pub unsafe fn init<S: Storage>(function: &'static str, storage: *mut S) {
+    // SAFETY: the caller's promise.
+    observe::enter(function, storage, |call, storage| unsafe {
+        clear(call, storage)
+    });
+}
+
+/// # Safety
+/// `storage` is writable, and no other thread is using it.
+#[inline(always)]
+pub unsafe fn clear<S: Storage>(call: Call, storage: *mut S) {
+    call.forget(size_of::<S>());
     // SAFETY: the caller's promise.
     unsafe { storage.write_bytes(0, 1) };
+}
+
+/// Ends the life of an object that holds no resources.
+#[inline(always)]
+pub fn destroy<S: Storage>(function: &'static str, storage: *mut S) {
+    observe::enter(function, storage, |call, _| call.forget(size_of::<S>()));
 }
 
 #[inline(always)]

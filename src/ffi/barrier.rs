@@ -1,13 +1,18 @@
 //! Both barriers.
 
-use super::arguments::{Storage, init, non_null, object, thread_count, thread_index};
+use super::arguments::{Storage, enter, init, thread_count, thread_index};
 use crate::barrier::{MAX_NODES, Node, RawBarrier, Tree, nodes_for};
+use crate::observe::{self, Observable};
 use libc::c_int;
 
 /// The linear barrier.
 #[repr(C)]
 pub struct mylib_barrier_t {
     opaque: [u64; 4],
+}
+
+impl Observable for mylib_barrier_t {
+    const WHAT: &'static str = "barrier";
 }
 
 impl Storage for mylib_barrier_t {
@@ -19,6 +24,10 @@ impl Storage for mylib_barrier_t {
 #[repr(C)]
 pub struct mylib_barrier_node {
     opaque: [u64; 18],
+}
+
+impl Observable for mylib_barrier_node {
+    const WHAT: &'static str = "barrier";
 }
 
 /// The same type, without `struct`.
@@ -34,7 +43,7 @@ const _: () = assert!(size_of::<mylog_logbarrier_t>() == size_of::<[Node; MAX_NO
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_init_barrier(b: *mut mylib_barrier_t) {
     // SAFETY: the contract of the C API.
-    unsafe { init("mylib_init_barrier", "barrier", b) }
+    unsafe { init("mylib_init_barrier", b) }
 }
 
 /// Waits until `num_threads` threads have called this on `b`.
@@ -44,8 +53,14 @@ pub unsafe extern "C" fn mylib_init_barrier(b: *mut mylib_barrier_t) {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_barrier(b: *mut mylib_barrier_t, num_threads: c_int) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_barrier", "barrier", b) }
-        .wait(thread_count("mylib_barrier", num_threads));
+    unsafe {
+        enter!("mylib_barrier", b, |call, barrier| {
+            let threads = thread_count(call.function(), num_threads);
+            call.arrives(threads, None);
+            barrier.wait(threads);
+            call.passed();
+        })
+    }
 }
 
 /// Like `mylib_barrier`, on a `mylog_logbarrier_t`, with work for each thread that grows as the
@@ -56,23 +71,36 @@ pub unsafe extern "C" fn mylib_logbarrier(
     num_threads: c_int,
     thread_id: c_int,
 ) {
-    non_null("mylib_logbarrier", "barrier", b);
-    let threads = thread_count("mylib_logbarrier", num_threads);
-    let id = thread_index("mylib_logbarrier", thread_id, threads);
-    // SAFETY: the caller provides the nodes for this count.
-    unsafe { tree(b, nodes_for(threads)) }.wait(threads, id);
+    observe::enter(
+        "mylib_logbarrier",
+        b,
+        #[inline(always)]
+        move |call, b| {
+            let threads = thread_count(call.function(), num_threads);
+            let id = thread_index(call.function(), thread_id, threads);
+            call.arrives(threads, Some(id));
+            call.uses(b, nodes_for(threads));
+            // SAFETY: the caller provides the nodes for this count.
+            unsafe { tree(b, nodes_for(threads)) }.wait(threads, id);
+            call.passed();
+        },
+    );
 }
 
 /// Waits until the threads of the last episode have all left `b`, so that its memory may be freed
 /// or initialised again. It takes a `mylog_logbarrier_t` too.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_barrier_destroy(b: *mut mylib_barrier_t) {
-    // SAFETY: the contract of the C API.
-    let barrier = unsafe { object("mylib_barrier_destroy", "barrier", b) };
-    barrier.drain();
-    if let nodes @ 1.. = barrier.tree_nodes() {
-        // SAFETY: `mylib_logbarrier` has been given that many nodes here.
-        unsafe { tree(b.cast(), nodes) }.drain();
+    // SAFETY: the contract of the C API, and `mylib_logbarrier` has been given that many nodes here.
+    unsafe {
+        enter!("mylib_barrier_destroy", b, |call, barrier| {
+            barrier.drain();
+            let nodes = barrier.tree_nodes();
+            if nodes != 0 {
+                tree(b.cast(), nodes).drain();
+            }
+            call.forget(size_of::<mylib_barrier_t>().max(nodes * size_of::<Node>()));
+        })
     }
 }
 

@@ -1,10 +1,11 @@
 //! `mylib_NAME_*` for the six classic locks. cbindgen expands no macros, so each is spelt out.
 
-use super::arguments::{non_null, thread_index};
+use super::arguments::thread_index;
 use crate::classic::{
     CreateError, RawAnderson, RawBakery, RawClassicLock, RawGraunkeThakkar, RawKessels,
     RawPeterson, RawTournament,
 };
+use crate::observe::{self, Access::Id, Call, Observable};
 use libc::{EINVAL, ENOMEM, c_int};
 use std::alloc::{Layout, alloc};
 use std::ptr::{NonNull, null_mut};
@@ -12,6 +13,10 @@ use std::ptr::{NonNull, null_mut};
 /// A C type that is never defined. A pointer to it points to a boxed `Lock`.
 trait Handle {
     type Lock: RawClassicLock;
+}
+
+impl<H: Handle> Observable for H {
+    const WHAT: &'static str = "lock";
 }
 
 fn create<H: Handle>(num_threads: c_int) -> *mut H {
@@ -36,41 +41,60 @@ fn boxed<L>(lock: L) -> Result<NonNull<L>, CreateError> {
     Ok(place)
 }
 
-unsafe fn destroy<H: Handle>(l: *mut H) {
-    let lock = l.cast::<H::Lock>();
-    if !lock.is_null() {
+unsafe fn destroy<H: Handle>(function: &'static str, l: *mut H) {
+    if l.is_null() {
+        return;
+    }
+    observe::enter(function, l, |call, l| {
+        let lock = l.cast::<H::Lock>();
         // SAFETY: `create` boxed it, and once it has drained no other thread refers to it.
         unsafe {
             (*lock).drain();
+            call.forget(size_of::<H::Lock>());
             drop(Box::from_raw(lock));
         }
-    }
+    });
 }
 
 #[inline(always)]
-unsafe fn checked<'a, H: Handle>(
-    function: &str,
-    l: *mut H,
-    thread_id: c_int,
-) -> (&'a H::Lock, u32) {
-    non_null(function, "lock", l);
+unsafe fn checked<'a, H: Handle>(call: Call, l: *mut H, thread_id: c_int) -> (&'a H::Lock, u32) {
     // SAFETY: the contract of the C API.
     let lock = unsafe { &*l.cast::<H::Lock>() };
-    (lock, thread_index(function, thread_id, lock.threads()))
+    (
+        lock,
+        thread_index(call.function(), thread_id, lock.threads()),
+    )
 }
 
 #[inline(always)]
-unsafe fn lock<H: Handle>(function: &str, l: *mut H, thread_id: c_int) {
-    // SAFETY: the contract of the C API.
-    let (lock, id) = unsafe { checked(function, l, thread_id) };
-    lock.lock(id);
+unsafe fn lock<H: Handle>(function: &'static str, l: *mut H, thread_id: c_int) {
+    observe::enter(
+        function,
+        l,
+        #[inline(always)]
+        move |call, l| {
+            // SAFETY: the contract of the C API.
+            let (lock, id) = unsafe { checked(call, l, thread_id) };
+            call.asks(Id(id));
+            lock.lock(id);
+            call.took(Id(id));
+        },
+    );
 }
 
 #[inline(always)]
-unsafe fn unlock<H: Handle>(function: &str, l: *mut H, thread_id: c_int) {
-    // SAFETY: the contract of the C API.
-    let (lock, id) = unsafe { checked(function, l, thread_id) };
-    lock.unlock(id);
+unsafe fn unlock<H: Handle>(function: &'static str, l: *mut H, thread_id: c_int) {
+    observe::enter(
+        function,
+        l,
+        #[inline(always)]
+        move |call, l| {
+            // SAFETY: the contract of the C API.
+            let (lock, id) = unsafe { checked(call, l, thread_id) };
+            call.releases(|| Id(id), || None);
+            lock.unlock(id);
+        },
+    );
 }
 
 /// Peterson's lock for two threads, made of loads and stores. First come, first served.
@@ -90,7 +114,7 @@ pub extern "C" fn mylib_peterson_create(num_threads: c_int) -> *mut mylib_peters
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_peterson_destroy(l: *mut mylib_peterson_t) {
     // SAFETY: the contract of the C API.
-    unsafe { destroy(l) }
+    unsafe { destroy("mylib_peterson_destroy", l) }
 }
 
 /// Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
@@ -124,7 +148,7 @@ pub extern "C" fn mylib_kessels_create(num_threads: c_int) -> *mut mylib_kessels
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_kessels_destroy(l: *mut mylib_kessels_t) {
     // SAFETY: the contract of the C API.
-    unsafe { destroy(l) }
+    unsafe { destroy("mylib_kessels_destroy", l) }
 }
 
 /// Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
@@ -158,7 +182,7 @@ pub extern "C" fn mylib_bakery_create(num_threads: c_int) -> *mut mylib_bakery_t
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_bakery_destroy(l: *mut mylib_bakery_t) {
     // SAFETY: the contract of the C API.
-    unsafe { destroy(l) }
+    unsafe { destroy("mylib_bakery_destroy", l) }
 }
 
 /// Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
@@ -192,7 +216,7 @@ pub extern "C" fn mylib_anderson_create(num_threads: c_int) -> *mut mylib_anders
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_anderson_destroy(l: *mut mylib_anderson_t) {
     // SAFETY: the contract of the C API.
-    unsafe { destroy(l) }
+    unsafe { destroy("mylib_anderson_destroy", l) }
 }
 
 /// Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
@@ -226,7 +250,7 @@ pub extern "C" fn mylib_graunke_thakkar_create(num_threads: c_int) -> *mut mylib
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_graunke_thakkar_destroy(l: *mut mylib_graunke_thakkar_t) {
     // SAFETY: the contract of the C API.
-    unsafe { destroy(l) }
+    unsafe { destroy("mylib_graunke_thakkar_destroy", l) }
 }
 
 /// Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
@@ -266,7 +290,7 @@ pub extern "C" fn mylib_tournament_create(num_threads: c_int) -> *mut mylib_tour
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_tournament_destroy(l: *mut mylib_tournament_t) {
     // SAFETY: the contract of the C API.
-    unsafe { destroy(l) }
+    unsafe { destroy("mylib_tournament_destroy", l) }
 }
 
 /// Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.

@@ -1,16 +1,24 @@
 //! `mylib_cond_*`.
 
-use super::arguments::{Storage, init, object, timed};
+use super::arguments::{Storage, enter, init, non_null, object, timed};
 use super::mutex::mylib_mutex_t;
-use crate::lock::{RawCondvar, RawMutex};
+use crate::lock::RawCondvar;
+use crate::observe::{Access::Exclusive, Call, Observable};
 use crate::sys::Deadline;
 use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
+
+/// The key of the edge from a signal to the thread that it wakes.
+const SIGNAL: u64 = 0;
 
 /// A condition variable. It loses no signal and has no spurious wake-ups, but another thread may
 /// take the mutex first, so test the condition in a loop.
 #[repr(C)]
 pub struct mylib_cond_t {
     opaque: [u64; 4],
+}
+
+impl Observable for mylib_cond_t {
+    const WHAT: &'static str = "condition";
 }
 
 impl Storage for mylib_cond_t {
@@ -21,7 +29,7 @@ impl Storage for mylib_cond_t {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_cond_init(c: *mut mylib_cond_t) {
     // SAFETY: the contract of the C API.
-    unsafe { init("mylib_cond_init", "condition", c) }
+    unsafe { init("mylib_cond_init", c) }
 }
 
 /// Waits for threads that have timed out to finish with `c`. The memory may then be freed, as it
@@ -29,20 +37,24 @@ pub unsafe extern "C" fn mylib_cond_init(c: *mut mylib_cond_t) {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_cond_destroy(c: *mut mylib_cond_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_cond_destroy", "condition", c) }.drain();
+    unsafe {
+        enter!("mylib_cond_destroy", c, |call, cond| {
+            cond.drain();
+            call.forget(size_of::<mylib_cond_t>());
+        })
+    }
 }
 
 /// Releases `m`, which the caller holds, waits for a signal, and takes `m` again.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_cond_wait(c: *mut mylib_cond_t, m: *mut mylib_mutex_t) {
     // SAFETY: the contract of the C API.
-    let (cond, mutex) = unsafe {
-        (
-            object("mylib_cond_wait", "condition", c),
-            object("mylib_cond_wait", "mutex", m),
-        )
-    };
-    wait(cond, mutex, None);
+    unsafe {
+        enter!("mylib_cond_wait", c, |call, cond| {
+            non_null(call.function(), "mutex", m);
+            wait(call, cond, m, None);
+        })
+    }
 }
 
 /// Like `mylib_cond_wait`, until `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL, with
@@ -73,19 +85,29 @@ pub unsafe extern "C" fn mylib_cond_clockwait(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_cond_signal(c: *mut mylib_cond_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_cond_signal", "condition", c) }.signal();
+    unsafe {
+        enter!("mylib_cond_signal", c, |call, cond| {
+            call.publishes(SIGNAL);
+            cond.signal();
+        })
+    }
 }
 
 /// Wakes every waiting thread. The caller need not hold the mutex.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_cond_broadcast(c: *mut mylib_cond_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_cond_broadcast", "condition", c) }.broadcast();
+    unsafe {
+        enter!("mylib_cond_broadcast", c, |call, cond| {
+            call.publishes(SIGNAL);
+            cond.broadcast();
+        })
+    }
 }
 
 /// The timed waits.
 unsafe fn wait_by(
-    function: &str,
+    function: &'static str,
     c: *mut mylib_cond_t,
     m: *mut mylib_mutex_t,
     clock: clockid_t,
@@ -93,22 +115,38 @@ unsafe fn wait_by(
 ) -> c_int {
     // SAFETY: the contract of the C API.
     unsafe {
-        let (cond, mutex) = (
-            object(function, "condition", c),
-            object(function, "mutex", m),
-        );
-        timed(
-            function,
-            clock,
-            deadline,
-            || false,
-            |deadline| wait(cond, mutex, deadline),
-        )
+        enter!(function, c, |call, cond| {
+            non_null(call.function(), "mutex", m);
+            timed(
+                call.function(),
+                clock,
+                deadline,
+                || false,
+                |deadline| wait(call, cond, m, deadline),
+            )
+        })
     }
 }
 
-fn wait(cond: &RawCondvar, mutex: &RawMutex, deadline: Option<&Deadline>) -> bool {
+/// # Safety
+/// The contract of the C API, and `m` is not null.
+#[inline(always)]
+unsafe fn wait(
+    call: Call,
+    cond: &RawCondvar,
+    m: *mut mylib_mutex_t,
+    deadline: Option<&Deadline>,
+) -> bool {
+    // SAFETY: the caller's promise.
+    let (on_mutex, mutex) = (call.on(m), unsafe { object(m) });
+    on_mutex.releases(|| Exclusive, || Some(mutex.is_locked()));
+    call.awaits_signal();
     let was_signalled = cond.wait_until(deadline, || mutex.unlock());
+    if was_signalled {
+        call.learnt(SIGNAL);
+    }
+    on_mutex.asks(Exclusive);
     mutex.lock();
+    on_mutex.took(Exclusive);
     was_signalled
 }

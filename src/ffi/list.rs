@@ -1,20 +1,39 @@
 //! `mylib_list_*`.
 
-use super::arguments::non_null;
 use crate::lockfree::List;
+use crate::observe::{self, Call, Observable};
 
 /// A sorted set of 64-bit integers, as a lock-free linked list. Any thread may use it, with no
 /// registration, and each call takes effect at one instant. Calls take time in proportion to its
 /// length. They may call malloc and free, and abort the program if memory runs out.
 pub struct mylib_list_t(List<i64>);
 
+impl Observable for mylib_list_t {
+    const WHAT: &'static str = "list";
+}
+
+/// Runs an operation on `key`, which comes after the changes to that key that it sees.
+///
 /// # Safety
 /// The contract of the C API.
 #[inline(always)]
-unsafe fn list<'a>(function: &str, l: *const mylib_list_t) -> &'a List<i64> {
-    non_null(function, "list", l);
-    // SAFETY: the caller's promise.
-    unsafe { &(*l).0 }
+unsafe fn operate(
+    function: &'static str,
+    l: *mut mylib_list_t,
+    key: i64,
+    operation: impl FnOnce(Call, &List<i64>, i64) -> bool,
+) -> bool {
+    observe::enter(
+        function,
+        l,
+        #[inline(always)]
+        move |call, l| {
+            // SAFETY: the caller's promise.
+            let result = operation(call, unsafe { &(*l).0 }, key);
+            call.learnt(key as u64);
+            result
+        },
+    )
 }
 
 /// Returns an empty list.
@@ -27,8 +46,10 @@ pub extern "C" fn mylib_list_create() -> *mut mylib_list_t {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_list_destroy(l: *mut mylib_list_t) {
     if !l.is_null() {
-        // SAFETY: `mylib_list_create` made the box, and the caller gives it up.
-        drop(unsafe { Box::from_raw(l) });
+        observe::enter("mylib_list_destroy", l, |_, l| {
+            // SAFETY: `mylib_list_create` made the box, and the caller gives it up.
+            drop(unsafe { Box::from_raw(l) })
+        });
     }
 }
 
@@ -36,19 +57,33 @@ pub unsafe extern "C" fn mylib_list_destroy(l: *mut mylib_list_t) {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_list_insert(l: *mut mylib_list_t, key: i64) -> bool {
     // SAFETY: the contract of the C API.
-    unsafe { list("mylib_list_insert", l) }.insert(key)
+    unsafe {
+        operate("mylib_list_insert", l, key, |call, list, key| {
+            call.publishes(key as u64);
+            list.insert(key)
+        })
+    }
 }
 
 /// Removes `key`. Returns false if it was not there.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_list_remove(l: *mut mylib_list_t, key: i64) -> bool {
     // SAFETY: the contract of the C API.
-    unsafe { list("mylib_list_remove", l) }.remove(&key)
+    unsafe {
+        operate("mylib_list_remove", l, key, |call, list, key| {
+            call.publishes(key as u64);
+            list.remove(&key)
+        })
+    }
 }
 
 /// Returns whether `key` is in the list.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_list_contains(l: *mut mylib_list_t, key: i64) -> bool {
     // SAFETY: the contract of the C API.
-    unsafe { list("mylib_list_contains", l) }.contains(&key)
+    unsafe {
+        operate("mylib_list_contains", l, key, |_, list, key| {
+            list.contains(&key)
+        })
+    }
 }

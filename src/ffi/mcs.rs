@@ -1,13 +1,18 @@
 //! `mylib_mcs_*`.
 
-use super::arguments::{Storage, init, non_null, object, tried};
+use super::arguments::{Storage, destroy, enter, init, object, tried};
 use crate::lock::{McsNode, RawMcsLock};
+use crate::observe::{Access::Node, Observable};
 use libc::c_int;
 
 /// The MCS queue lock, which serves strictly in order of arrival. Each waiter spins on its own node.
 #[repr(C)]
 pub struct mylib_mcs_t {
     opaque: [u64; 4],
+}
+
+impl Observable for mylib_mcs_t {
+    const WHAT: &'static str = "lock";
 }
 
 impl Storage for mylib_mcs_t {
@@ -21,6 +26,10 @@ pub struct mylib_mcs_node_t {
     opaque: [u64; 4],
 }
 
+impl Observable for mylib_mcs_node_t {
+    const WHAT: &'static str = "node";
+}
+
 impl Storage for mylib_mcs_node_t {
     type Object = McsNode;
 }
@@ -29,20 +38,27 @@ impl Storage for mylib_mcs_node_t {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_mcs_init(l: *mut mylib_mcs_t) {
     // SAFETY: the contract of the C API.
-    unsafe { init("mylib_mcs_init", "lock", l) }
+    unsafe { init("mylib_mcs_init", l) }
 }
 
 /// Does nothing: the lock holds no resources.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_mcs_destroy(l: *mut mylib_mcs_t) {
-    non_null("mylib_mcs_destroy", "lock", l);
+    destroy("mylib_mcs_destroy", l);
 }
 
 /// Takes the lock, after every thread that asked earlier.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_mcs_lock(l: *mut mylib_mcs_t, node: *mut mylib_mcs_node_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_mcs_lock", "lock", l).lock(object("mylib_mcs_lock", "node", node)) }
+    unsafe {
+        enter!("mylib_mcs_lock", l, |call, lock| {
+            call.on(node);
+            call.asks(Node(node.addr()));
+            lock.lock(object(node));
+            call.took(Node(node.addr()));
+        })
+    }
 }
 
 /// Releases the lock, which must be held through `node`.
@@ -50,7 +66,11 @@ pub unsafe extern "C" fn mylib_mcs_lock(l: *mut mylib_mcs_t, node: *mut mylib_mc
 pub unsafe extern "C" fn mylib_mcs_unlock(l: *mut mylib_mcs_t, node: *mut mylib_mcs_node_t) {
     // SAFETY: the contract of the C API.
     unsafe {
-        object("mylib_mcs_unlock", "lock", l).unlock(object("mylib_mcs_unlock", "node", node))
+        enter!("mylib_mcs_unlock", l, |call, lock| {
+            call.on(node);
+            call.releases(|| Node(node.addr()), || Some(lock.is_locked()));
+            lock.unlock(object(node));
+        })
     }
 }
 
@@ -61,7 +81,10 @@ pub unsafe extern "C" fn mylib_mcs_trylock(
     node: *mut mylib_mcs_node_t,
 ) -> c_int {
     // SAFETY: the contract of the C API.
-    tried(unsafe {
-        object("mylib_mcs_trylock", "lock", l).try_lock(object("mylib_mcs_trylock", "node", node))
-    })
+    unsafe {
+        enter!("mylib_mcs_trylock", l, |call, lock| {
+            call.on(node);
+            tried(call.tried(Node(node.addr()), lock.try_lock(object(node))))
+        })
+    }
 }

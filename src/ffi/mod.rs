@@ -1,4 +1,4 @@
-//! The C API. Each function checks its arguments and calls down.
+//! The C API. Each function checks its arguments, tells `observe` what it does, and calls down.
 //!
 //! The doc comments here become `include/mylib.h`, so they speak C. Every function has the same
 //! safety contract: a pointer that is not null points to a live object of its type, which is all

@@ -1,7 +1,8 @@
 //! `mylib_mutex_*`.
 
-use super::arguments::{Storage, init, non_null, object, timed, tried};
+use super::arguments::{Storage, destroy, enter, init, timed, tried};
 use crate::lock::RawMutex;
+use crate::observe::{Access::Exclusive, Observable};
 use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
 
 /// The fastest general lock. It is not recursive.
@@ -13,6 +14,10 @@ pub struct mylib_mutex_t {
     opaque: [u64; 4],
 }
 
+impl Observable for mylib_mutex_t {
+    const WHAT: &'static str = "lock";
+}
+
 impl Storage for mylib_mutex_t {
     type Object = RawMutex;
 }
@@ -21,34 +26,49 @@ impl Storage for mylib_mutex_t {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_mutex_init(l: *mut mylib_mutex_t) {
     // SAFETY: the contract of the C API.
-    unsafe { init("mylib_mutex_init", "lock", l) }
+    unsafe { init("mylib_mutex_init", l) }
 }
 
 /// Does nothing: the lock holds no resources.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_mutex_destroy(l: *mut mylib_mutex_t) {
-    non_null("mylib_mutex_destroy", "lock", l);
+    destroy("mylib_mutex_destroy", l);
 }
 
 /// Takes the mutex.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_mutex_lock(l: *mut mylib_mutex_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_mutex_lock", "lock", l) }.lock();
+    unsafe {
+        enter!("mylib_mutex_lock", l, |call, lock| {
+            call.asks(Exclusive);
+            lock.lock();
+            call.took(Exclusive);
+        })
+    }
 }
 
 /// Releases the mutex.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_mutex_unlock(l: *mut mylib_mutex_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_mutex_unlock", "lock", l) }.unlock();
+    unsafe {
+        enter!("mylib_mutex_unlock", l, |call, lock| {
+            call.releases(|| Exclusive, || Some(lock.is_locked()));
+            lock.unlock();
+        })
+    }
 }
 
 /// Takes the mutex if it is free. Returns 0 or EBUSY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_mutex_trylock(l: *mut mylib_mutex_t) -> c_int {
     // SAFETY: the contract of the C API.
-    tried(unsafe { object("mylib_mutex_trylock", "lock", l) }.try_lock())
+    unsafe {
+        enter!("mylib_mutex_trylock", l, |call, lock| {
+            tried(call.tried(Exclusive, lock.try_lock()))
+        })
+    }
 }
 
 /// Takes the mutex by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
@@ -74,20 +94,24 @@ pub unsafe extern "C" fn mylib_mutex_clocklock(
 
 /// The timed locks.
 unsafe fn lock_by(
-    function: &str,
+    function: &'static str,
     l: *mut mylib_mutex_t,
     clock: clockid_t,
     deadline: *const timespec,
 ) -> c_int {
     // SAFETY: the contract of the C API.
     unsafe {
-        let lock = object(function, "lock", l);
-        timed(
-            function,
-            clock,
-            deadline,
-            || lock.try_lock(),
-            |deadline| lock.lock_until(deadline),
-        )
+        enter!(function, l, |call, lock| {
+            call.asks_for_a_while(Exclusive);
+            let result = timed(
+                call.function(),
+                clock,
+                deadline,
+                || lock.try_lock(),
+                |deadline| lock.lock_until(deadline),
+            );
+            call.tried(Exclusive, result == 0);
+            result
+        })
     }
 }

@@ -1,6 +1,8 @@
 //! `mylib_rwlock_*`.
 
-use super::arguments::{Storage, init, object, timed, tried};
+use super::arguments::{Storage, clear, enter, timed, tried};
+use crate::observe::Access::{Read, Write};
+use crate::observe::{self, Observable};
 use crate::rwlock::Admission::BehindWriters;
 use crate::rwlock::RawRwLock;
 use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
@@ -14,6 +16,10 @@ pub struct mylib_rwlock_t {
     opaque: [u64; 4],
 }
 
+impl Observable for mylib_rwlock_t {
+    const WHAT: &'static str = "lock";
+}
+
 impl Storage for mylib_rwlock_t {
     type Object = RawRwLock;
 }
@@ -21,9 +27,11 @@ impl Storage for mylib_rwlock_t {
 /// Makes `l` an unlocked rwlock, whatever it held.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_init(l: *mut mylib_rwlock_t) {
-    // SAFETY: the contract of the C API.
-    unsafe { init("mylib_rwlock_init", "lock", l) };
-    RawRwLock::forget_readers_at(l.cast());
+    observe::enter("mylib_rwlock_init", l, |call, l| {
+        // SAFETY: the contract of the C API.
+        unsafe { clear(call, l) };
+        RawRwLock::forget_readers_at(l.cast());
+    });
 }
 
 /// Ends the lock's use. It holds no resources, so this is only needed if the memory will be reused
@@ -31,42 +39,75 @@ pub unsafe extern "C" fn mylib_rwlock_init(l: *mut mylib_rwlock_t) {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_destroy(l: *mut mylib_rwlock_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_rwlock_destroy", "lock", l) }.readers();
+    unsafe {
+        enter!("mylib_rwlock_destroy", l, |call, lock| {
+            lock.readers();
+            call.forget(size_of::<mylib_rwlock_t>());
+        })
+    }
 }
 
 /// Takes a read lock. A thread that holds one may take another, even while a writer waits.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_rlock(l: *mut mylib_rwlock_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_rwlock_rlock", "lock", l) }.read();
+    unsafe {
+        enter!("mylib_rwlock_rlock", l, |call, lock| {
+            call.asks(Read);
+            lock.read();
+            call.took(Read);
+        })
+    }
 }
 
 /// Takes the write lock. The caller must not hold the lock already, not even for reading.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_wlock(l: *mut mylib_rwlock_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_rwlock_wlock", "lock", l) }.write();
+    unsafe {
+        enter!("mylib_rwlock_wlock", l, |call, lock| {
+            call.asks(Write);
+            lock.write();
+            call.took(Write);
+        })
+    }
 }
 
 /// Releases the write lock, or one read lock. If the lock is free, nothing changes.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_unlock(l: *mut mylib_rwlock_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_rwlock_unlock", "lock", l) }.unlock();
+    unsafe {
+        enter!("mylib_rwlock_unlock", l, |call, lock| {
+            call.releases(
+                || if lock.is_write_locked() { Write } else { Read },
+                || Some(lock.is_write_locked() || lock.readers() != 0),
+            );
+            lock.unlock();
+        })
+    }
 }
 
 /// Takes a read lock if that needs no waiting. Returns 0 or EBUSY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_tryrlock(l: *mut mylib_rwlock_t) -> c_int {
     // SAFETY: the contract of the C API.
-    tried(unsafe { object("mylib_rwlock_tryrlock", "lock", l) }.try_read(BehindWriters))
+    unsafe {
+        enter!("mylib_rwlock_tryrlock", l, |call, lock| {
+            tried(call.tried(Read, lock.try_read(BehindWriters)))
+        })
+    }
 }
 
 /// Takes the write lock if that needs no waiting. Returns 0 or EBUSY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_trywlock(l: *mut mylib_rwlock_t) -> c_int {
     // SAFETY: the contract of the C API.
-    tried(unsafe { object("mylib_rwlock_trywlock", "lock", l) }.try_write())
+    unsafe {
+        enter!("mylib_rwlock_trywlock", l, |call, lock| {
+            tried(call.tried(Write, lock.try_write()))
+        })
+    }
 }
 
 /// Takes a read lock by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
@@ -113,40 +154,48 @@ pub unsafe extern "C" fn mylib_rwlock_clockwlock(
 
 /// The timed read locks.
 unsafe fn read_by(
-    function: &str,
+    function: &'static str,
     l: *mut mylib_rwlock_t,
     clock: clockid_t,
     deadline: *const timespec,
 ) -> c_int {
     // SAFETY: the contract of the C API.
     unsafe {
-        let lock = object(function, "lock", l);
-        timed(
-            function,
-            clock,
-            deadline,
-            || lock.try_read(BehindWriters),
-            |deadline| lock.read_until(BehindWriters, deadline),
-        )
+        enter!(function, l, |call, lock| {
+            call.asks_for_a_while(Read);
+            let result = timed(
+                call.function(),
+                clock,
+                deadline,
+                || lock.try_read(BehindWriters),
+                |deadline| lock.read_until(BehindWriters, deadline),
+            );
+            call.tried(Read, result == 0);
+            result
+        })
     }
 }
 
 /// The timed write locks.
 unsafe fn write_by(
-    function: &str,
+    function: &'static str,
     l: *mut mylib_rwlock_t,
     clock: clockid_t,
     deadline: *const timespec,
 ) -> c_int {
     // SAFETY: the contract of the C API.
     unsafe {
-        let lock = object(function, "lock", l);
-        timed(
-            function,
-            clock,
-            deadline,
-            || lock.try_write(),
-            |deadline| lock.write_until(deadline),
-        )
+        enter!(function, l, |call, lock| {
+            call.asks_for_a_while(Write);
+            let result = timed(
+                call.function(),
+                clock,
+                deadline,
+                || lock.try_write(),
+                |deadline| lock.write_until(deadline),
+            );
+            call.tried(Write, result == 0);
+            result
+        })
     }
 }

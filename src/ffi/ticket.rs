@@ -1,13 +1,18 @@
 //! `mylib_ticket_*`.
 
-use super::arguments::{Storage, init, non_null, object, tried};
+use super::arguments::{Storage, destroy, enter, init, tried};
 use crate::lock::RawTicketLock;
+use crate::observe::{Access::Exclusive, Observable};
 use libc::c_int;
 
 /// The ticket lock, which serves strictly in order of arrival.
 #[repr(C)]
 pub struct mylib_ticket_t {
     opaque: [u64; 4],
+}
+
+impl Observable for mylib_ticket_t {
+    const WHAT: &'static str = "lock";
 }
 
 impl Storage for mylib_ticket_t {
@@ -18,32 +23,47 @@ impl Storage for mylib_ticket_t {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_ticket_init(l: *mut mylib_ticket_t) {
     // SAFETY: the contract of the C API.
-    unsafe { init("mylib_ticket_init", "lock", l) }
+    unsafe { init("mylib_ticket_init", l) }
 }
 
 /// Does nothing: the lock holds no resources.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_ticket_destroy(l: *mut mylib_ticket_t) {
-    non_null("mylib_ticket_destroy", "lock", l);
+    destroy("mylib_ticket_destroy", l);
 }
 
 /// Takes the lock, after every thread that asked earlier.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_ticket_lock(l: *mut mylib_ticket_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_ticket_lock", "lock", l) }.lock();
+    unsafe {
+        enter!("mylib_ticket_lock", l, |call, lock| {
+            call.asks(Exclusive);
+            lock.lock();
+            call.took(Exclusive);
+        })
+    }
 }
 
 /// Releases the lock, which must be held.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_ticket_unlock(l: *mut mylib_ticket_t) {
     // SAFETY: the contract of the C API.
-    unsafe { object("mylib_ticket_unlock", "lock", l) }.unlock();
+    unsafe {
+        enter!("mylib_ticket_unlock", l, |call, lock| {
+            call.releases(|| Exclusive, || Some(lock.is_locked()));
+            lock.unlock();
+        })
+    }
 }
 
 /// Takes the lock if it is free. Returns 0, or EBUSY with nothing changed.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_ticket_trylock(l: *mut mylib_ticket_t) -> c_int {
     // SAFETY: the contract of the C API.
-    tried(unsafe { object("mylib_ticket_trylock", "lock", l) }.try_lock())
+    unsafe {
+        enter!("mylib_ticket_trylock", l, |call, lock| {
+            tried(call.tried(Exclusive, lock.try_lock()))
+        })
+    }
 }

@@ -2,6 +2,7 @@
 
 use super::arguments::{non_null, thread_index};
 use crate::lockfree::{WorkList, WorkListError};
+use crate::observe::{self, Observable};
 use libc::{EINVAL, ENOMEM, c_int};
 use std::alloc::{Layout, alloc};
 use std::ptr;
@@ -10,6 +11,10 @@ use std::ptr;
 /// and one that runs out steals the second half of the largest part left, so a thread that is slow
 /// or never turns up strands no job.
 pub struct mylib_worklist_t(WorkList);
+
+impl Observable for mylib_worklist_t {
+    const WHAT: &'static str = "work list";
+}
 
 fn refuse(errno: c_int) -> *mut mylib_worklist_t {
     // SAFETY: the address is that of this thread's errno.
@@ -55,16 +60,21 @@ pub unsafe extern "C" fn mylib_worklist_next(
     thread_id: c_int,
     job: *mut usize,
 ) -> bool {
-    const FUNCTION: &str = "mylib_worklist_next";
-    non_null(FUNCTION, "work list", w);
-    non_null(FUNCTION, "place for the job", job);
-    // SAFETY: the contract of the C API.
-    let list = unsafe { &(*w).0 };
-    let thread_id = thread_index(FUNCTION, thread_id, list.threads() as u32);
-    let Some(next) = list.next(thread_id as usize) else {
-        return false;
-    };
-    // SAFETY: the contract of the C API.
-    unsafe { job.write(next) };
-    true
+    // Taking a job orders nothing, so a race detector is told of no edge.
+    observe::enter(
+        "mylib_worklist_next",
+        w,
+        #[inline(always)]
+        move |call, w| {
+            non_null(call.function(), "place for the job", job);
+            // SAFETY: the contract of the C API.
+            let list = unsafe { &(*w).0 };
+            let id = thread_index(call.function(), thread_id, list.threads() as u32);
+            call.claims_id(id);
+            let next = list.next(id as usize);
+            call.returns_id(id);
+            // SAFETY: the contract of the C API.
+            next.map(|next| unsafe { job.write(next) }).is_some()
+        },
+    )
 }

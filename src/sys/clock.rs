@@ -77,6 +77,11 @@ impl Deadline {
         self.clock.read() >= self.nanos
     }
 
+    /// The time until the moment, or zero.
+    pub fn remaining(&self) -> Duration {
+        Duration::from_nanos(self.nanos.saturating_sub(self.clock.read()))
+    }
+
     pub(super) fn clock(&self) -> Clock {
         self.clock
     }

@@ -14,6 +14,8 @@ pub mod futex;
 pub(crate) mod storage;
 mod syscall;
 mod thread;
+pub(crate) mod tsan;
+pub(crate) mod valgrind;
 
 pub use clock::{Clock, Deadline, now};
 pub use cpus::cores;
@@ -22,6 +24,7 @@ pub use fork::fork_generation;
 pub use std::hint::spin_loop as pause;
 pub use std::sync::atomic;
 pub(crate) use storage::{global, per_thread};
+pub(crate) use syscall::syscall;
 pub use thread::{has_exited, thread_identity, yield_now};
 
 use crate::wait::Waiting;

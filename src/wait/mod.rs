@@ -35,9 +35,18 @@ pub enum Waiting {
 /// The futex mask that matches every sleeper.
 pub const ANYONE: u32 = u32::MAX;
 
+/// The type of [`sleep`].
+pub type Sleep = fn(&AtomicU32, u32, u32, Option<&Deadline>) -> bool;
+
+/// Once set, this sleeps in the place of [`sleep`]. The debugging tools watch long waits with it.
+pub static SLEEP_HOOK: std::sync::OnceLock<Sleep> = std::sync::OnceLock::new();
+
 /// Every sleep goes through here. Arguments and result are those of [`sys::futex::wait`].
 pub fn sleep(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
-    sys::futex::wait(word, expected, mask, deadline)
+    match SLEEP_HOOK.get() {
+        Some(hook) => hook(word, expected, mask, deadline),
+        None => sys::futex::wait(word, expected, mask, deadline),
+    }
 }
 
 /// Spreads addresses over a table of `length` entries, a power of two.

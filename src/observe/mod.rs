@@ -1,0 +1,80 @@
+//! Watching the calls of the C API, for `MYLIB_CHECK=1` and for race detectors.
+//!
+//! Each C function is written once, as a body that tells a [`Call`] what it is doing. [`enter`]
+//! compiles the body twice: in line with nobody listening, where the telling vanishes, and out of
+//! line for the tools. The test that picks between them is also the test for a null pointer.
+//!
+//! | File | Its job |
+//! |---|---|
+//! | `tools` | Finds out, once, which tools are on |
+//! | `call` | The events of a call, and who hears of each |
+//! | `detector` | Speaks to ThreadSanitizer, Helgrind and DRD |
+//! | `ledger` | Records who holds what, and who is at which barrier |
+//! | `holds`, `episodes` | Keep those records for locks and for barriers, and judge them |
+//! | `stall` | Speaks up when a wait is long, or can never end |
+//! | `process`, `pages`, `report` | Read `/proc`, grow arrays and print, all without `malloc` |
+
+mod call;
+mod detector;
+mod episodes;
+mod holds;
+mod ledger;
+mod pages;
+mod process;
+mod report;
+mod stall;
+mod tools;
+
+pub use call::Call;
+pub use holds::Access;
+pub use report::{misuse, non_null};
+
+/// What a pointer of the C API points to.
+pub trait Observable: Sized {
+    /// What messages call it.
+    const WHAT: &'static str;
+}
+
+/// Runs the body of the C function `function` on `object`, or aborts if that is null.
+#[inline(always)]
+pub fn enter<T: Observable, R>(
+    function: &'static str,
+    object: *mut T,
+    body: impl FnOnce(Call, *mut T) -> R,
+) -> R {
+    if tools::may_skip(object.addr()) {
+        body(Call::new(function, object, None), object)
+    } else {
+        enter_observed(object, body, function)
+    }
+}
+
+/// The arguments are in the order that leaves the C function's own in their registers.
+#[cold]
+#[inline(never)]
+fn enter_observed<T: Observable, R>(
+    object: *mut T,
+    body: impl FnOnce(Call, *mut T) -> R,
+    function: &'static str,
+) -> R {
+    non_null(function, T::WHAT, object);
+    let (mut body, mut result) = (Some(body), None);
+    under_tools(&mut || {
+        let call = Call::new(function, object, Some(tools::get()));
+        call.uses(object, 1);
+        result = body.take().map(|body| body(call, object));
+    });
+    result.expect("the body has run")
+}
+
+#[inline(never)]
+fn under_tools(body: &mut dyn FnMut()) {
+    tools::get().detector.hide(|| stall::watch(body));
+}
+
+/// Spreads keys over a table of `length` entries, a power of two above 1.
+fn spread(key: u64, length: usize) -> usize {
+    /// 2^64 divided by the golden ratio.
+    const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+    (key.wrapping_mul(MULTIPLIER) >> (u64::BITS - length.ilog2())) as usize
+}

@@ -50,20 +50,6 @@ extern "C" {
 #define MYLIB_WORKLIST_MAX_THREADS 65536
 
 /**
- * A sorted set of 64-bit integers, as a lock-free linked list. Any thread may use it, with no
- * registration, and each call takes effect at one instant. Calls take time in proportion to its
- * length. They may call malloc and free, and abort the program if memory runs out.
- */
-typedef struct mylib_list_t mylib_list_t;
-
-/**
- * Hands out each of a range of job numbers exactly once. Every thread starts with an equal part,
- * and one that runs out steals the second half of the largest part left, so a thread that is slow
- * or never turns up strands no job.
- */
-typedef struct mylib_worklist_t mylib_worklist_t;
-
-/**
  * Anderson's array lock. First come, first served.
  */
 typedef struct mylib_anderson_t mylib_anderson_t;
@@ -84,6 +70,13 @@ typedef struct mylib_graunke_thakkar_t mylib_graunke_thakkar_t;
 typedef struct mylib_kessels_t mylib_kessels_t;
 
 /**
+ * A sorted set of 64-bit integers, as a lock-free linked list. Any thread may use it, with no
+ * registration, and each call takes effect at one instant. Calls take time in proportion to its
+ * length. They may call malloc and free, and abort the program if memory runs out.
+ */
+typedef struct mylib_list_t mylib_list_t;
+
+/**
  * Peterson's lock for two threads, made of loads and stores. First come, first served.
  */
 typedef struct mylib_peterson_t mylib_peterson_t;
@@ -92,6 +85,13 @@ typedef struct mylib_peterson_t mylib_peterson_t;
  * The tournament of Yang and Anderson, made of loads and stores. Nobody starves.
  */
 typedef struct mylib_tournament_t mylib_tournament_t;
+
+/**
+ * Hands out each of a range of job numbers exactly once. Every thread starts with an equal part,
+ * and one that runs out steals the second half of the largest part left, so a thread that is slow
+ * or never turns up strands no job.
+ */
+typedef struct mylib_worklist_t mylib_worklist_t;
 
 /**
  * The linear barrier.

@@ -12,6 +12,8 @@ use std::ptr::{self, null_mut};
 const STAND_IN: *mut McsNode = ptr::dangling_mut();
 /// An owner waits here for its successor to link itself.
 const LINKED: Channel = Channel::Topics(1);
+/// A fork has put the stand-in in the place of the owner's node.
+const INHERITED: u16 = 1 << 15;
 
 /// A thread's place in the queue. It needs no initial value.
 #[derive(Default)]
@@ -25,8 +27,9 @@ pub struct McsNode {
 #[derive(Default)]
 #[repr(C)]
 pub struct RawMcsLock {
-    /// 1 if a fork has put the stand-in in the place of the owner's node.
-    inherited: AtomicU16,
+    /// [`INHERITED`]. The other bits are neither heeded nor changed, and must come first in the
+    /// lock: the preload lays them over the kind of a `pthread_mutex_t`.
+    flags: AtomicU16,
     fork: ForkStamp,
     bell: Bell,
     tail: AtomicPtr<McsNode>,
@@ -88,7 +91,7 @@ impl RawMcsLock {
     /// The lock must be held through `node`.
     #[inline]
     pub unsafe fn unlock(&self, node: &McsNode) {
-        if self.settle() && self.inherited.load(Relaxed) != 0 {
+        if self.settle() && self.flags.load(Relaxed) & INHERITED != 0 {
             // SAFETY: the stand-in has taken the node's place.
             return unsafe { self.unlock_without_node() };
         }
@@ -130,13 +133,31 @@ impl RawMcsLock {
     #[inline]
     pub unsafe fn unlock_without_node(&self) {
         if self.settle() {
-            self.inherited.store(0, Relaxed);
+            self.flags
+                .store(self.flags.load(Relaxed) & !INHERITED, Relaxed);
         }
         if let Some(successor) = self.successor(STAND_IN, &self.stand_in_next, null_mut()) {
             self.stand_in_next.store(null_mut(), Relaxed);
             // SAFETY: the caller owns the lock, and this is next in the queue.
             unsafe { self.grant(successor) };
         }
+    }
+
+    /// Takes the lock, if it is free, without an atomic instruction. For a process with one thread.
+    #[inline]
+    pub fn try_lock_alone(&self) -> bool {
+        let is_free = !self.is_locked();
+        if is_free {
+            self.tail.store(STAND_IN, Relaxed);
+        }
+        is_free
+    }
+
+    /// Frees the lock and wakes nobody. For a process with one thread.
+    #[inline]
+    pub fn unlock_alone(&self) {
+        self.stand_in_next.store(null_mut(), Relaxed);
+        self.tail.store(null_mut(), Relaxed);
     }
 
     /// Whether a thread held the lock a moment ago.
@@ -194,7 +215,8 @@ impl RawMcsLock {
         self.fork.settle(|| {
             if self.is_locked() {
                 self.tail.store(STAND_IN, Relaxed);
-                self.inherited.store(1, Relaxed);
+                self.flags
+                    .store(self.flags.load(Relaxed) | INHERITED, Relaxed);
             }
             self.stand_in_next.store(null_mut(), Relaxed);
             self.bell.reset();

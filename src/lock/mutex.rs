@@ -40,13 +40,35 @@ impl RawMutex {
     /// Takes the lock, unless the deadline comes first.
     #[inline]
     pub fn lock_until(&self, deadline: Option<&Deadline>) -> bool {
-        self.change(0, LOCKED) || self.lock_contended(deadline)
+        self.lock_at_once() || self.lock_contended(deadline)
     }
 
     /// Takes the lock if nobody holds it.
     #[inline]
     pub fn try_lock(&self) -> bool {
         self.state.fetch_or(LOCKED, Acquire) & LOCKED == 0
+    }
+
+    /// The first step of [`Self::lock`]. Unlike a try, it leaves a reserved lock to its waiter.
+    #[inline]
+    pub fn lock_at_once(&self) -> bool {
+        self.change(0, LOCKED)
+    }
+
+    /// Takes the lock, if it is free, without an atomic instruction. For a process with one thread.
+    #[inline]
+    pub fn try_lock_alone(&self) -> bool {
+        let is_free = self.state.load(Relaxed) == 0;
+        if is_free {
+            self.state.store(LOCKED, Relaxed);
+        }
+        is_free
+    }
+
+    /// Frees the lock and wakes nobody. For a process with one thread.
+    #[inline]
+    pub fn unlock_alone(&self) {
+        self.state.store(0, Relaxed);
     }
 
     /// Whether a thread held the lock a moment ago. If not, the last unlock has finished with it.

@@ -70,6 +70,23 @@ impl RawTicketLock {
             });
     }
 
+    /// Takes the lock, if it is free, without an atomic instruction. For a process with one thread.
+    #[inline]
+    pub fn try_lock_alone(&self) -> bool {
+        let ticket = self.next.load(Relaxed);
+        let is_free = self.serving.load(Relaxed) == ticket;
+        if is_free {
+            self.next.store(ticket.wrapping_add(1), Relaxed);
+        }
+        is_free
+    }
+
+    /// Frees the lock and wakes nobody. For a process with one thread.
+    #[inline]
+    pub fn unlock_alone(&self) {
+        self.serving.store(self.next.load(Relaxed), Relaxed);
+    }
+
     /// How many threads hold the lock or wait for it, as of a moment ago.
     pub fn queue_length(&self) -> u32 {
         self.settle();

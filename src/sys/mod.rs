@@ -11,7 +11,7 @@ mod cpus;
 mod fences;
 mod fork;
 pub mod futex;
-pub(crate) mod storage;
+mod storage;
 mod syscall;
 mod thread;
 pub(crate) mod tsan;

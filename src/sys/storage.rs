@@ -18,6 +18,8 @@ macro_rules! global {
 /// The assembler's name for a `per_thread!` value. It has the version in it, so that two versions
 /// of the crate cannot clash. It cannot derive from a Rust symbol, which ThinLTO may rename.
 #[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
+#[doc(hidden)]
+#[macro_export]
 macro_rules! tls_symbol {
     ($name:ident) => {
         concat!(
@@ -30,8 +32,6 @@ macro_rules! tls_symbol {
         )
     };
 }
-#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
-pub(crate) use tls_symbol;
 
 /// `per_thread!(unsafe fn name() -> Type)` defines a value of which each thread has its own.
 ///
@@ -41,16 +41,18 @@ pub(crate) use tls_symbol;
 /// In a shared library `thread_local!` calls `__tls_get_addr`, which doubles the cost of a read
 /// lock and may allocate. This is the initial-exec model, written out.
 #[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
+#[doc(hidden)]
+#[macro_export]
 macro_rules! per_thread {
     ($(#[$doc:meta])* unsafe fn $name:ident() -> $type:ty) => {
         std::arch::global_asm!(
-            concat!(".pushsection .tbss.", $crate::sys::storage::tls_symbol!($name), ",\"awT\",@nobits"),
-            concat!(".globl ", $crate::sys::storage::tls_symbol!($name)),
-            concat!(".hidden ", $crate::sys::storage::tls_symbol!($name)),
-            concat!(".type ", $crate::sys::storage::tls_symbol!($name), ",@object"),
+            concat!(".pushsection .tbss.", $crate::tls_symbol!($name), ",\"awT\",@nobits"),
+            concat!(".globl ", $crate::tls_symbol!($name)),
+            concat!(".hidden ", $crate::tls_symbol!($name)),
+            concat!(".type ", $crate::tls_symbol!($name), ",@object"),
             ".balign {align}",
-            concat!($crate::sys::storage::tls_symbol!($name), ": .zero {size}"),
-            concat!(".size ", $crate::sys::storage::tls_symbol!($name), ",{size}"),
+            concat!($crate::tls_symbol!($name), ": .zero {size}"),
+            concat!(".size ", $crate::tls_symbol!($name), ",{size}"),
             ".popsection",
             align = const align_of::<$type>(),
             size = const size_of::<$type>(),
@@ -65,7 +67,7 @@ macro_rules! per_thread {
             unsafe {
                 std::arch::asm!(
                     "mov {address}, fs:0",
-                    concat!("add {address}, [rip + ", $crate::sys::storage::tls_symbol!($name), "@GOTTPOFF]"),
+                    concat!("add {address}, [rip + ", $crate::tls_symbol!($name), "@GOTTPOFF]"),
                     address = out(reg) address,
                     options(pure, nomem, nostack),
                 );
@@ -76,6 +78,8 @@ macro_rules! per_thread {
 }
 
 #[cfg(not(all(target_arch = "x86_64", target_pointer_width = "64")))]
+#[doc(hidden)]
+#[macro_export]
 macro_rules! per_thread {
     ($(#[$doc:meta])* unsafe fn $name:ident() -> $type:ty) => {
         $(#[$doc])*

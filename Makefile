@@ -22,7 +22,7 @@ all: build/lib/libmylib.so build/lib/libmylib.a build/bin/mylib build/include
 stage = mkdir -p $(@D) && { cmp -s $(RELEASE)/$(1) $@ || install -m $(2) $(RELEASE)/$(1) $@; }
 
 cargo-build:
-	$(CARGO) build --release --locked -p mylib-sync -p mylib-cli
+	$(CARGO) build --release --locked -p mylib-sync -p mylib-cli -p mylib-preload
 
 build/lib/$(SONAME): cargo-build
 	@$(call stage,libmylib.so,755)

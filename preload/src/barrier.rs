@@ -1,0 +1,74 @@
+//! `pthread_barrier_*`.
+
+use crate::{fits, glibc, settings, thread};
+use libc::{
+    PTHREAD_BARRIER_SERIAL_THREAD, PTHREAD_PROCESS_PRIVATE, c_int, c_uint, pthread_barrier_t,
+    pthread_barrierattr_t,
+};
+use mylib::barrier::RawBarrier;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// A `pthread_barrier_t`, ours or glibc's.
+#[repr(C)]
+pub struct Barrier {
+    /// [`OURS`] plus the number of threads.
+    count: AtomicU32,
+    barrier: RawBarrier,
+}
+
+const _: () = assert!(fits::<Barrier, pthread_barrier_t>());
+/// glibc counts arrivals in the first word, and starts again on reaching 2^31.
+const OURS: u32 = 3 << 30;
+
+impl Barrier {
+    /// The number of threads, if the barrier is ours.
+    #[inline(always)]
+    fn threads(&self) -> Option<u32> {
+        self.count.load(Relaxed).checked_sub(OURS)
+    }
+}
+
+fn is_private(attributes: &pthread_barrierattr_t) -> bool {
+    let mut sharing: c_int = PTHREAD_PROCESS_PRIVATE;
+    // SAFETY: both pointers come from references.
+    unsafe { libc::pthread_barrierattr_getpshared(attributes, &mut sharing) };
+    sharing == PTHREAD_PROCESS_PRIVATE
+}
+
+export! {
+    fn pthread_barrier_init(
+        barrier: *mut Barrier,
+        attributes: Option<&pthread_barrierattr_t>,
+        count: c_uint
+    ) {
+        // glibc also gets the counts that are invalid or could never be reached.
+        let is_ours = settings::get().replaces_barriers
+            && attributes.is_none_or(is_private)
+            && (1..thread::ID_LIMIT).contains(&count);
+        if !is_ours {
+            // SAFETY: the caller passes room for a barrier.
+            return glibc::barrier_init(unsafe { &*barrier }, attributes, count);
+        }
+        let count = AtomicU32::new(OURS + count);
+        // SAFETY: the caller passes room for a barrier, which no other thread is using.
+        unsafe { barrier.write(Barrier { count, barrier: RawBarrier::default() }) };
+        0
+    }
+
+    fn pthread_barrier_destroy(barrier: &Barrier) {
+        if barrier.threads().is_none() {
+            return glibc::barrier_destroy(barrier);
+        }
+        barrier.barrier.drain();
+        0
+    }
+
+    fn pthread_barrier_wait(barrier: &Barrier) {
+        match barrier.threads() {
+            Some(threads) if barrier.barrier.wait(threads) => PTHREAD_BARRIER_SERIAL_THREAD,
+            Some(_) => 0,
+            None => glibc::barrier_wait(barrier),
+        }
+    }
+}

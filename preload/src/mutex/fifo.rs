@@ -1,0 +1,131 @@
+//! Timed waits for the locks whose queue nobody can leave.
+//!
+//! A timed waiter stays outside the queue, and takes the lock when the queue is empty. Under steady
+//! contention it never would be, so newcomers hold back until one timed waiter has finished. The
+//! queue therefore drains, and no newcomer holds back more than once.
+
+use super::algorithms::Lock;
+use mylib::sys::Deadline;
+use mylib::wait::{Bell, Channel, Crowd, ForkStamp};
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// A lock that serves in order of arrival.
+pub trait Queue {
+    /// Returns once the caller holds the lock.
+    fn join(&self);
+    fn join_if_empty(&self) -> bool;
+    /// Releases the lock, if it is held.
+    fn advance(&self);
+    fn is_empty(&self) -> bool;
+    fn join_alone(&self) -> bool;
+    fn clear_alone(&self);
+}
+
+/// Timed waiters wait here for a release.
+const RELEASED: Channel = Channel::Topics(1);
+/// Newcomers wait here for a timed waiter to finish.
+const FINISHED: Channel = Channel::Topics(2);
+
+/// The counts only decide who goes next; the queue orders memory. So they are all `Relaxed`.
+#[repr(C)]
+pub struct Fifo<Q> {
+    bell: Bell,
+    /// Timed waiters. Those that do not fit wait uncounted.
+    timed: AtomicU8,
+    /// How many of them have finished, wrapping.
+    finished: AtomicU8,
+    fork: ForkStamp,
+    queue: Q,
+}
+
+impl<Q: Queue> Fifo<Q> {
+    #[cold]
+    #[inline(never)]
+    fn hold_back(&self) {
+        self.settle();
+        let finished = self.finished.load(Relaxed);
+        self.bell.wait(FINISHED, Crowd::UNKNOWN, || {
+            !self.has_timed_waiters() || self.finished.load(Relaxed) != finished
+        });
+    }
+
+    #[inline(never)]
+    fn wait_outside(&self, deadline: &Deadline) -> bool {
+        self.settle();
+        let count = |timed: u8| timed.checked_add(1);
+        let is_counted = self.timed.fetch_update(Relaxed, Relaxed, count).is_ok();
+        let enter = || self.queue.is_empty() && self.queue.join_if_empty();
+        let entered = self
+            .bell
+            .wait_until(RELEASED, Crowd::UNKNOWN, Some(deadline), enter);
+        if is_counted {
+            self.bell.ring_after(FINISHED, || {
+                self.finished.fetch_add(1, Relaxed);
+                self.timed.fetch_sub(1, Relaxed);
+            });
+        }
+        entered
+    }
+
+    #[inline(always)]
+    fn has_timed_waiters(&self) -> bool {
+        self.timed.load(Relaxed) != 0
+    }
+
+    fn settle(&self) {
+        self.fork.settle(|| {
+            self.timed.store(0, Relaxed);
+            self.bell.reset();
+        });
+    }
+}
+
+impl<Q: Queue> Lock for Fifo<Q> {
+    #[inline(always)]
+    fn acquire_at_once(&self) -> bool {
+        const {
+            assert!(
+                std::mem::offset_of!(Self, queue) == 8,
+                "it starts with the kind"
+            )
+        };
+        !self.has_timed_waiters() && self.queue.join_if_empty()
+    }
+
+    #[inline(always)]
+    fn try_acquire(&self) -> bool {
+        self.queue.join_if_empty()
+    }
+
+    #[inline(always)]
+    fn acquire(&self, deadline: Option<&Deadline>) -> bool {
+        if let Some(deadline) = deadline {
+            return self.wait_outside(deadline);
+        }
+        if self.has_timed_waiters() {
+            self.hold_back();
+        }
+        self.queue.join();
+        true
+    }
+
+    #[inline(never)]
+    fn release(&self) {
+        self.bell.ring_after(RELEASED, || self.queue.advance());
+    }
+
+    fn is_held(&self) -> bool {
+        !self.queue.is_empty()
+    }
+
+    #[inline(always)]
+    fn acquire_alone(&self) -> bool {
+        self.queue.join_alone()
+    }
+
+    #[inline(always)]
+    fn release_alone(&self) {
+        self.queue.clear_alone();
+    }
+}

@@ -1,0 +1,157 @@
+//! Normal, recursive and error-checking mutexes, over any algorithm.
+
+use super::algorithms::Lock;
+use crate::timeout::Timeout;
+use crate::{thread, tried};
+use libc::{EAGAIN, EBUSY, EDEADLK, EPERM, c_int};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// glibc's `__kind`. Static initialisers compile these numbers into programs, so they are fixed.
+#[derive(Clone, Copy)]
+pub struct Kind(pub u16);
+
+const TYPE: u16 = 3;
+const RECURSIVE: u16 = 1;
+const ERROR_CHECKING: u16 = 2;
+/// Robust, priority-inheriting, priority-protecting and process-shared.
+const NEEDS_GLIBC: u16 = 16 | 32 | 64 | 128;
+
+impl Kind {
+    /// glibc's own mark, so that it gets the later calls and refuses them.
+    pub const DESTROYED: Self = Self(u16::MAX);
+
+    #[inline(always)]
+    pub fn needs_glibc(self) -> bool {
+        self.0 & NEEDS_GLIBC != 0
+    }
+
+    /// Without the hints about spinning and elision, which would only keep it off the shortcut.
+    pub fn simplified(self) -> Self {
+        Self(if self.has_owner() { self.0 & TYPE } else { 0 })
+    }
+
+    #[inline(always)]
+    fn has_owner(self) -> bool {
+        matches!(self.0 & TYPE, RECURSIVE | ERROR_CHECKING)
+    }
+
+    #[inline(always)]
+    fn is_recursive(self) -> bool {
+        self.0 & TYPE == RECURSIVE
+    }
+}
+
+const OWNER: u32 = thread::ID_LIMIT - 1;
+/// The count may wrap. Then a destroy that should have been refused is not.
+const ONE_LOAN: u32 = thread::ID_LIMIT;
+
+/// A mutex of ours. Only the holder of `lock` writes the other fields, so they need no ordering.
+#[repr(C)]
+pub struct Replaced<L> {
+    /// The owner's id if the kind has owners and, above it, the condition waits under way.
+    users: AtomicU32,
+    /// How many more times than once the owner has locked it.
+    depth: AtomicU32,
+    pub lock: L,
+}
+
+impl<L: Lock> Replaced<L> {
+    /// Gives `EBUSY` if the caller has to go on to [`Self::wait`].
+    #[inline(always)]
+    pub fn lock_at_once(&self, kind: Kind) -> c_int {
+        self.attempt(kind, EDEADLK, L::enter)
+    }
+
+    #[inline(always)]
+    pub fn try_lock(&self, kind: Kind) -> c_int {
+        self.attempt(kind, EBUSY, L::try_enter)
+    }
+
+    #[inline(always)]
+    fn attempt(&self, kind: Kind, if_owned: c_int, enter: impl Fn(&L) -> bool) -> c_int {
+        if !kind.has_owner() {
+            return tried(enter(&self.lock));
+        }
+        let me = thread::id();
+        if self.owner() == me {
+            return if kind.is_recursive() {
+                self.deepen()
+            } else {
+                if_owned
+            };
+        }
+        let entered = enter(&self.lock);
+        if entered {
+            self.add_users(me);
+        }
+        tried(entered)
+    }
+
+    #[inline(always)]
+    fn deepen(&self) -> c_int {
+        // glibc's count, which includes the first time, has 32 bits.
+        match self.depth.load(Relaxed) + 1 {
+            u32::MAX => EAGAIN,
+            depth => {
+                self.depth.store(depth, Relaxed);
+                0
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn wait(&self, kind: Kind, timeout: Timeout) -> c_int {
+        let result = timeout.bound(|deadline| self.lock.acquire(deadline));
+        if result == 0 && kind.has_owner() {
+            self.add_users(thread::id());
+        }
+        result
+    }
+
+    #[inline(always)]
+    pub fn unlock(&self, kind: Kind) -> c_int {
+        if kind.has_owner() {
+            let me = thread::id();
+            if self.owner() != me {
+                return EPERM;
+            }
+            if let Some(depth) = self.depth.load(Relaxed).checked_sub(1) {
+                self.depth.store(depth, Relaxed);
+                return 0;
+            }
+            self.add_users(me.wrapping_neg());
+        }
+        self.lock.leave();
+        0
+    }
+
+    #[inline(always)]
+    pub fn lend(&self, kind: Kind) -> c_int {
+        if kind.has_owner() && self.owner() != thread::id() {
+            return EPERM;
+        }
+        self.add_users(ONE_LOAN);
+        self.unlock(kind)
+    }
+
+    #[inline(always)]
+    pub fn note_taken_back(&self) {
+        self.add_users(ONE_LOAN.wrapping_neg());
+    }
+
+    pub fn is_in_use(&self) -> bool {
+        self.lock.is_held() || self.users.load(Relaxed) != 0
+    }
+
+    #[inline(always)]
+    fn owner(&self) -> u32 {
+        self.users.load(Relaxed) & OWNER
+    }
+
+    #[inline(always)]
+    fn add_users(&self, change: u32) {
+        let users = self.users.load(Relaxed).wrapping_add(change);
+        self.users.store(users, Relaxed);
+    }
+}

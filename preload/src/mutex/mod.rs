@@ -1,0 +1,273 @@
+//! `pthread_mutex_*`.
+//!
+//! | Bytes | adaptive | ticket | mcs |
+//! |---|---|---|---|
+//! | 0-7 | The owner | The owner | The owner |
+//! | 8-15 | The lock | Timed waiters | Timed waiters |
+//! | 16-17 | glibc's kind | glibc's kind | glibc's kind, in bits that the lock spares |
+//! | 18-39 | | The lock | The lock |
+
+mod algorithms;
+mod fifo;
+mod kinds;
+
+use crate::profile::{self, Access};
+use crate::settings::{self, Algorithm, SHORTCUT_KIND};
+use crate::timeout::Timeout;
+use crate::{fits, glibc, tried};
+use algorithms::{Lock, Mcs, Ticket};
+use kinds::{Kind, Replaced};
+use libc::{EBUSY, EINVAL, c_int, clockid_t, pthread_mutex_t, pthread_mutexattr_t, timespec};
+use mylib::lock::RawMutex;
+use mylib::sys::Clock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU16, AtomicU64};
+
+/// A `pthread_mutex_t`, ours or glibc's.
+#[repr(transparent)]
+pub struct Mutex([AtomicU64; size_of::<pthread_mutex_t>() / 8]);
+
+/// Evaluates `$ours` with `$view` as the mutex under the chosen algorithm, or else `$glibc`.
+macro_rules! dispatch {
+    ($mutex:expr, |$view:ident, $kind:pat_param| $ours:expr, $glibc:expr) => {{
+        let kind = $mutex.kind();
+        let $kind = kind;
+        match settings::get().mutex {
+            Algorithm::Adaptive if !kind.needs_glibc() => {
+                let $view = $mutex.view::<RawMutex>();
+                $ours
+            }
+            Algorithm::Ticket if !kind.needs_glibc() => {
+                let $view = $mutex.view::<Ticket>();
+                $ours
+            }
+            Algorithm::Mcs if !kind.needs_glibc() => {
+                let $view = $mutex.view::<Mcs>();
+                $ours
+            }
+            _ => $glibc,
+        }
+    }};
+}
+
+impl Mutex {
+    /// Unlocked and of the default kind, for us and for glibc.
+    pub const fn new() -> Self {
+        // SAFETY: zeros are valid atomics.
+        unsafe { std::mem::zeroed() }
+    }
+
+    pub fn clear(&self) {
+        self.0.iter().for_each(|word| word.store(0, Relaxed));
+    }
+
+    #[inline(always)]
+    fn kind_bits(&self) -> &AtomicU16 {
+        // SAFETY: these are the low bytes of glibc's `__kind`, which we only access at this size.
+        unsafe { AtomicU16::from_ptr(self.0[2].as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn kind(&self) -> Kind {
+        Kind(self.kind_bits().load(Relaxed))
+    }
+
+    #[inline(always)]
+    fn view<L: Lock>(&self) -> &Replaced<L> {
+        const { assert!(fits::<Replaced<L>, Self>()) };
+        // SAFETY: it fits, and is made of atomics. A process uses one algorithm for all its life.
+        unsafe { &*std::ptr::from_ref(self).cast() }
+    }
+
+    /// The lock, if this is a default mutex under the default settings.
+    #[inline(always)]
+    fn shortcut(&self) -> Option<&RawMutex> {
+        let is_default = u32::from(self.kind().0) == SHORTCUT_KIND.load(Relaxed);
+        is_default.then(|| &self.view::<RawMutex>().lock)
+    }
+
+    pub fn is_ours(&self) -> bool {
+        dispatch!(self, |_view, _| true, false)
+    }
+
+    /// The slow paths are `extern "C"`, like their callers, so that those can jump to them.
+    #[inline(always)]
+    pub fn lock(&self) -> c_int {
+        match self.shortcut() {
+            Some(lock) if lock.enter() => 0,
+            Some(lock) => Self::lock_contended(lock),
+            None => self.lock_by_kind(),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    extern "C" fn lock_contended(lock: &RawMutex) -> c_int {
+        lock.lock();
+        0
+    }
+
+    #[inline(never)]
+    extern "C" fn lock_by_kind(&self) -> c_int {
+        self.lock_within(Timeout::NEVER)
+    }
+
+    #[inline(always)]
+    fn lock_within(&self, timeout: Timeout) -> c_int {
+        if settings::get().is_profiling {
+            return self.lock_profiled(timeout);
+        }
+        match dispatch!(self, |view, kind| view.lock_at_once(kind), EBUSY) {
+            EBUSY => self.wait(timeout),
+            result => result,
+        }
+    }
+
+    #[inline(never)]
+    fn lock_profiled(&self, timeout: Timeout) -> c_int {
+        let at_once = dispatch!(
+            self,
+            |view, kind| view.lock_at_once(kind),
+            glibc::mutex_trylock(self)
+        );
+        profile::acquire(self, Access::Mutex, at_once, move || self.wait(timeout))
+    }
+
+    #[inline(never)]
+    fn wait(&self, timeout: Timeout) -> c_int {
+        dispatch!(
+            self,
+            |view, kind| view.wait(kind, timeout),
+            match timeout.time {
+                None => glibc::mutex_lock(self),
+                Some(time) => glibc::mutex_clocklock(self, timeout.clock, time),
+            }
+        )
+    }
+
+    #[inline(always)]
+    fn try_lock(&self) -> c_int {
+        match self.shortcut() {
+            Some(lock) => tried(lock.try_enter()),
+            None => self.try_lock_by_kind(),
+        }
+    }
+
+    #[inline(never)]
+    extern "C" fn try_lock_by_kind(&self) -> c_int {
+        let result = dispatch!(
+            self,
+            |view, kind| view.try_lock(kind),
+            glibc::mutex_trylock(self)
+        );
+        profile::tried(self, result)
+    }
+
+    #[inline(always)]
+    pub fn unlock(&self) -> c_int {
+        let Some(lock) = self.shortcut() else {
+            return self.unlock_by_kind();
+        };
+        lock.leave();
+        0
+    }
+
+    #[inline(never)]
+    extern "C" fn unlock_by_kind(&self) -> c_int {
+        dispatch!(
+            self,
+            |view, kind| view.unlock(kind),
+            glibc::mutex_unlock(self)
+        )
+    }
+
+    /// Unlocks for a condition wait, during which the mutex cannot be destroyed.
+    pub fn lend(&self) -> c_int {
+        dispatch!(
+            self,
+            |view, kind| view.lend(kind),
+            glibc::mutex_unlock(self)
+        )
+    }
+
+    /// Ends what a successful [`Self::lend`] began.
+    pub fn take_back(&self) -> c_int {
+        let result = self.lock();
+        dispatch!(self, |view, _| view.note_taken_back(), ());
+        result
+    }
+
+    fn init(&self, attributes: Option<&pthread_mutexattr_t>) -> c_int {
+        let Some(attributes) = attributes else {
+            self.clear();
+            return 0;
+        };
+        // glibc judges the attributes, and leaves zeros and the kind, as a static initialiser does.
+        let result = glibc::mutex_init(self, attributes);
+        if result == 0 && self.is_ours() {
+            self.kind_bits().store(self.kind().simplified().0, Relaxed);
+        }
+        result
+    }
+
+    fn destroy(&self) -> c_int {
+        if dispatch!(
+            self,
+            |view, _| view.is_in_use(),
+            return glibc::mutex_destroy(self)
+        ) {
+            return EBUSY;
+        }
+        self.kind_bits().store(Kind::DESTROYED.0, Relaxed);
+        0
+    }
+}
+
+export! {
+    fn pthread_mutex_init | __pthread_mutex_init(
+        mutex: &Mutex,
+        attributes: Option<&pthread_mutexattr_t>
+    ) {
+        mutex.init(attributes)
+    }
+
+    fn pthread_mutex_destroy | __pthread_mutex_destroy(mutex: &Mutex) {
+        mutex.destroy()
+    }
+
+    fn pthread_mutex_lock | __pthread_mutex_lock(mutex: &Mutex) {
+        mutex.lock()
+    }
+
+    fn pthread_mutex_trylock | __pthread_mutex_trylock(mutex: &Mutex) {
+        mutex.try_lock()
+    }
+
+    fn pthread_mutex_timedlock(mutex: &Mutex, time: Option<&timespec>) {
+        mutex.lock_within(Timeout::realtime(time))
+    }
+
+    fn pthread_mutex_clocklock(mutex: &Mutex, clock: clockid_t, time: Option<&timespec>) {
+        match Clock::from_id(clock) {
+            Some(_) => mutex.lock_within(Timeout { clock, time }),
+            None => EINVAL,
+        }
+    }
+
+    fn pthread_mutex_unlock | __pthread_mutex_unlock(mutex: &Mutex) {
+        mutex.unlock()
+    }
+
+    // For a mutex of ours, glibc reads the kind and answers EINVAL to these three.
+    fn pthread_mutex_consistent | pthread_mutex_consistent_np(mutex: &Mutex) {
+        glibc::mutex_consistent(mutex)
+    }
+
+    fn pthread_mutex_getprioceiling(mutex: &Mutex, ceiling: *mut c_int) {
+        glibc::mutex_getprioceiling(mutex, ceiling)
+    }
+
+    fn pthread_mutex_setprioceiling(mutex: &Mutex, ceiling: c_int, old: *mut c_int) {
+        glibc::mutex_setprioceiling(mutex, ceiling, old)
+    }
+}

@@ -1,0 +1,208 @@
+//! `pthread_rwlock_*`.
+
+use crate::profile::{self, Access};
+use crate::tag::Tag;
+use crate::timeout::Timeout;
+use crate::{fits, glibc, settings, thread, tried};
+use libc::{EBUSY, EDEADLK, c_int, clockid_t, pthread_rwlock_t, pthread_rwlockattr_t, timespec};
+use mylib::rwlock::{Admission, RawRwLock};
+use std::mem::offset_of;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// A `pthread_rwlock_t`. Without the tag, the other fields are glibc's bytes.
+#[repr(C)]
+pub struct RwLock {
+    lock: RawRwLock,
+    /// The id of the thread that holds the write lock, which alone changes this, or 0.
+    writer: AtomicU32,
+    _unused: AtomicU32,
+    /// In glibc's `__pad2`, which static initialisers clear.
+    tag: Tag,
+    _rest_of_pad2: AtomicU32,
+    kind: AtomicU32,
+}
+
+const _: () = assert!(fits::<RwLock, pthread_rwlock_t>() && offset_of!(RwLock, kind) == 48);
+/// The offset of glibc's `__shared`.
+const SHARED: usize = 28;
+/// The only kind under which glibc holds readers back for a waiting writer.
+const PREFER_WRITER_NONRECURSIVE: u32 = 2;
+
+impl RwLock {
+    #[inline(always)]
+    fn is_ours(&self) -> bool {
+        self.tag.is_ours(|| {
+            // SAFETY: that is an aligned word inside the object.
+            let shared = unsafe {
+                &*std::ptr::from_ref(self)
+                    .byte_add(SHARED)
+                    .cast::<AtomicU32>()
+            };
+            settings::get().replaces_rwlocks && shared.load(Relaxed) == 0
+        })
+    }
+
+    #[inline(always)]
+    fn admission(&self) -> Admission {
+        match self.kind.load(Relaxed) {
+            PREFER_WRITER_NONRECURSIVE => Admission::BehindWriters,
+            _ => Admission::PastWriters,
+        }
+    }
+
+    /// Whether this is ours, with no profile to keep and no writer that could be the caller.
+    #[inline(always)]
+    fn has_shortcut(&self) -> bool {
+        self.tag.allows_shortcut() && self.writer.load(Relaxed) == 0
+    }
+
+    #[inline(always)]
+    fn read(&self) -> c_int {
+        if !self.has_shortcut() {
+            return self.acquire(Access::Read, Timeout::NEVER);
+        }
+        self.lock.read_until(self.admission(), None);
+        0
+    }
+
+    #[inline(always)]
+    fn write(&self) -> c_int {
+        if !self.has_shortcut() {
+            return self.acquire(Access::Write, Timeout::NEVER);
+        }
+        self.lock.write();
+        self.writer.store(thread::id(), Relaxed);
+        0
+    }
+
+    #[inline(never)]
+    fn acquire(&self, access: Access, timeout: Timeout) -> c_int {
+        // Unlike its mutex, glibc's rwlock refuses a bad time even when it is free.
+        if let Err(error) = timeout.deadline() {
+            return error;
+        }
+        if !settings::get().is_profiling {
+            return self.wait(access, timeout);
+        }
+        let at_once = self.attempt(access);
+        profile::acquire(self, access, at_once, move || self.wait(access, timeout))
+    }
+
+    #[inline(never)]
+    fn wait(&self, access: Access, timeout: Timeout) -> c_int {
+        if !self.is_ours() {
+            return match (access, timeout.time) {
+                (Access::Read, None) => glibc::rwlock_rdlock(self),
+                (Access::Read, Some(time)) => glibc::rwlock_clockrdlock(self, timeout.clock, time),
+                (_, None) => glibc::rwlock_wrlock(self),
+                (_, Some(time)) => glibc::rwlock_clockwrlock(self, timeout.clock, time),
+            };
+        }
+        let me = thread::id();
+        if self.writer.load(Relaxed) == me {
+            return EDEADLK;
+        }
+        if access == Access::Read {
+            return timeout.bound(|deadline| self.lock.read_until(self.admission(), deadline));
+        }
+        let result = timeout.bound(|deadline| self.lock.write_until(deadline));
+        if result == 0 {
+            self.writer.store(me, Relaxed);
+        }
+        result
+    }
+
+    #[inline(always)]
+    fn attempt(&self, access: Access) -> c_int {
+        match (access, self.is_ours()) {
+            (Access::Read, false) => glibc::rwlock_tryrdlock(self),
+            (_, false) => glibc::rwlock_trywrlock(self),
+            (Access::Read, true) => {
+                // The core would admit a thread that is reading already, and glibc does not.
+                let is_held_back = self.admission() == Admission::BehindWriters
+                    && self.lock.waiting_writers() != 0;
+                tried(!is_held_back && self.lock.try_read(self.admission()))
+            }
+            (_, true) if self.lock.try_write() => {
+                self.writer.store(thread::id(), Relaxed);
+                0
+            }
+            (_, true) => EBUSY,
+        }
+    }
+
+    #[inline(always)]
+    fn unlock(&self) -> c_int {
+        if !self.has_shortcut() {
+            return self.unlock_otherwise();
+        }
+        self.lock.unlock();
+        0
+    }
+
+    #[inline(never)]
+    extern "C" fn unlock_otherwise(&self) -> c_int {
+        if !self.is_ours() {
+            return glibc::rwlock_unlock(self);
+        }
+        if self.writer.load(Relaxed) == 0 {
+            self.lock.unlock();
+        } else {
+            self.writer.store(0, Relaxed);
+            self.lock.unlock_write();
+        }
+        0
+    }
+}
+
+export! {
+    fn pthread_rwlock_init | __pthread_rwlock_init(
+        lock: &RwLock,
+        attributes: Option<&pthread_rwlockattr_t>
+    ) {
+        RawRwLock::forget_readers_at(&lock.lock);
+        // For a private lock this leaves zeros and the kind, as a static initialiser does.
+        glibc::rwlock_init(lock, attributes)
+    }
+
+    fn pthread_rwlock_destroy | __pthread_rwlock_destroy(lock: &RwLock) {
+        if lock.is_ours() { 0 } else { glibc::rwlock_destroy(lock) }
+    }
+
+    fn pthread_rwlock_rdlock | __pthread_rwlock_rdlock(lock: &RwLock) {
+        lock.read()
+    }
+
+    fn pthread_rwlock_wrlock | __pthread_rwlock_wrlock(lock: &RwLock) {
+        lock.write()
+    }
+
+    fn pthread_rwlock_tryrdlock | __pthread_rwlock_tryrdlock(lock: &RwLock) {
+        profile::tried(lock, lock.attempt(Access::Read))
+    }
+
+    fn pthread_rwlock_trywrlock | __pthread_rwlock_trywrlock(lock: &RwLock) {
+        profile::tried(lock, lock.attempt(Access::Write))
+    }
+
+    fn pthread_rwlock_timedrdlock(lock: &RwLock, time: Option<&timespec>) {
+        lock.acquire(Access::Read, Timeout::realtime(time))
+    }
+
+    fn pthread_rwlock_timedwrlock(lock: &RwLock, time: Option<&timespec>) {
+        lock.acquire(Access::Write, Timeout::realtime(time))
+    }
+
+    fn pthread_rwlock_clockrdlock(lock: &RwLock, clock: clockid_t, time: Option<&timespec>) {
+        lock.acquire(Access::Read, Timeout { clock, time })
+    }
+
+    fn pthread_rwlock_clockwrlock(lock: &RwLock, clock: clockid_t, time: Option<&timespec>) {
+        lock.acquire(Access::Write, Timeout { clock, time })
+    }
+
+    fn pthread_rwlock_unlock | __pthread_rwlock_unlock(lock: &RwLock) {
+        lock.unlock()
+    }
+}

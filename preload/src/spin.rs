@@ -1,0 +1,90 @@
+//! `pthread_spin_*`.
+//!
+//! A spinlock has no room to say whether it is process-shared, so the word keeps glibc's meaning
+//! and a process without the preload can share it. Only the waiting differs: it backs off and naps.
+
+use crate::profile::{self, Access};
+use crate::settings::{self, Algorithm};
+use crate::{glibc, tried};
+use libc::c_int;
+use mylib::sys::Deadline;
+use mylib::wait::{self, ANYONE, Crowd};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicI32, AtomicU32};
+use std::time::Duration;
+
+/// glibc counts down from 1 on x86, and up from 0 elsewhere.
+const FREE: i32 = cfg!(target_arch = "x86_64") as i32;
+const HELD: i32 = 1 - FREE;
+
+/// An unlock wakes nobody, so a waiter naps. The first nap is the kernel's timer slack, and the
+/// longest is less than the time slice that a spinning waiter would waste.
+const FIRST_NAP: Duration = Duration::from_micros(50);
+const LONGEST_NAP: Duration = Duration::from_millis(1);
+
+#[repr(transparent)]
+pub struct Spinlock(AtomicI32);
+
+impl Spinlock {
+    #[inline(always)]
+    fn take(&self) -> bool {
+        // Pairs with the store in `pthread_spin_unlock`.
+        self.0
+            .compare_exchange(FREE, HELD, Acquire, Relaxed)
+            .is_ok()
+    }
+
+    #[inline(never)]
+    fn wait(&self) -> c_int {
+        if settings::get().mutex == Algorithm::Glibc {
+            return glibc::spin_lock(self);
+        }
+        let take = || self.0.load(Relaxed) == FREE && self.take();
+        let mut nap = FIRST_NAP;
+        if wait::back_off(take) || wait::linger(Crowd::UNKNOWN, None, take) {
+            return 0;
+        }
+        while !wait::spin_briefly(take) {
+            wait::sleep(&AtomicU32::new(0), 0, ANYONE, Some(&Deadline::after(nap)));
+            nap = LONGEST_NAP.min(nap * 2);
+        }
+        0
+    }
+
+    #[inline(never)]
+    extern "C" fn finish_lock(&self, is_taken: bool) -> c_int {
+        match is_taken {
+            _ if settings::get().is_profiling => {
+                profile::acquire(self, Access::Spin, tried(is_taken), || self.wait())
+            }
+            true => 0,
+            false => self.wait(),
+        }
+    }
+}
+
+export! {
+    fn pthread_spin_init(lock: &Spinlock, _sharing: c_int) {
+        lock.0.store(FREE, Relaxed);
+        0
+    }
+
+    fn pthread_spin_destroy(_lock: &Spinlock) {
+        0
+    }
+
+    fn pthread_spin_lock(lock: &Spinlock) {
+        let is_taken = lock.take();
+        if is_taken && settings::are_default() { 0 } else { lock.finish_lock(is_taken) }
+    }
+
+    fn pthread_spin_trylock(lock: &Spinlock) {
+        profile::tried(lock, tried(lock.take()))
+    }
+
+    fn pthread_spin_unlock(lock: &Spinlock) {
+        // Pairs with `take`.
+        lock.0.store(FREE, Release);
+        0
+    }
+}

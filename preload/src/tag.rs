@@ -1,0 +1,56 @@
+//! Telling our conditions and rwlocks from glibc's.
+//!
+//! Our state covers the place where glibc notes that an object is process-shared, and such an
+//! object may have been made by a process without the preload. So ours carry a tag. Static
+//! initialisers leave it out, and the first call adds it.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, fence};
+
+#[repr(transparent)]
+pub struct Tag(AtomicU32);
+
+/// Far from any number that glibc keeps in the same place: zero, or a count of sleeping threads.
+const OURS: u32 = 0xb1c7_4d59;
+/// Ours, but no call may take the shortest path.
+const PROFILED: u32 = OURS + 1;
+
+impl Tag {
+    /// Whether the object is ours and is not being profiled.
+    #[inline(always)]
+    pub fn allows_shortcut(&self) -> bool {
+        // Acquire pairs with `set`, as in `is_set`.
+        self.0.load(Acquire) == OURS
+    }
+
+    /// Whether the object is ours. One without a tag becomes so if it `looks_unshared`.
+    #[inline(always)]
+    pub fn is_ours(&self, looks_unshared: impl FnOnce() -> bool) -> bool {
+        self.is_set() || self.adopt(looks_unshared)
+    }
+
+    #[inline(never)]
+    fn adopt(&self, looks_unshared: impl FnOnce() -> bool) -> bool {
+        if looks_unshared() {
+            self.set();
+            return true;
+        }
+        // What we saw may be the work of a thread that has just adopted the object. This pairs with
+        // the fence in `set`.
+        fence(Acquire);
+        self.is_set()
+    }
+
+    pub fn set(&self) {
+        let is_profiling = crate::settings::get().is_profiling;
+        self.0
+            .store(if is_profiling { PROFILED } else { OURS }, Relaxed);
+        fence(Release);
+    }
+
+    #[inline(always)]
+    fn is_set(&self) -> bool {
+        // Acquire keeps our use of the object behind the store of the tag that we saw.
+        matches!(self.0.load(Acquire), OURS | PROFILED)
+    }
+}

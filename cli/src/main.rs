@@ -1,9 +1,11 @@
 //! The `mylib` command.
 
 mod cc;
+mod compare;
 mod install;
 mod man;
 mod rmr;
+mod run;
 
 use std::process::ExitCode;
 
@@ -26,6 +28,10 @@ enum Command {
     Cxx(cc::Args),
     /// Count the remote memory references of each algorithm on up to 1024 simulated processors
     Rmr(rmr::Args),
+    /// Run any pthreads program on the library's locks
+    Run(run::Args),
+    /// Time a program on glibc's locks and on each of the library's
+    Compare(compare::Args),
     /// Write this command's man pages
     #[command(hide = true)]
     Man(man::Args),
@@ -36,6 +42,8 @@ fn main() -> ExitCode {
         Command::Cc(args) => cc::run(cc::Driver::C, args),
         Command::Cxx(args) => cc::run(cc::Driver::Cxx, args),
         Command::Rmr(args) => rmr::run(args),
+        Command::Run(args) => run::run(args),
+        Command::Compare(args) => compare::run(args),
         Command::Man(args) => man::run(args),
     };
     outcome.unwrap_or_else(|error| {

@@ -1,0 +1,57 @@
+//! `mylib run --profile`: the memory that the program counts into, and the report on it.
+
+#[path = "../../../../preload/src/profile/layout.rs"]
+mod layout;
+mod locks;
+mod report;
+mod symbols;
+
+pub use report::report;
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsRawFd, FromRawFd};
+use std::process::{self, Command};
+use std::sync::atomic::Ordering::Relaxed;
+
+use anyhow::{Context, Result};
+use memmap2::MmapRaw;
+
+use layout::Profile;
+
+/// An empty profile in a file without a name, so that nothing is left behind however we end.
+pub struct Memory {
+    file: File,
+    map: MmapRaw,
+}
+
+impl Memory {
+    pub fn new() -> Result<Self> {
+        let create = || {
+            // SAFETY: the name is a C string, and a new descriptor is ours to own.
+            let file = unsafe {
+                match libc::memfd_create(c"mylib-profile".as_ptr(), libc::MFD_CLOEXEC) {
+                    -1 => return Err(io::Error::last_os_error()),
+                    descriptor => File::from_raw_fd(descriptor),
+                }
+            };
+            file.set_len(size_of::<Profile>() as u64)?;
+            let map = MmapRaw::map_raw(&file)?;
+            Ok(Self { file, map })
+        };
+        let memory = create().context("cannot make the profile's shared memory")?;
+        memory.profile().magic.store(layout::MAGIC, Relaxed);
+        Ok(memory)
+    }
+
+    /// By path, since programs close the descriptors that they do not know.
+    pub fn share_with(&self, command: &mut Command) {
+        let path = format!("/proc/{}/fd/{}", process::id(), self.file.as_raw_fd());
+        command.env(layout::VARIABLE, path);
+    }
+
+    fn profile(&self) -> &Profile {
+        // SAFETY: the mapping has that size, and a profile is made of atomics.
+        unsafe { &*self.map.as_ptr().cast() }
+    }
+}

@@ -1,0 +1,170 @@
+//! Naming the places in a profile, from the symbols and debug information of the modules' files.
+
+use std::cell::OnceCell;
+use std::ffi::OsString;
+use std::fs::File;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::Relaxed;
+
+use addr2line::Loader;
+use object::read::ReadCache;
+use object::{Object, ObjectSymbol};
+
+use super::layout::{ADDRESS_BITS, Profile};
+
+/// One function on a call stack, which may have been inlined.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Frame {
+    pub function: Option<String>,
+    /// `file:line`, or else `module+offset`.
+    pub location: String,
+}
+
+pub struct Symbols(Vec<(PathBuf, OnceCell<Module>)>);
+
+struct Module {
+    debug: Option<Loader>,
+    symbols: Vec<Symbol>,
+}
+
+struct Symbol {
+    start: u64,
+    size: u64,
+    name: String,
+}
+
+impl Symbols {
+    pub fn of(profile: &Profile) -> Self {
+        let paths = profile.modules.iter().map(|module| {
+            let bytes = module.path.iter().map(|byte| byte.load(Relaxed));
+            OsString::from_vec(bytes.take_while(|&byte| byte != 0).collect())
+        });
+        Self(paths.map(|path| (path.into(), OnceCell::new())).collect())
+    }
+
+    /// The file name of the module with this number.
+    pub fn module_name(&self, number: u64) -> String {
+        let name = self.entry(number).and_then(|(path, _)| path.file_name());
+        name.map_or("?".into(), |name| name.to_string_lossy().into())
+    }
+
+    /// The static variable at `place`, with the offset into it if there is one.
+    pub fn variable(&self, place: u64) -> Option<String> {
+        let (module, address) = self.find(place)?;
+        let symbol = module.symbol(address)?;
+        Some(match address - symbol.start {
+            0 => demangle(&symbol.name),
+            offset => format!("{}+{offset:#x}", demangle(&symbol.name)),
+        })
+    }
+
+    /// The functions that made the call which returns to `place`, innermost first.
+    pub fn frames(&self, place: u64) -> Vec<Frame> {
+        let Some((module, return_address)) = self.find(place) else {
+            return Vec::new();
+        };
+        // The return address itself may belong to the next line.
+        let call = return_address.saturating_sub(1);
+        let offset = format!("{}+{call:#x}", self.module_name(place >> ADDRESS_BITS));
+        let symbol = module.symbol(call).map(|symbol| demangle(&symbol.name));
+        let mut frames = Vec::new();
+        let mut inlined = module
+            .debug
+            .as_ref()
+            .and_then(|debug| debug.find_frames(call).ok());
+        while let Some(frame) = inlined.as_mut().and_then(|frames| frames.next().ok()?) {
+            let function = frame
+                .function
+                .and_then(|name| Some(name.demangle().ok()?.into()));
+            let line = frame
+                .location
+                .and_then(|at| Some(format!("{}:{}", shorten(at.file?), at.line?)));
+            frames.push(Frame {
+                function: function.or_else(|| symbol.clone()),
+                location: line.unwrap_or_else(|| offset.clone()),
+            });
+        }
+        if frames.is_empty() {
+            frames.push(Frame {
+                function: symbol,
+                location: offset,
+            });
+        }
+        frames
+    }
+
+    fn entry(&self, number: u64) -> Option<&(PathBuf, OnceCell<Module>)> {
+        self.0.get((number as usize).checked_sub(1)?)
+    }
+
+    fn find(&self, place: u64) -> Option<(&Module, u64)> {
+        let (path, module) = self.entry(place >> ADDRESS_BITS)?;
+        Some((
+            module.get_or_init(|| Module::load(path)),
+            place % (1 << ADDRESS_BITS),
+        ))
+    }
+}
+
+impl Module {
+    /// A file that is gone or damaged only leaves its places without names.
+    fn load(path: &Path) -> Self {
+        let mut symbols = Vec::new();
+        let separate = read_symbols(path, &mut symbols);
+        if let Some(separate) = &separate {
+            read_symbols(separate, &mut symbols);
+        }
+        let debug = Loader::new(separate.as_deref().unwrap_or(path)).ok();
+        Self { debug, symbols }
+    }
+
+    /// In a stripped file the nearest symbol is usually another function's, so sizes are heeded.
+    fn symbol(&self, address: u64) -> Option<&Symbol> {
+        self.symbols
+            .iter()
+            .find(|symbol| address.wrapping_sub(symbol.start) < symbol.size)
+    }
+}
+
+/// Adds the file's symbols, and returns its separate debug file if it has one.
+fn read_symbols(path: &Path, symbols: &mut Vec<Symbol>) -> Option<PathBuf> {
+    let data = ReadCache::new(File::open(path).ok()?);
+    let file = object::File::parse(&data).ok()?;
+    let defined = file
+        .symbols()
+        .chain(file.dynamic_symbols())
+        .filter(|symbol| symbol.is_definition());
+    symbols.extend(defined.filter_map(|symbol| {
+        Some(Symbol {
+            start: symbol.address(),
+            size: symbol.size(),
+            name: symbol.name().ok()?.into(),
+        })
+    }));
+    let by_build_id = file.build_id().ok().flatten().and_then(|id| {
+        let hex: String = id.iter().map(|byte| format!("{byte:02x}")).collect();
+        let (folder, name) = hex.split_at_checked(2)?;
+        Some(format!("/usr/lib/debug/.build-id/{folder}/{name}.debug").into())
+    });
+    let link = file.gnu_debuglink().ok().flatten();
+    let by_link = link.map(|(name, _)| path.with_file_name(OsString::from_vec(name.into())));
+    by_build_id
+        .into_iter()
+        .chain(by_link)
+        .find(|path: &PathBuf| path.is_file())
+}
+
+fn demangle(name: &str) -> String {
+    addr2line::demangle_auto(name.into(), None).into()
+}
+
+/// Relative to the working directory, if the file is below it.
+fn shorten(file: &str) -> String {
+    let here = std::env::current_dir().unwrap_or_default();
+    let file = Path::new(file);
+    file.strip_prefix(here)
+        .unwrap_or(file)
+        .display()
+        .to_string()
+}

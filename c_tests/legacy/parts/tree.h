@@ -1,0 +1,9 @@
+/* A program's own log barrier node: 144 bytes, like the textbook's. */
+#pragma once
+#include <pthread.h>
+
+typedef struct barrier_node {
+    pthread_mutex_t guard;
+    pthread_cond_t up, down;
+    int count;
+} mylib_barrier_t_internal;

@@ -1,0 +1,229 @@
+//! The names that programs give to the library's functions and types.
+//!
+//! `include/mylib/legacy.h` offers the same spellings to programs that include a header.
+
+use serde::{Deserialize, Serialize};
+
+/// Functions that share their objects, and so are replaced together or not at all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Family {
+    Rwlock,
+    Barriers,
+    Ticket,
+    Mcs,
+}
+
+/// What a function does, whatever it is called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Op {
+    RwlockInit,
+    Read,
+    Write,
+    TryRead,
+    TryWrite,
+    RwlockUnlock,
+    RwlockDestroy,
+    BarrierInit,
+    Barrier,
+    LogBarrier,
+    BarrierDestroy,
+    TicketInit,
+    TicketLock,
+    TicketUnlock,
+    McsInit,
+    McsLock,
+    McsUnlock,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Parameter {
+    Object,
+    Count,
+    ThreadId,
+}
+
+/// The bytes that the library uses of a lock or barrier, and of each node of a log barrier.
+pub const OBJECT_BYTES: usize = 32;
+pub const NODE_BYTES: usize = 144;
+pub const ALIGNMENT: usize = 8;
+
+/// A function that only the real header declares and only the real library defines. Programs have
+/// their own `mylib.h` and `libmylib.a` too, so a file's name proves nothing.
+pub const HALLMARK: &str = "mylib_cond_clockwait";
+
+/// Each function's name in the library, then its other spellings.
+const SPELLINGS: &[(Op, &str, &[&str])] = &[
+    (Op::RwlockInit, "mylib_rwlock_init", &[]),
+    (Op::Read, "mylib_rwlock_rlock", &["mylib_rwlock_rdlock"]),
+    (Op::Write, "mylib_rwlock_wlock", &["mylib_rwlock_wrlock"]),
+    (Op::TryRead, "mylib_rwlock_tryrlock", &[]),
+    (Op::TryWrite, "mylib_rwlock_trywlock", &[]),
+    (
+        Op::RwlockUnlock,
+        "mylib_rwlock_unlock",
+        &["mylib_rwlock_runlock", "mylib_rwlock_wunlock"],
+    ),
+    (Op::RwlockDestroy, "mylib_rwlock_destroy", &[]),
+    (
+        Op::BarrierInit,
+        "mylib_init_barrier",
+        &["mylib_barrier_init"],
+    ),
+    (Op::Barrier, "mylib_barrier", &["mylib_barrier_wait"]),
+    (Op::LogBarrier, "mylib_logbarrier", &[]),
+    (
+        Op::BarrierDestroy,
+        "mylib_barrier_destroy",
+        &["mylib_destroy_barrier"],
+    ),
+    (Op::TicketInit, "mylib_ticket_init", &["ticket_init"]),
+    (Op::TicketLock, "mylib_ticket_lock", &["ticket_lock"]),
+    (Op::TicketUnlock, "mylib_ticket_unlock", &["ticket_unlock"]),
+    (Op::McsInit, "mylib_mcs_init", &["mcs_init"]),
+    (Op::McsLock, "mylib_mcs_lock", &["mcs_lock"]),
+    (Op::McsUnlock, "mylib_mcs_unlock", &["mcs_unlock"]),
+];
+
+/// Each type name, with the function that shows that a program uses it as the book does.
+pub const TYPES: &[(&str, Op)] = &[
+    ("mylib_rwlock_t", Op::RwlockUnlock),
+    ("mylib_barrier_t", Op::Barrier),
+    ("mylog_logbarrier_t", Op::LogBarrier),
+    ("mylob_logbarrier_t", Op::LogBarrier),
+    ("mylib_logbarrier_t", Op::LogBarrier),
+    ("mylib_barrier_t_internal", Op::LogBarrier),
+    ("barrier_node", Op::LogBarrier),
+    ("mylib_ticket_t", Op::TicketLock),
+    ("mylib_mcs_t", Op::McsLock),
+    ("mylib_mcs_node_t", Op::McsLock),
+];
+
+impl Op {
+    pub fn named(name: &str) -> Option<Op> {
+        let mut rows = SPELLINGS.iter();
+        let row = rows.find(|(_, own, others)| *own == name || others.contains(&name));
+        row.map(|row| row.0)
+    }
+
+    pub fn all() -> impl Iterator<Item = Op> {
+        SPELLINGS.iter().map(|row| row.0)
+    }
+
+    pub fn library_name(self) -> &'static str {
+        SPELLINGS[self as usize].1
+    }
+
+    /// The pointer that a pasted function tests on entry.
+    pub fn switch(self) -> String {
+        format!("__use_{}", self.library_name())
+    }
+
+    pub fn family(self) -> Family {
+        use Op::*;
+        match self {
+            BarrierInit | Barrier | LogBarrier | BarrierDestroy => Family::Barriers,
+            TicketInit | TicketLock | TicketUnlock => Family::Ticket,
+            McsInit | McsLock | McsUnlock => Family::Mcs,
+            RwlockInit | Read | Write | TryRead | TryWrite | RwlockUnlock | RwlockDestroy => {
+                Family::Rwlock
+            }
+        }
+    }
+
+    pub fn parameters(self) -> &'static [Parameter] {
+        use Parameter::*;
+        match self {
+            Op::Barrier => &[Object, Count],
+            Op::LogBarrier => &[Object, Count, ThreadId],
+            Op::McsLock | Op::McsUnlock => &[Object, Object],
+            _ => &[Object],
+        }
+    }
+
+    /// Whether `count` arguments will do. The library has no use for a count in the barriers'
+    /// initialiser and destructor, so there it is optional.
+    pub fn accepts(self, count: usize) -> bool {
+        let optional = matches!(self, Op::BarrierInit | Op::BarrierDestroy);
+        count == self.parameters().len() || (optional && count == 2)
+    }
+
+    pub fn is_try(self) -> bool {
+        matches!(self, Op::TryRead | Op::TryWrite)
+    }
+
+    pub fn is_setup(self) -> bool {
+        let name = self.library_name();
+        name.contains("init") || name.contains("destroy")
+    }
+
+    /// A C declaration of `declarator` with the library function's type; the parameters are
+    /// `a0`, `a1` and `a2`.
+    pub fn declare(self, declarator: &str) -> String {
+        let result = if self.is_try() { "int" } else { "void" };
+        format!("{result} {declarator}({})", self.parameter_list())
+    }
+
+    pub fn parameter_list(self) -> String {
+        let each = self.parameters().iter().enumerate();
+        let each = each.map(|(n, parameter)| format!("{} a{n}", parameter.c_type()));
+        each.collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl Parameter {
+    pub fn c_type(self) -> &'static str {
+        match self {
+            Parameter::Object => "void *",
+            Parameter::Count | Parameter::ThreadId => "int",
+        }
+    }
+}
+
+impl Family {
+    pub const ALL: [Family; 4] = [Self::Rwlock, Self::Barriers, Self::Ticket, Self::Mcs];
+
+    /// The family that `name` belongs to by its form, known to the library or not.
+    pub fn of(name: &str) -> Option<Family> {
+        let has = |word| name.starts_with("mylib_") && name.contains(word);
+        match Op::named(name) {
+            Some(op) => Some(op.family()),
+            None if has("rwlock") => Some(Family::Rwlock),
+            None if has("barrier") => Some(Family::Barriers),
+            None => None,
+        }
+    }
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Family::Rwlock => "rwlock",
+            Family::Barriers => "barriers",
+            Family::Ticket => "ticket lock",
+            Family::Mcs => "MCS lock",
+        }
+    }
+
+    /// The symbol by which a program stops its shared libraries from replacing this family.
+    pub fn veto(self) -> String {
+        format!("__mylib_keep_{self:?}")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_table_is_in_the_order_of_the_enum() {
+        for op in Op::all() {
+            assert_eq!(Op::named(op.library_name()), Some(op));
+        }
+    }
+
+    #[test]
+    fn the_legacy_header_has_every_spelling() {
+        let header = include_str!("../../../include/mylib/legacy.h");
+        for name in SPELLINGS.iter().flat_map(|row| row.2) {
+            assert!(header.contains(&format!(" {name}(")), "{name}");
+        }
+    }
+}

@@ -152,7 +152,7 @@ pub fn rmrs(counts: &[RmrCount]) -> Result<String> {
 pub fn simulated_barriers(counts: &[RmrCount]) -> Result<String> {
     let chart = |title: &str, most_threads, logarithmic| LineChart {
         title: title.into(),
-        y_label: "accesses on the critical path",
+        y_label: "critical path, in remote references",
         logarithmic,
         curves: rmr_curves(
             counts.iter().filter(|count| {

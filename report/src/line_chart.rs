@@ -107,9 +107,13 @@ impl Ranged for Axis {
     }
 }
 
-/// Without the noise that binary fractions have in their last digits.
+/// Short enough to clear the axis's title, and without the noise in a fraction's last digits.
 fn tick_label(value: &f64) -> String {
-    (*value as f32).to_string()
+    match *value as f32 {
+        value @ 1e6.. => format!("{}M", value / 1e6),
+        value @ 1e4.. => format!("{}k", value / 1e3),
+        value => value.to_string(),
+    }
 }
 
 impl LineChart {

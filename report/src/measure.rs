@@ -46,7 +46,7 @@ pub fn part(part: Part, options: &Options) -> Result<String> {
             (PLOT_EFFORT, cases.into())
         }
         Part::Rmr => {
-            let threads = doubling(2, if options.quick { 32 } else { 256 });
+            let threads = doubling(2, if options.quick { 64 } else { 1024 });
             return csv_from(
                 &options.mylib,
                 [format!("rmr --format csv --threads {threads}")],

@@ -43,6 +43,7 @@ static struct candidate nearest_in(const int64_t *distance, struct range part) {
     /* Ranks order as distances do, except that JOINED wraps round to come last. */
     uint64_t best_rank = UINT64_MAX;
     struct candidate best = {NO_EDGE, NO_VERTEX};
+#pragma GCC unroll 8
     for (size_t v = part.begin; v < part.end; v++) {
         uint64_t rank = (uint64_t)distance[v] - (uint64_t)JOINED - 1;
         if (__builtin_expect_with_probability(rank < best_rank, 0, 0.999)) {
@@ -63,6 +64,7 @@ static void update_distances(struct prim *prim, uint32_t joined, struct range pa
     const int64_t *distance = prim->distance;
     if (graph->matrix) {
         const int64_t *row = graph->matrix + joined * graph->vertices;
+#pragma GCC unroll 8
         for (size_t v = part.begin; v < part.end; v++)
             if (__builtin_expect(row[v] < distance[v], 0))
                 relax(prim, (struct edge){joined, (uint32_t)v, row[v]});

@@ -2,7 +2,7 @@
  *
  * In each round every thread proposes its vertex nearest to the forest. After a barrier each reads
  * all the proposals, so all pick the same winner, and updates its own distances from the winner's
- * edges. A round takes about a microsecond, so the barrier decides whether threads help at all. */
+ * edges. A round takes a few microseconds, so the barrier decides whether threads help at all. */
 #define _GNU_SOURCE
 #include "common/barrier.h"
 #include "common/options.h"
@@ -63,10 +63,10 @@ static void update_distances(struct prim *prim, uint32_t joined, struct range pa
     const struct graph *graph = &prim->graph;
     const int64_t *distance = prim->distance;
     if (graph->matrix) {
-        const int64_t *row = graph->matrix + joined * graph->vertices;
+        const cell_t *row = graph->matrix + joined * graph->vertices;
 #pragma GCC unroll 8
         for (size_t v = part.begin; v < part.end; v++)
-            if (__builtin_expect(row[v] < distance[v], 0))
+            if (__builtin_expect(row[v] < distance[v], 0) && row[v] != EMPTY_CELL)
                 relax(prim, (struct edge){joined, (uint32_t)v, row[v]});
     } else {
         for (size_t i = graph->first[joined]; i < graph->first[joined + 1]; i++) {

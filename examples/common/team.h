@@ -3,6 +3,7 @@
 #define EXAMPLES_TEAM_H
 
 #include <pthread.h>
+#include <sched.h>
 
 #include "base.h"
 
@@ -13,22 +14,52 @@ struct team_member {
     team_work *work;
     void *shared;
     int id;
+    const cpu_set_t *usable;
 };
+
+static inline int next_core(const cpu_set_t *usable, int core) {
+    do
+        core = (core + 1) % CPU_SETSIZE;
+    while (!CPU_ISSET(core, usable));
+    return core;
+}
 
 static inline void *team_member_main(void *argument) {
     struct team_member *member = argument;
+    sched_setaffinity(0, sizeof *member->usable, member->usable);
     member->work(member->shared, member->id);
     return NULL;
+}
+
+/* Linux may start a thread on its creator's core, and take longer to move it than these programs
+ * run. So each thread starts on a core of its own, and then frees itself to move. */
+static inline int team_start(struct team_member *member, int core) {
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(core, &one);
+    pthread_attr_setaffinity_np(&attributes, sizeof one, &one);
+    int error = pthread_create(&member->thread, &attributes, team_member_main, member);
+    pthread_attr_destroy(&attributes);
+    if (error) /* Placing threads may be forbidden. */
+        error = pthread_create(&member->thread, NULL, team_member_main, member);
+    return error;
 }
 
 /* Calls work(shared, id) for each id below `threads`, the caller being thread 0. Returns the
  * seconds until the last has finished. */
 static inline double team_run(int threads, team_work *work, void *shared) {
     struct team_member *members = allocate((size_t)threads, sizeof *members);
+    cpu_set_t usable;
+    if (sched_getaffinity(0, sizeof usable, &usable) != 0)
+        memset(&usable, 0xff, sizeof usable);
     double start = seconds_now();
-    for (int id = 1; id < threads; id++) {
-        members[id] = (struct team_member){.work = work, .shared = shared, .id = id};
-        int error = pthread_create(&members[id].thread, NULL, team_member_main, &members[id]);
+    for (int id = 1, core = sched_getcpu(); id < threads; id++) {
+        members[id] =
+            (struct team_member){.work = work, .shared = shared, .id = id, .usable = &usable};
+        core = next_core(&usable, core);
+        int error = team_start(&members[id], core);
         if (error)
             fail("cannot start thread %d of %d: %s", id + 1, threads, strerror(error));
     }

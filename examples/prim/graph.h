@@ -9,11 +9,15 @@
 
 /* Every round of Prim's algorithm looks at every vertex: this many take some seconds. */
 #define MOST_VERTICES 100000
-/* A complete graph of this many vertices takes 2 GiB. */
+/* A complete graph of this many vertices takes 1 GiB. */
 #define MOST_GENERATED_VERTICES 16384
 /* The three 64-bit integers beyond this magnitude are left for use as markers. */
 #define MOST_WEIGHT (INT64_MAX - 1)
 #define NO_EDGE INT64_MAX
+
+/* A matrix has narrow cells, since filling and reading it is most of the work. */
+typedef int32_t cell_t;
+#define EMPTY_CELL INT32_MAX
 
 struct edge {
     uint32_t from, to;
@@ -25,10 +29,11 @@ struct edge_list {
     size_t count, capacity;
 };
 
-/* A dense graph has `matrix`; a sparse one has `edges` and `first`. Neither keeps loops. */
+/* A dense graph whose weights fit in cells has `matrix`; any other has `edges` and `first`. Neither
+ * keeps loops. */
 struct graph {
     size_t vertices;
-    int64_t *matrix;    /* The lightest edge between u and v is at [u * vertices + v]. */
+    cell_t *matrix;     /* The lightest edge between u and v is at [u * vertices + v]. */
     struct edge *edges; /* Each edge in both directions, ordered by `from`. */
     size_t *first;      /* The edges from u are first[u] up to first[u + 1]. */
 };
@@ -43,8 +48,8 @@ static inline void edge_list_add(struct edge_list *list, struct edge edge) {
     list->items[list->count++] = edge;
 }
 
-static inline int64_t *matrix_allocate(size_t vertices) {
-    size_t bytes = vertices * vertices * sizeof(int64_t);
+static inline cell_t *matrix_allocate(size_t vertices) {
+    size_t bytes = vertices * vertices * sizeof(cell_t);
     void *matrix = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (matrix == MAP_FAILED)
         fail("out of memory for a dense graph of %zu vertices", vertices);
@@ -53,14 +58,14 @@ static inline int64_t *matrix_allocate(size_t vertices) {
 }
 
 static inline struct graph graph_as_matrix(size_t vertices, const struct edge_list *list) {
-    int64_t *matrix = matrix_allocate(vertices);
+    cell_t *matrix = matrix_allocate(vertices);
     for (size_t i = 0; i < vertices * vertices; i++)
-        matrix[i] = NO_EDGE;
+        matrix[i] = EMPTY_CELL;
     for (size_t i = 0; i < list->count; i++) {
         struct edge edge = list->items[i];
         if (edge.weight < matrix[edge.from * vertices + edge.to])
             matrix[edge.from * vertices + edge.to] = matrix[edge.to * vertices + edge.from] =
-                edge.weight;
+                (cell_t)edge.weight;
     }
     return (struct graph){vertices, .matrix = matrix};
 }
@@ -96,6 +101,7 @@ static inline struct graph graph_read(const char *path) {
     struct reader reader = reader_open(path, 1 << 16);
     struct edge_list list = {0};
     size_t vertices = 0;
+    bool fits_cells = true;
     for (int64_t field[3]; reader_line(&reader, field, 3, "three integers, 'u v w'");) {
         uint32_t u = checked_vertex(&reader, field[0]), v = checked_vertex(&reader, field[1]);
         if (field[2] < -MOST_WEIGHT || field[2] > MOST_WEIGHT)
@@ -104,15 +110,16 @@ static inline struct graph graph_read(const char *path) {
                         " either side of 0",
                         field[2], MOST_WEIGHT);
         vertices = larger(vertices, larger(u, v) + 1);
+        fits_cells &= field[2] >= -EMPTY_CELL && field[2] < EMPTY_CELL;
         if (u != v)
             edge_list_add(&list, (struct edge){u, v, field[2]});
     }
     reader_close(&reader);
 
     bool matrix_is_smaller =
-        vertices * vertices * sizeof(int64_t) < 2 * list.count * sizeof(struct edge);
-    struct graph graph =
-        matrix_is_smaller ? graph_as_matrix(vertices, &list) : graph_as_lists(vertices, &list);
+        vertices * vertices * sizeof(cell_t) < 2 * list.count * sizeof(struct edge);
+    struct graph graph = fits_cells && matrix_is_smaller ? graph_as_matrix(vertices, &list)
+                                                         : graph_as_lists(vertices, &list);
     free(list.items);
     return graph;
 }
@@ -130,12 +137,12 @@ static inline void generate_rows(void *shared, int thread_id) {
     uint64_t seed = generator->seed;
     struct range rows = team_share(vertices, generator->threads, thread_id);
     for (size_t u = rows.begin; u < rows.end; u++) {
-        int64_t *row = generator->graph.matrix + u * vertices;
+        cell_t *row = generator->graph.matrix + u * vertices;
         for (size_t v = 0; v < u; v++)
-            row[v] = (int64_t)(random_at(seed, v * vertices + u) >> (64 - WEIGHT_BITS));
-        row[u] = NO_EDGE;
+            row[v] = (cell_t)(random_at(seed, v * vertices + u) >> (64 - WEIGHT_BITS));
+        row[u] = EMPTY_CELL;
         for (size_t v = u + 1; v < vertices; v++)
-            row[v] = (int64_t)(random_at(seed, u * vertices + v) >> (64 - WEIGHT_BITS));
+            row[v] = (cell_t)(random_at(seed, u * vertices + v) >> (64 - WEIGHT_BITS));
     }
 }
 
@@ -148,7 +155,7 @@ static inline struct graph graph_generate(size_t vertices, uint64_t seed, int th
 
 static inline void graph_free(struct graph *graph) {
     if (graph->matrix)
-        munmap(graph->matrix, graph->vertices * graph->vertices * sizeof(int64_t));
+        munmap(graph->matrix, graph->vertices * graph->vertices * sizeof(cell_t));
     free(graph->edges);
     free(graph->first);
 }

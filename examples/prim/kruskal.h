@@ -36,9 +36,10 @@ static inline struct edge_list joining_edges(const struct graph *graph, uint32_t
     for (uint32_t u = 0; u < vertices; u++) {
         uint32_t home = component_of(leader, u);
         if (graph->matrix) {
-            const int64_t *row = graph->matrix + u * vertices;
+            const cell_t *row = graph->matrix + u * vertices;
             for (uint32_t v = u + 1; v < vertices; v++)
-                if (__builtin_expect(row[v] <= limit, 0) && component_of(leader, v) != home)
+                if (__builtin_expect(row[v] <= limit, 0) && row[v] != EMPTY_CELL &&
+                    component_of(leader, v) != home)
                     edge_list_add(&list, (struct edge){u, v, row[v]});
         } else {
             for (size_t i = graph->first[u]; i < graph->first[u + 1]; i++) {

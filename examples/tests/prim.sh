@@ -23,6 +23,10 @@ check "a forest with lone vertices" weighs 10 '1 2 4\n7 9 6\n'
 check "no edges" weighs 0 ''
 check "a total above 64 bits" weighs 27670116110564327418 "0 1 $most\n1 2 $most\n2 3 $most\n"
 check "a total below 64 bits" weighs -18446744073709551612 "0 1 -$most\n1 2 -$most\n"
+check "the largest weight in a matrix" weighs 2147483646 '0 1 2147483646\n'
+check "a weight too large for a matrix" weighs 2147483647 '0 1 2147483647\n'
+check "a weight too small for a matrix" weighs -2147483649 '0 1 -2147483649\n'
+check "a dense forest" weighs 9 '0 1 4\n1 0 4\n2 3 5\n3 2 6\n'
 check "a total with zeros inside" weighs -1000000000000000005 '0 1 -1000000000000000005\n'
 
 check "CRLF" weighs 12 '0 1 5\r\n1 2 7\r\n'

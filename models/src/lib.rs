@@ -9,6 +9,8 @@ pub mod lock;
 pub mod rwlock;
 #[path = "../../src/wait/mod.rs"]
 pub mod wait;
+#[path = "../../src/lockfree/worklist.rs"]
+pub mod worklist;
 
 mod harness;
 pub mod sys;

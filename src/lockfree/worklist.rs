@@ -52,7 +52,6 @@ impl Share {
 /// });
 /// assert_eq!(sum, 999 * 1000 / 2);
 /// ```
-#[derive(Debug)]
 pub struct WorkList {
     shares: Vec<CachePadded<AtomicU64>>,
 }
@@ -167,6 +166,12 @@ impl WorkList {
             }
         }
         None
+    }
+}
+
+impl fmt::Debug for WorkList {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WorkList").finish_non_exhaustive()
     }
 }
 

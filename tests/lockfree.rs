@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::sync::atomic::{AtomicIsize, AtomicU64, Ordering::SeqCst};
-use std::sync::{Barrier, mpsc};
+use std::sync::{Barrier, LazyLock, Mutex, mpsc};
 use std::time::Duration;
 use std::{cmp, thread};
 
@@ -249,6 +249,47 @@ fn histories_at_full_speed_are_linearizable() {
 fn histories_of_interrupted_calls_are_linearizable() {
     check_histories(3, 3000, Slow);
     check_histories(12, 1000, Slow);
+}
+
+/// Plays a second thread from inside the comparisons of a removal, so that the order is exact.
+#[test]
+fn a_key_is_gone_once_marked_even_if_unlinking_fails() {
+    static LIST: LazyLock<List<Hooked>> = LazyLock::new(List::new);
+    static NEXT_COMPARISON: Mutex<Option<fn()>> = Mutex::new(None);
+
+    #[derive(Eq)]
+    struct Hooked(u64);
+    impl PartialEq for Hooked {
+        fn eq(&self, other: &Self) -> bool {
+            self.0 == other.0
+        }
+    }
+    impl PartialOrd for Hooked {
+        fn partial_cmp(&self, other: &Self) -> Option<cmp::Ordering> {
+            Some(self.cmp(other))
+        }
+    }
+    impl Ord for Hooked {
+        fn cmp(&self, other: &Self) -> cmp::Ordering {
+            let hook = NEXT_COMPARISON.lock().unwrap().take();
+            hook.inspect(|hook| hook());
+            self.0.cmp(&other.0)
+        }
+    }
+
+    fn after_the_search() {
+        assert!(LIST.insert(Hooked(4)));
+        *NEXT_COMPARISON.lock().unwrap() = Some(after_the_failed_unlink);
+    }
+    fn after_the_failed_unlink() {
+        assert!(!LIST.contains(&Hooked(5)));
+        assert!(LIST.insert(Hooked(5)));
+    }
+
+    LIST.insert(Hooked(5));
+    *NEXT_COMPARISON.lock().unwrap() = Some(after_the_search);
+    assert!(with_watchdog(|| LIST.remove(&Hooked(5))));
+    assert!(LIST.contains(&Hooked(4)) && LIST.contains(&Hooked(5)));
 }
 
 #[test]

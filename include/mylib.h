@@ -43,6 +43,12 @@ struct timespec;
 #define MYLIB_TICKET_INITIALIZER {{0}}
 #define MYLIB_MCS_INITIALIZER {{0}}
 
+/* In gnu89, clang -pedantic would object to bool. */
+#ifdef __clang__
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wc99-extensions"
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -549,6 +555,10 @@ bool mylib_worklist_next(struct mylib_worklist_t *w, int thread_id, size_t *job)
 
 #ifdef __cplusplus
 }
+#endif
+
+#ifdef __clang__
+#pragma clang diagnostic pop
 #endif
 
 /* The textbook initialises both barriers through one name. What follows lets mylib_init_barrier

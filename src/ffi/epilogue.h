@@ -2,6 +2,10 @@
 }
 #endif
 
+#ifdef __clang__
+#pragma clang diagnostic pop
+#endif
+
 /* The textbook initialises both barriers through one name. What follows lets mylib_init_barrier
  * and mylib_barrier_destroy take a logarithmic barrier as well, and no other type. */
 #ifdef __cplusplus

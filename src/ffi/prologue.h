@@ -43,6 +43,12 @@ struct timespec;
 #define MYLIB_TICKET_INITIALIZER {{0}}
 #define MYLIB_MCS_INITIALIZER {{0}}
 
+/* In gnu89, clang -pedantic would object to bool. */
+#ifdef __clang__
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wc99-extensions"
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif

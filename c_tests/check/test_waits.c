@@ -32,11 +32,12 @@ static void hear(const char *function, const void *object, const char *words) {
 TEST(slow_barrier_counts_the_arrivals) {
     listen();
     test_thread_t *waiters[3];
-    for (int i = 0; i < 3; i++)
+    for (int i = 0; i < 3; i++) {
         waiters[i] = spawn(wait_at_barrier, as_arg(4));
-    hear("mylib_barrier", &barrier, "of 4 threads have arrived");
-    /* On a busy machine the first notice may come before the last waiter. */
-    CHECK(times_heard("0 of 4") + times_heard("4 of 4") == 0);
+        char words[64];
+        snprintf(words, sizeof words, "%d of 4 threads have arrived", i + 1);
+        hear("mylib_barrier", &barrier, words);
+    }
     wait_at_barrier(as_arg(4));
     for (int i = 0; i < 3; i++)
         join(waiters[i]);

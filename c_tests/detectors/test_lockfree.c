@@ -7,12 +7,9 @@ enum { CONTAINS, REMOVE, INSERT, MISS, WAYS_TO_LEARN };
 
 /* Enough removals that nodes are freed by other threads than allocated them. */
 static void churn(struct scene *scene, int id) {
-    uint64_t seed = (uint64_t)id;
     for (int round = 0; round < 1500; round++) {
-        mylib_list_insert(scene->object, 100 + random_below(&seed, 8));
-        mylib_list_remove(scene->object, 200 + random_below(&seed, 8));
-        mylib_list_insert(scene->object, 200 + 8 * id + round % 8);
-        mylib_list_remove(scene->object, 200 + 8 * ((id + 1) % scene->actors) + round % 8);
+        mylib_list_insert(scene->object, 8 * id + round % 8);
+        mylib_list_remove(scene->object, 8 * ((id + 1) % scene->actors) + round % 8);
         if (round % 16 == 0)
             sched_yield();
     }

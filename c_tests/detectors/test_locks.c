@@ -329,6 +329,7 @@ static void signal_a_waiter(struct scene *scene, int id) {
 
 TEST(a_waiting_thread_handles_signals) {
     static mylib_mutex_t lock;
-    signal(SIGUSR2, cue_the_owner);
+    struct sigaction action = {.sa_handler = cue_the_owner, .sa_flags = SA_RESTART};
+    CHECK_EQ(sigaction(SIGUSR2, &action, NULL), 0);
     PLAY(signal_a_waiter, .object = &lock);
 }

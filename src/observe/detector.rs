@@ -9,7 +9,6 @@ use crate::sys::atomic::AtomicU64;
 use crate::sys::valgrind::request;
 use crate::sys::{self, tsan};
 use std::cell::Cell;
-use std::hint::black_box;
 
 // The request codes of valgrind.h, helgrind.h and drd.h. DRD shares Helgrind's.
 const CHANGE_ERROR_DISABLEMENT: usize = 0x1801;
@@ -26,8 +25,6 @@ const GET_DRD_THREAD_ID: usize = DRD + 1;
 const RECORD_LOADS: usize = DRD + 6;
 const RECORD_STORES: usize = DRD + 7;
 
-/// The most that any ABI lets a function use below its stack pointer.
-const RED_ZONE: usize = 288;
 /// Edges that share a place in this table hide the races that either would order.
 const SHARED_EDGES: usize = 4096;
 
@@ -120,7 +117,7 @@ impl Detector {
         if !was_hidden {
             self.set_hidden(true);
         }
-        let result = beyond_red_zone(body);
+        let result = body();
         if !was_hidden {
             self.set_hidden(false);
         }
@@ -178,18 +175,4 @@ impl Detector {
 
 fn tell<const N: usize>(code: usize, args: [usize; N]) {
     request(code, args, 0);
-}
-
-/// Other threads write to a waiter's stack frame. Helgrind forgets that when the frame is popped,
-/// but only if it lay beyond the caller's red zone.
-#[inline(never)]
-fn beyond_red_zone<R>(body: impl FnOnce() -> R) -> R {
-    #[inline(never)]
-    fn in_own_frame<R>(body: impl FnOnce() -> R) -> R {
-        body()
-    }
-    let gap = std::mem::MaybeUninit::<[u8; RED_ZONE]>::uninit();
-    let result = in_own_frame(body);
-    black_box(&gap);
-    result
 }

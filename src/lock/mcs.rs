@@ -3,16 +3,17 @@
 //! The owner's place at the head of the queue is usually its node. It can also be a stand-in
 //! inside the lock, as in the K42 variant, so that the node need not outlive the wait.
 
+use crate::sys;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
-use crate::wait::{Bell, Channel, Crowd, ForkStamp};
+use crate::wait::{self, Bell, Channel, Crowd, ForkStamp};
 use std::ptr::{self, null_mut};
 
 /// As the tail, this names the stand-in. It is no address, so the lock may be moved.
 const STAND_IN: *mut McsNode = ptr::dangling_mut();
 /// An owner waits here for its successor to link itself.
 const LINKED: Channel = Channel::Topics(1);
-/// A fork has put the stand-in in the place of the owner's node.
+/// A fork has put the stand-in in the place of the owner's node. Only `unlock` heeds it.
 const INHERITED: u16 = 1 << 15;
 
 /// A thread's place in the queue. It needs no initial value.
@@ -42,9 +43,16 @@ impl RawMcsLock {
     ///
     /// # Safety
     /// `node` must stay where it is, and serve nothing else, until [`Self::unlock`] has returned.
+    /// A lock is always taken with a node, or always without.
     #[inline]
     pub unsafe fn lock(&self, node: &McsNode) {
-        self.settle();
+        sys::prefetch_for_write(self);
+        // SAFETY: the caller's promise.
+        self.settled(move |lock| unsafe { lock.join_queue(node) });
+    }
+
+    #[inline(always)]
+    unsafe fn join_queue(&self, node: &McsNode) {
         node.next.store(null_mut(), Relaxed);
         // Acquire pairs with the emptying of the queue. Release and Acquire together put each
         // node's null before its successor's link.
@@ -91,13 +99,24 @@ impl RawMcsLock {
     /// The lock must be held through `node`.
     #[inline]
     pub unsafe fn unlock(&self, node: &McsNode) {
-        if self.settle() && self.flags.load(Relaxed) & INHERITED != 0 {
-            // SAFETY: the stand-in has taken the node's place.
-            return unsafe { self.unlock_without_node() };
+        if !self.fork.is_settled() || self.flags.load(Relaxed) & INHERITED != 0 {
+            // SAFETY: the caller's promise.
+            return unsafe { self.unlock_after_fork(node) };
         }
-        if let Some(successor) = self.successor(address(node), &node.next, null_mut()) {
-            // SAFETY: the caller owns the lock, and this is next in the queue.
-            unsafe { self.grant(successor) };
+        // SAFETY: the caller's promise.
+        unsafe { self.release(address(node), &node.next) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    unsafe fn unlock_after_fork(&self, node: &McsNode) {
+        self.settle();
+        // SAFETY: the owner's place is its node, unless the stand-in has taken over.
+        unsafe {
+            match self.flags.fetch_and(!INHERITED, Relaxed) & INHERITED {
+                0 => self.release(address(node), &node.next),
+                _ => self.unlock_without_node(),
+            }
         }
     }
 
@@ -112,18 +131,18 @@ impl RawMcsLock {
     #[inline(never)]
     fn queue_then_stand_in(&self) {
         let node = McsNode::default();
-        // SAFETY: `successor` takes the node out of the queue before it is dropped.
+        // SAFETY: the stand-in takes the node's place before it is dropped.
         unsafe { self.lock(&node) };
-        if let Some(successor) = self.successor(address(&node), &node.next, STAND_IN) {
-            self.stand_in_next.store(successor, Relaxed);
+        if !self.replace_if_last(address(&node), &node.next, STAND_IN) {
+            self.stand_in_next
+                .store(self.successor(&node.next), Relaxed);
         }
     }
 
     /// Takes the lock, as [`Self::lock_without_node`] does, if nobody holds it.
     #[inline]
     pub fn try_lock_without_node(&self) -> bool {
-        self.settle();
-        self.replace_tail(null_mut(), STAND_IN)
+        self.settled(|lock| lock.replace_tail(null_mut(), STAND_IN))
     }
 
     /// Releases the lock.
@@ -132,15 +151,8 @@ impl RawMcsLock {
     /// The lock must be held, and have been taken without a node.
     #[inline]
     pub unsafe fn unlock_without_node(&self) {
-        if self.settle() {
-            self.flags
-                .store(self.flags.load(Relaxed) & !INHERITED, Relaxed);
-        }
-        if let Some(successor) = self.successor(STAND_IN, &self.stand_in_next, null_mut()) {
-            self.stand_in_next.store(null_mut(), Relaxed);
-            // SAFETY: the caller owns the lock, and this is next in the queue.
-            unsafe { self.grant(successor) };
-        }
+        // SAFETY: the caller's promise.
+        self.settled(|lock| unsafe { lock.release(STAND_IN, &lock.stand_in_next) });
     }
 
     /// Takes the lock, if it is free, without an atomic instruction. For a process with one thread.
@@ -166,30 +178,36 @@ impl RawMcsLock {
         !self.tail.load(Relaxed).is_null()
     }
 
-    /// Finds who follows `head`, whose link is `next`. If nobody does, makes `otherwise` the tail.
+    /// Empties the queue, or passes the lock on.
+    ///
+    /// # Safety
+    /// The caller owns the lock, its place in the queue is `head`, and `next` is that place's link.
     #[inline(always)]
-    fn successor(
-        &self,
-        head: *mut McsNode,
-        next: &AtomicPtr<McsNode>,
-        otherwise: *mut McsNode,
-    ) -> Option<*mut McsNode> {
-        // Pairs with the link in `wait_behind`.
-        let successor = next.load(Acquire);
-        if !successor.is_null() {
-            Some(successor)
-        } else if self.replace_tail(head, otherwise) {
-            None
-        } else {
-            Some(self.wait_for_link(next))
+    unsafe fn release(&self, head: *mut McsNode, next: &AtomicPtr<McsNode>) {
+        if !self.replace_if_last(head, next, null_mut()) {
+            // SAFETY: the caller's promise.
+            unsafe { self.grant(next) }
         }
     }
 
-    #[cold]
-    #[inline(never)]
-    fn wait_for_link(&self, next: &AtomicPtr<McsNode>) -> *mut McsNode {
-        self.bell
-            .wait(LINKED, Crowd::UNKNOWN, || !next.load(Relaxed).is_null());
+    /// Makes `new` the tail if nobody follows `head`, whose link is `next`.
+    #[inline(always)]
+    fn replace_if_last(
+        &self,
+        head: *mut McsNode,
+        next: &AtomicPtr<McsNode>,
+        new: *mut McsNode,
+    ) -> bool {
+        next.load(Relaxed).is_null() && self.replace_tail(head, new)
+    }
+
+    /// Waits for a thread that has joined the queue to store its link.
+    #[inline(always)]
+    fn successor(&self, next: &AtomicPtr<McsNode>) -> *mut McsNode {
+        self.bell.wait(LINKED, Crowd::UNKNOWN, move || {
+            !next.load(Relaxed).is_null()
+        });
+        // Pairs with the link in `wait_behind`.
         next.load(Acquire)
     }
 
@@ -202,16 +220,36 @@ impl RawMcsLock {
     }
 
     #[inline(never)]
-    unsafe fn grant(&self, successor: *mut McsNode) {
+    unsafe fn grant(&self, next: &AtomicPtr<McsNode>) {
+        let successor = self.successor(next);
+        if ptr::eq(next, &self.stand_in_next) {
+            next.store(null_mut(), Relaxed);
+        }
         // SAFETY: the successor waits, and keeps its node, until this store.
-        self.bell.ring_after(turn(successor), || unsafe {
+        self.bell.ring_after(turn(successor), move || unsafe {
             (*successor).granted.store(1, Release)
         });
+        wait::step_aside();
     }
 
-    /// Returns whether this is a forked child.
     #[inline(always)]
-    fn settle(&self) -> bool {
+    fn settled<T>(&self, operation: impl FnOnce(&Self) -> T) -> T {
+        if self.fork.is_settled() {
+            operation(self)
+        } else {
+            self.after_fork(operation)
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn after_fork<T>(&self, operation: impl FnOnce(&Self) -> T) -> T {
+        self.settle();
+        operation(self)
+    }
+
+    #[inline(always)]
+    fn settle(&self) {
         self.fork.settle(|| {
             if self.is_locked() {
                 self.tail.store(STAND_IN, Relaxed);

@@ -1,8 +1,9 @@
 //! The ticket lock: take a number, and wait until it is served.
 
+use crate::sys;
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::wait::{Bell, Channel, Crowd, ForkStamp};
+use crate::wait::{self, Bell, Channel, Crowd, ForkStamp};
 
 /// A lock that serves strictly in order of arrival. Zero is unlocked, and the counters may wrap.
 #[derive(Default)]
@@ -28,7 +29,15 @@ impl RawTicketLock {
     /// Takes the lock.
     #[inline]
     pub fn lock(&self) {
-        self.settle();
+        sys::prefetch_for_write(self);
+        if !self.fork.is_settled() {
+            return self.after_fork(Self::draw);
+        }
+        self.draw();
+    }
+
+    #[inline(always)]
+    fn draw(&self) {
         let ticket = self.next.fetch_add(1, Relaxed);
         // Pairs with the store in `unlock`, as do the other loads of `serving`.
         let serving = self.serving.load(Acquire);
@@ -37,7 +46,6 @@ impl RawTicketLock {
         }
     }
 
-    #[cold]
     #[inline(never)]
     fn wait_for(&self, ticket: u32, ahead: u32) {
         let is_served = || self.serving.load(Acquire) == ticket;
@@ -62,12 +70,21 @@ impl RawTicketLock {
     /// Releases the lock, which some thread must hold.
     #[inline]
     pub fn unlock(&self) {
-        self.settle();
+        sys::prefetch_for_write(self);
+        if !self.fork.is_settled() {
+            return self.after_fork(Self::serve_next);
+        }
+        self.serve_next();
+    }
+
+    #[inline(always)]
+    fn serve_next(&self) {
         let ticket = self.serving.load(Relaxed).wrapping_add(1);
         self.bell
             .ring_after(Channel::Turn(ticket as usize), move || {
                 self.serving.store(ticket, Release)
             });
+        wait::step_aside();
     }
 
     /// Takes the lock, if it is free, without an atomic instruction. For a process with one thread.
@@ -97,6 +114,13 @@ impl RawTicketLock {
     /// Whether a thread held the lock a moment ago.
     pub fn is_locked(&self) -> bool {
         self.queue_length() != 0
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn after_fork(&self, operation: impl FnOnce(&Self)) {
+        self.settle();
+        operation(self);
     }
 
     #[inline(always)]

@@ -13,8 +13,9 @@ const CAPACITY: usize = 8;
 struct Held {
     length: Cell<usize>,
     locks: [Cell<usize>; CAPACITY],
-    /// Read locks that did not fit.
-    overflow: Cell<usize>,
+    /// The sum of the fingerprints of the read locks that did not fit. A count would not do: a
+    /// release for another thread could bring it to zero too soon.
+    overflow: Cell<u64>,
 }
 
 sys::per_thread!(unsafe fn held() -> Held);
@@ -45,7 +46,9 @@ pub fn add(lock: usize) {
             entry.set(lock);
             held.length.set(held.length.get() + 1);
         }
-        None => held.overflow.set(held.overflow.get() + 1),
+        None => held
+            .overflow
+            .set(held.overflow.get().wrapping_add(fingerprint(lock))),
     }
 }
 
@@ -67,8 +70,9 @@ pub fn remove_latest(lock: usize) -> bool {
 /// Removes one entry for `lock`.
 pub fn remove(lock: usize) {
     let held = held();
-    if !held.remove(lock) {
-        held.overflow.set(held.overflow.get().saturating_sub(1));
+    if !held.remove(lock) && held.overflow.get() != 0 {
+        held.overflow
+            .set(held.overflow.get().wrapping_sub(fingerprint(lock)));
     }
 }
 
@@ -79,4 +83,12 @@ pub fn forget(lock: usize) {
 
 pub fn may_include(lock: usize) -> bool {
     held().overflow.get() != 0 || held().position(lock).is_some()
+}
+
+/// Scrambles an address, so that two sets of locks in one array do not have the same sum.
+#[inline]
+fn fingerprint(lock: usize) -> u64 {
+    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+    let spread = (lock as u64).wrapping_mul(ODD);
+    (spread ^ (spread >> 32)).wrapping_mul(ODD)
 }

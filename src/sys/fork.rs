@@ -8,25 +8,21 @@ static STATE: AtomicU32 = AtomicU32::new(0);
 const FORK_UNDER_WAY: u32 = 1 << 16;
 static FORKING_PROCESS: AtomicU32 = AtomicU32::new(0);
 
-/// 0 in the process that loaded the library; in a child, a number that no ancestor had.
+/// The [`fork_generation`], or a number above any generation if it takes more to find that out.
 #[inline(always)]
-pub fn fork_generation() -> u16 {
-    // Acquire pairs with `prepare`.
-    match STATE.load(Acquire) {
-        0 => 0,
-        state => generation_after_fork(state),
-    }
+pub fn fork_generation_hint() -> u32 {
+    STATE.load(Relaxed)
 }
 
-#[cold]
-#[inline]
-fn generation_after_fork(state: u32) -> u16 {
+/// 0 in the process that loaded the library; in a child, a number that no ancestor had.
+pub fn fork_generation() -> u16 {
     // A child handler that was registered before ours runs before it, and may take locks.
-    if state >= FORK_UNDER_WAY && std::process::id() != FORKING_PROCESS.load(Relaxed) {
+    // Acquire pairs with `prepare`.
+    if STATE.load(Acquire) >= FORK_UNDER_WAY && std::process::id() != FORKING_PROCESS.load(Relaxed)
+    {
         in_child();
-        return STATE.load(Relaxed) as u16;
     }
-    state as u16
+    STATE.load(Relaxed) as u16
 }
 
 extern "C" fn prepare() {

@@ -20,7 +20,7 @@ pub(crate) mod valgrind;
 pub use clock::{Clock, Deadline, now};
 pub use cpus::cores;
 pub use fences::{fence_after_rmw, heavy_fence, light_fence};
-pub use fork::fork_generation;
+pub use fork::{fork_generation, fork_generation_hint};
 pub use std::hint::spin_loop as pause;
 pub use std::sync::atomic;
 pub(crate) use storage::{global, per_thread};
@@ -36,6 +36,17 @@ pub const WAITING: Waiting = Waiting::Adaptive;
 /// afford only tiny ones.
 pub const fn scale(real: usize, _model: usize) -> usize {
     real
+}
+
+/// Fetches the cache line of `place` ready for writing. Reading a contended line and then writing
+/// it would otherwise take two transfers.
+#[inline(always)]
+pub fn prefetch_for_write<T>(_place: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch has no effect on the program, and CPUs that lack this one ignore it.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) _place, options(readonly, nostack, preserves_flags));
+    }
 }
 
 #[used]

@@ -3,7 +3,7 @@
 //! Sleepers mark the bell, which is a word of the lock, and sleep on a futex in a fixed table. So a
 //! releaser can wake them after the lock has been freed, and the condition can be of any shape.
 
-use super::watch::{Look, Watch};
+use super::watch::Watch;
 use super::{ANYONE, Crowd, linger, sleep, spread};
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{Acquire, Release};
@@ -23,7 +23,7 @@ sys::global!(unsafe fn futexes() -> [AtomicU32; FUTEXES]);
 pub enum Channel {
     /// All who wait for one of these topics, a set of bits below 16. The first ring takes the mark
     /// off, so further rings are free until somebody sleeps again.
-    Topics(u32),
+    Topics(usize),
     /// The thread that waits for this ticket, node or id. While anyone sleeps for a turn, each
     /// ring for a turn is a system call.
     Turn(usize),
@@ -72,7 +72,7 @@ impl<const PLAIN: bool> Bell<PLAIN> {
             // Pairs with `ring`: if this sees a ring, `done` sees the release before it.
             let rings = futex.load(Acquire);
             self.0.announce(|marks| match channel {
-                Channel::Topics(topics) => marks | (topics * FIRST_TOPIC),
+                Channel::Topics(topics) => marks | (topics as u32 * FIRST_TOPIC),
                 Channel::Turn(_) => marks + ONE_TURN,
             });
             let finished = done();
@@ -94,7 +94,7 @@ impl<const PLAIN: bool> Bell<PLAIN> {
     pub fn ring_after<T>(&self, channel: Channel, release: impl FnOnce() -> T) -> T {
         let look = self.0.look();
         if !look.is_calm() {
-            return self.ring_watched(look, channel, release);
+            return self.ring_watched(channel, release);
         }
         let result = release();
         if look.missed_a_sleeper() {
@@ -105,20 +105,16 @@ impl<const PLAIN: bool> Bell<PLAIN> {
 
     #[cold]
     #[inline(never)]
-    fn ring_watched<T>(
-        &self,
-        look: Look<PLAIN>,
-        channel: Channel,
-        release: impl FnOnce() -> T,
-    ) -> T {
+    fn ring_watched<T>(&self, channel: Channel, release: impl FnOnce() -> T) -> T {
+        let look = self.0.look();
         let has_sleepers = match channel {
-            Channel::Topics(topics) => look.marks() & (topics * FIRST_TOPIC) != 0,
+            Channel::Topics(topics) => look.marks() & (topics as u32 * FIRST_TOPIC) != 0,
             Channel::Turn(_) => look.marks() >= ONE_TURN,
         };
         match channel {
-            Channel::Topics(topics) if has_sleepers => {
-                self.0.unmark(|marks| marks & !(topics * FIRST_TOPIC))
-            }
+            Channel::Topics(topics) if has_sleepers => self
+                .0
+                .unmark(|marks| marks & !(topics as u32 * FIRST_TOPIC)),
             _ if look.marks() == 0 => self.0.note_calm(),
             _ => {}
         }
@@ -153,7 +149,7 @@ impl Channel {
     /// The futex, and the mask on it, where this channel of the bell at that address sleeps.
     fn futex(self, bell: usize) -> (&'static AtomicU32, u32) {
         let (key, mask) = match self {
-            Self::Topics(topics) => (bell, topics),
+            Self::Topics(topics) => (bell, topics as u32),
             // Nodes at the same place on different stacks differ only in their high bits.
             Self::Turn(turn) => (bell ^ turn ^ (turn >> 20), ONE_TURN),
         };

@@ -14,21 +14,27 @@ const REPAIRING: u16 = 1 << 15;
 pub struct ForkStamp(AtomicU16);
 
 impl ForkStamp {
-    /// In a forked child, runs `forget_waiters` once, before any caller gets past this call.
-    /// Returns whether this is a forked child.
+    /// Whether [`Self::settle`] has nothing to do. Fast paths test this, and leave the rest to a
+    /// slow path, so that they need no stack frame.
     #[inline(always)]
-    pub fn settle(&self, forget_waiters: impl FnOnce()) -> bool {
-        let generation = sys::fork_generation();
+    pub fn is_settled(&self) -> bool {
+        let generation = sys::fork_generation_hint();
         // Acquire pairs with the store that ends the repair.
-        if generation != 0 && self.0.load(Acquire) != generation {
-            self.repair(generation, forget_waiters);
+        generation == 0 || u32::from(self.0.load(Acquire)) == generation
+    }
+
+    /// In a forked child, runs `forget_waiters` once, before any caller gets past this call.
+    #[inline(always)]
+    pub fn settle(&self, forget_waiters: impl FnOnce()) {
+        if !self.is_settled() {
+            self.repair(forget_waiters);
         }
-        generation != 0
     }
 
     #[cold]
     #[inline(never)]
-    fn repair(&self, generation: u16, forget_waiters: impl FnOnce()) {
+    fn repair(&self, forget_waiters: impl FnOnce()) {
+        let generation = sys::fork_generation();
         let claim = |stamp| (stamp & !REPAIRING != generation).then_some(generation | REPAIRING);
         if self.0.fetch_update(Acquire, Acquire, claim).is_ok() {
             forget_waiters();

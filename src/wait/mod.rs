@@ -9,13 +9,14 @@
 
 mod bell;
 mod fork;
+mod habits;
 mod policy;
 mod watch;
 mod yields;
 
 pub use bell::{Bell, Channel, RmwBell};
 pub use fork::ForkStamp;
-pub use policy::{Crowd, Patience, back_off, linger, poll, spin_briefly};
+pub use policy::{Crowd, Patience, back_off, linger, poll, spin_briefly, step_aside};
 pub use watch::Watch;
 
 use crate::sys::atomic::AtomicU32;

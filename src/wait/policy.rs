@@ -1,13 +1,14 @@
 //! What a waiter does before it sleeps.
 //!
 //! It spins while the threads fit the cores, and yields when they do not. Neither is known for
-//! sure, so it also learns: a thread whose spins fail stops spinning for a while, and a process
-//! whose yields come back late stops yielding (see `yields`).
+//! sure, so it also learns: a thread leaves out what has been failing (`habits`), and a process
+//! whose yields come back late stops yielding (`yields`).
 
+use super::habits::habits;
 use super::{ANYONE, Waiting, yields};
 use crate::sys::atomic::AtomicU32;
 use crate::sys::{self, Deadline};
-use std::cell::Cell;
+
 use std::time::Duration;
 
 /// The longest spin, in nanoseconds. Waking an idle core takes about 20 µs. A shorter spin would
@@ -17,15 +18,26 @@ const SPIN: u64 = 40_000;
 const BRIEF_SPIN: u64 = 1_000;
 /// Looks between readings of the clock, which costs as much as a pause or two.
 const LOOKS_PER_READING: u32 = 16;
-/// After n failed spins in a row a thread leaves out the next 2^n - 1. This caps n, and so the
-/// waste at under a microsecond for each wait.
-const MOST_FAILURES: u8 = 6;
+/// Some obstacles take milliseconds of spinning to clear: the kernel, or a hypervisor, has put the
+/// two threads on one core, and leaves them there for as long as they take turns to sleep. So from
+/// this many failures on, a spin doubles in length as it halves in frequency. The waste stays near
+/// a microsecond for each wait.
+const FAILURES_BEFORE_LONG_SPINS: u16 = 6;
+/// The most failures that count. The longest spin is 5 ms, in one wait out of 4096.
+const MOST_FAILED_SPINS: u16 = 13;
+/// Yields and back-offs that keep failing are tried in one wait out of 64.
+const MOST_FAILURES: u16 = 7;
 
 /// The most yields in one wait. It bounds the CPU time of a wait that turns out long.
 const MOST_YIELDS: u32 = 24;
 /// A queue passes the core round until the right thread has it. With more waiters per core than
 /// this, waking that thread directly is quicker.
 const YIELDING_QUEUE_PER_CORE: u32 = 6;
+
+/// A thread is in a convoy when it has had to yield for this many turns in a row.
+const CONVOY: u8 = 3;
+/// It then stays out of the queue for this many rounds of its core. After one it is back too soon.
+const YIELDS_TO_LEAVE_CONVOY: u32 = 4;
 
 /// The first and the longest pause between tries at a lock that anyone may take, in nanoseconds.
 const FIRST_PAUSE: u64 = 100;
@@ -62,38 +74,6 @@ impl Crowd {
     }
 }
 
-/// What this thread has learnt from its earlier waits.
-#[derive(Default)]
-struct Habits {
-    failed_spins: Cell<u8>,
-    spins_to_skip: Cell<u8>,
-    /// When the last back-off ended, and the pause that it had reached.
-    backed_off_at: Cell<u64>,
-    pause: Cell<u64>,
-}
-
-sys::per_thread!(unsafe fn habits() -> Habits);
-
-impl Habits {
-    /// Runs `spin` with the time that it may take, and learns from the outcome.
-    #[inline]
-    fn spin(&self, spin: impl FnOnce(u64) -> bool) -> bool {
-        if let Some(left) = self.spins_to_skip.get().checked_sub(1) {
-            self.spins_to_skip.set(left);
-            return spin(BRIEF_SPIN);
-        }
-        let succeeded = spin(SPIN);
-        let failures = if succeeded {
-            0
-        } else {
-            MOST_FAILURES.min(self.failed_spins.get() + 1)
-        };
-        self.failed_spins.set(failures);
-        self.spins_to_skip.set((1 << failures) - 1);
-        succeeded
-    }
-}
-
 /// Waits awake for as long as that is likely to beat sleeping. Returns whether `done` came true.
 #[inline]
 pub fn linger(crowd: Crowd, deadline: Option<&Deadline>, mut done: impl FnMut() -> bool) -> bool {
@@ -102,10 +82,46 @@ pub fn linger(crowd: Crowd, deadline: Option<&Deadline>, mut done: impl FnMut() 
     }
     let has_time = || !deadline.is_some_and(Deadline::has_passed);
     let threads = crowd.threads();
-    if threads <= sys::cores() && has_time() && habits().spin(|time| spin(time, &mut done)) {
-        return true;
+    if threads <= sys::cores() {
+        let long_spin = |failures: u16| {
+            let time = SPIN << failures.saturating_sub(FAILURES_BEFORE_LONG_SPINS);
+            spin(time, &mut done, has_time)
+        };
+        let outcome = habits().spins.attempt(MOST_FAILED_SPINS, long_spin);
+        if outcome.unwrap_or_else(|| spin(BRIEF_SPIN, &mut done, has_time)) {
+            habits().turns_by_yielding.set(0);
+            return true;
+        }
     }
-    crowd.is_worth_yielding_to() && yields::yield_until(threads, MOST_YIELDS, has_time, done)
+    let pass_core = |_| yields::yield_until(threads, MOST_YIELDS, has_time, done);
+    let succeeded = crowd.is_worth_yielding_to()
+        && yields::are_allowed()
+        && habits().yields.attempt(MOST_FAILURES, pass_core) == Some(true);
+    if succeeded && matches!(crowd, Crowd::Queue(_)) {
+        habits()
+            .turns_by_yielding
+            .set(habits().turns_by_yielding.get().saturating_add(1));
+    }
+    succeeded
+}
+
+/// For a lock that serves in order to call after each release.
+///
+/// When threads outnumber cores, such a lock forms a convoy: each thread joins the queue again
+/// before it loses its core, so every handover waits for the scheduler. A thread that finds itself
+/// in one gives up its core here instead, outside the queue, which then drains.
+#[inline(always)]
+pub fn step_aside() {
+    if sys::WAITING == Waiting::Adaptive && habits().turns_by_yielding.get() >= CONVOY {
+        leave_convoy();
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn leave_convoy() {
+    habits().turns_by_yielding.set(CONVOY - 1);
+    yields::yield_to_workers(YIELDS_TO_LEAVE_CONVOY);
 }
 
 /// Like [`linger`], for a lock that goes to whoever asks at the right moment. Each try takes the
@@ -119,7 +135,7 @@ pub fn back_off(mut done: impl FnMut() -> bool) -> bool {
         return false;
     }
     let habits = habits();
-    habits.spin(|time| {
+    let mut retry_for = |time| {
         let start = sys::now();
         let is_hot = start - habits.backed_off_at.get() < HOT;
         let mut pause = if is_hot {
@@ -145,13 +161,18 @@ pub fn back_off(mut done: impl FnMut() -> bool) -> bool {
             }
             pause *= 2;
         }
-    })
+    };
+    let outcome = habits.back_offs.attempt(MOST_FAILURES, |_| retry_for(SPIN));
+    outcome.unwrap_or_else(|| retry_for(BRIEF_SPIN))
 }
 
 /// Gives a running thread time to finish a few instructions. Returns whether `done` came true.
 #[inline]
 pub fn spin_briefly(mut done: impl FnMut() -> bool) -> bool {
-    done() || (sys::WAITING == Waiting::Adaptive && sys::cores() > 1 && spin(BRIEF_SPIN, done))
+    done()
+        || (sys::WAITING == Waiting::Adaptive
+            && sys::cores() > 1
+            && spin(BRIEF_SPIN, done, || true))
 }
 
 /// Waits for a thread that is a few instructions from making `done` true, and wakes nobody.
@@ -212,7 +233,7 @@ fn without_policy(mut done: impl FnMut() -> bool) -> Option<bool> {
 
 /// Spins for about `time` nanoseconds. Most spins end before the clock is first read.
 #[inline]
-fn spin(time: u64, mut done: impl FnMut() -> bool) -> bool {
+fn spin(time: u64, mut done: impl FnMut() -> bool, has_time: impl Fn() -> bool) -> bool {
     let mut end = None;
     loop {
         for _ in 0..LOOKS_PER_READING {
@@ -222,7 +243,7 @@ fn spin(time: u64, mut done: impl FnMut() -> bool) -> bool {
             }
         }
         let now = sys::now();
-        if now >= *end.get_or_insert(now + time) {
+        if now >= *end.get_or_insert(now + time) || !has_time() {
             return false;
         }
     }

@@ -14,9 +14,10 @@ const LATE: u64 = 600_000;
 /// ...plus this many for each of our own waiters that had a turn on the core meanwhile.
 const TURN: u64 = 5_000;
 
-/// The first ban, its growth, and the longest. Trying again costs a slice of 1 to 4 ms, so beside
-/// a program that stays busy the loss soon falls below 1%.
-const FIRST_BAN: u64 = 2_000_000;
+/// The first ban is this many times as long as the late yield took. Then its growth, and the
+/// longest. Trying again costs a slice of 1 to 4 ms, so beside a program that stays busy the loss
+/// soon falls below 1%.
+const FIRST_BAN: u64 = 2;
 const BAN_GROWTH: u64 = 8;
 const LONGEST_BAN: u64 = 1_000_000_000;
 /// A late yield that began within this many nanoseconds of a ban's end has the same cause.
@@ -31,6 +32,11 @@ struct Ban {
 }
 
 sys::global!(unsafe fn ban() -> [Ban; 1]);
+
+#[inline]
+pub fn are_allowed() -> bool {
+    sys::now() >= ban()[0].ends.load(Relaxed)
+}
 
 /// Yields up to `most` times, for a wait among `threads`. Returns whether `done` came true.
 #[inline]
@@ -60,6 +66,18 @@ pub fn yield_until(
     false
 }
 
+/// Yields up to `most` times, or until some thread has used the core for real work. That is the
+/// purpose here, so it leads to no ban.
+pub fn yield_to_workers(most: u32) {
+    let start = sys::now();
+    for _ in 0..most {
+        sys::yield_now();
+        if sys::now() - start > LATE {
+            break;
+        }
+    }
+}
+
 impl Ban {
     #[cold]
     fn impose(&self, yielded: u64, returned: u64) {
@@ -72,7 +90,9 @@ impl Ban {
         } else {
             0
         };
-        let length = length.clamp(FIRST_BAN, LONGEST_BAN);
+        let length = length
+            .max(FIRST_BAN * (returned - yielded))
+            .min(LONGEST_BAN);
         self.length.store(length, Relaxed);
         self.ends.store(returned + length, Relaxed);
     }

@@ -44,6 +44,12 @@ pub fn light_fence() {}
 pub fn heavy_fence() {}
 pub fn fence_after_rmw() {}
 
+pub fn prefetch_for_write<T>(_place: &T) {}
+
+pub fn fork_generation_hint() -> u32 {
+0
+}
+
 pub fn fork_generation() -> u16 {
     0
 }

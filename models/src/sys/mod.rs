@@ -22,6 +22,12 @@ pub fn fence_after_rmw() {
     atomic::fence(atomic::Ordering::SeqCst);
 }
 
+pub fn fork_generation_hint() -> u32 {
+    0
+}
+
+pub fn prefetch_for_write<T>(_place: &T) {}
+
 pub fn fork_generation() -> u16 {
     0
 }

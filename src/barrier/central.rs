@@ -2,6 +2,8 @@
 
 use super::gate::{Arrival, Gate};
 use super::tree::Header;
+use crate::sys;
+use crate::wait::ForkStamp;
 
 /// A barrier for any number of threads. Zero is ready for use.
 #[derive(Default)]
@@ -10,6 +12,7 @@ pub struct RawBarrier {
     /// The book initialises and destroys both barriers through one name, so a tree begins with a
     /// linear barrier, and this word tells them apart.
     pub(super) tree: Header,
+    fork: ForkStamp,
     gate: Gate,
 }
 
@@ -24,6 +27,8 @@ impl RawBarrier {
     /// Waits until `threads`, at least 1, have called this. Returns true in exactly one of them.
     #[inline]
     pub fn wait(&self, threads: u32) -> bool {
+        sys::prefetch_for_write(&self.gate);
+        self.settle();
         match self.gate.arrive(threads) {
             Arrival::Closer(ticket) => {
                 self.gate.open(ticket);
@@ -39,16 +44,29 @@ impl RawBarrier {
 
     /// Waits until the threads of finished episodes have left. The memory may then be freed.
     pub fn drain(&self) {
+        self.settle();
         self.gate.drain();
     }
 
     /// How many threads are waiting, as of a moment ago.
     pub fn arrived(&self) -> u32 {
+        self.settle();
         self.gate.arrived()
     }
 
     /// How many nodes are in use, if this is the start of a logarithmic barrier, and otherwise 0.
+    #[inline]
     pub fn tree_nodes(&self) -> usize {
+        self.settle();
         self.tree.nodes()
+    }
+
+    /// In a forked child, the threads that were waiting or leaving are gone.
+    #[inline(always)]
+    fn settle(&self) {
+        self.fork.settle(|| {
+            self.tree.reset();
+            self.gate.reset(0);
+        });
     }
 }

@@ -9,8 +9,8 @@
 
 use super::RawBarrier;
 use super::gate::{Arrival, Gate, Ticket};
-use crate::sys::atomic::AtomicU32;
-use crate::sys::atomic::Ordering::{Acquire, Release};
+use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sys::atomic::{AtomicU16, AtomicU32};
 use crate::{sys, wait};
 
 /// The nodes in the header's fixed-size type. With more threads than they serve, leaves are shared.
@@ -31,8 +31,10 @@ pub fn nodes_for(threads: u32) -> usize {
 pub struct Node {
     /// Used in the first node only, where it is all that has to start as zeros.
     first: RawBarrier,
+    /// In the first node, the count of cores. All threads must agree on how they are released.
+    cores: AtomicU32,
     /// Keeps the root's gate off the line of the header, which every thread reads.
-    _gap: [u32; 9],
+    _gap: [u32; 8],
     /// Wherever the node lies, one of these is within a single cache line.
     gates: [Gate; 2],
     _rest: [u64; 4],
@@ -46,19 +48,22 @@ impl Node {
     }
 }
 
-/// How far the tree has been prepared: the count of nodes, PREPARING, and the count of cores. All
-/// threads must agree on how they are released, so they take the cores from here.
+/// How many nodes have been prepared, plus PREPARING while one thread prepares more.
 #[derive(Default)]
 #[repr(transparent)]
-pub(super) struct Header(AtomicU32);
+pub(super) struct Header(AtomicU16);
 
-const PREPARING: u32 = 1 << 9;
-const ONE_CORE: u32 = 1 << 10;
+const PREPARING: u16 = 1 << 15;
 
 impl Header {
+    #[inline(always)]
     pub(super) fn nodes(&self) -> usize {
         // Pairs with the end of `prepare`.
-        (self.0.load(Acquire) % PREPARING) as usize
+        usize::from(self.0.load(Acquire) & !PREPARING)
+    }
+
+    pub(super) fn reset(&self) {
+        self.0.store(0, Relaxed);
     }
 }
 
@@ -77,7 +82,10 @@ impl Tree<'_> {
             return true;
         }
         let nodes = &self.0[..nodes_for(threads)];
-        let watch_root = threads > Tree(nodes).prepare();
+        if nodes[0].first.tree_nodes() < nodes.len() {
+            Tree(nodes).prepare();
+        }
+        let watch_root = threads > nodes[0].cores.load(Relaxed);
         let root = nodes[0].gate();
         let root_ticket = if watch_root {
             root.onlooker()
@@ -126,49 +134,33 @@ impl Tree<'_> {
         }
     }
 
-    /// Makes sure that every node is ready, and returns the agreed count of cores.
-    #[inline(always)]
-    fn prepare(self) -> u32 {
-        // Pairs with the end of `prepare_more`.
-        let header = self.0[0].first.tree.0.load(Acquire);
-        if (header % PREPARING) as usize >= self.0.len() {
-            header / ONE_CORE
-        } else {
-            self.prepare_more()
-        }
-    }
-
+    /// Makes sure that every node is ready.
     #[cold]
     #[inline(never)]
-    fn prepare_more(self) -> u32 {
-        let Header(word) = &self.0[0].first.tree;
-        let mut header = 0;
+    fn prepare(self) {
+        let header = &self.0[0].first.tree;
         wait::poll(|| {
-            header = word.load(Acquire);
-            let ready = (header % PREPARING) as usize;
+            let ready = header.nodes();
             if ready >= self.0.len() {
                 return true;
             }
-            if header & PREPARING != 0
-                || word
-                    .compare_exchange(header, header | PREPARING, Acquire, Acquire)
-                    .is_err()
+            let unclaimed = ready as u16;
+            if header
+                .0
+                .compare_exchange(unclaimed, unclaimed | PREPARING, Relaxed, Relaxed)
+                .is_err()
             {
                 return false;
+            }
+            if ready == 0 {
+                self.0[0].cores.store(sys::cores(), Relaxed);
             }
             for gate in self.0[ready..].iter().flat_map(|node| &node.gates) {
                 gate.reset(0);
             }
-            let cores = if ready == 0 {
-                sys::cores().min(u32::MAX / ONE_CORE)
-            } else {
-                header / ONE_CORE
-            };
-            header = cores * ONE_CORE + self.0.len() as u32;
-            word.store(header, Release);
+            header.0.store(self.0.len() as u16, Release);
             true
         });
-        header / ONE_CORE
     }
 }
 

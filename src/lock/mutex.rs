@@ -82,6 +82,7 @@ impl RawMutex {
     fn lock_contended(&self, deadline: Option<&Deadline>) -> bool {
         let patience = Patience::start();
         let mut is_impatient = false;
+        let mut is_hungry = false;
         let mut owed = 0;
         loop {
             let has_time = !deadline.is_some_and(Deadline::has_passed);
@@ -91,9 +92,10 @@ impl RawMutex {
                 return true;
             }
             is_impatient = is_impatient || !has_time || patience.has_run_out();
-            let Some((state, is_hungry)) = self.take_or_mark(is_impatient, owed) else {
+            let Some((state, set_hungry)) = self.take_or_mark(is_impatient, owed) else {
                 return true;
             };
+            is_hungry |= set_hungry;
             owed = SLEEPERS;
             self.watch.announce(|marks| marks);
             if state & LOCKED == 0 {
@@ -125,8 +127,8 @@ impl RawMutex {
         state & obstacles == 0 && self.change(state, state & !HUNGRY | LOCKED | owed)
     }
 
-    /// Takes the lock, or asks for a wake-up and returns the state to sleep on and whether to do
-    /// so as the hungry waiter.
+    /// Takes the lock, or asks for a wake-up and returns the state to sleep on and whether it was
+    /// this call that set HUNGRY.
     fn take_or_mark(&self, is_impatient: bool, owed: u32) -> Option<(u32, bool)> {
         loop {
             let state = self.state.load(Relaxed);

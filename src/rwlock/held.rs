@@ -2,7 +2,7 @@
 //! a writer waits.
 //!
 //! The list may name a lock that another thread has since released, and once it overflows it may
-//! stand for any lock. Both errors only let a reader past a waiting writer.
+//! leave out any. The first only lets a reader past a waiting writer; the second is asked about.
 
 use crate::sys;
 use std::cell::Cell;
@@ -81,8 +81,13 @@ pub fn forget(lock: usize) {
     while held().remove(lock) {}
 }
 
-pub fn may_include(lock: usize) -> bool {
-    held().overflow.get() != 0 || held().position(lock).is_some()
+pub fn includes(lock: usize) -> bool {
+    held().position(lock).is_some()
+}
+
+/// Whether this thread may hold read locks that the list leaves out.
+pub fn has_overflowed() -> bool {
+    held().overflow.get() != 0
 }
 
 /// Scrambles an address, so that two sets of locks in one array do not have the same sum.

@@ -70,7 +70,8 @@ impl RawRwLock {
     pub fn try_read(&self, admission: Admission) -> bool {
         self.read_at_once() || {
             self.settle();
-            self.read_again() || self.count_reader(admission.obstacles(), 0)
+            let may_be_reading = self.is_read_by_this_thread() || held::has_overflowed();
+            (may_be_reading && self.read_again()) || self.count_reader(admission.obstacles(), 0)
         }
     }
 
@@ -114,12 +115,13 @@ impl RawRwLock {
         entered
     }
 
-    /// Enters past waiting writers if this thread is among the readers that they are waiting for.
+    fn is_read_by_this_thread(&self) -> bool {
+        held::includes(self.address()) || slots::find_holding(self.address()).is_some()
+    }
+
+    /// Enters past waiting writers, which may be waiting for this very thread.
     fn read_again(&self) -> bool {
         let address = self.address();
-        if !held::may_include(address) && slots::find_holding(address).is_none() {
-            return false;
-        }
         if self.update(|state| {
             state
                 .may_have_readers()
@@ -148,7 +150,7 @@ impl RawRwLock {
     #[inline(never)]
     fn read_contended(&self, admission: Admission, deadline: Option<&Deadline>) -> bool {
         self.settle();
-        if self.read_again() {
+        if self.is_read_by_this_thread() && self.read_again() {
             return true;
         }
         let writes = self.history.writes();
@@ -156,6 +158,15 @@ impl RawRwLock {
         let enter = || self.count_reader(admission.obstacles(), 0);
         if (admission == Admission::PastWriters && enter()) || wait::back_off(enter) {
             return true;
+        }
+        if held::has_overflowed() {
+            // If this thread is among the readers, no writer can get in. Give one time to.
+            let limit = Deadline::after(Patience::LIMIT);
+            if self.bell.sleep_until(READERS, Some(&limit), enter)
+                || (self.history.writes() == writes && self.read_again())
+            {
+                return true;
+            }
         }
         let become_hungry = || {
             patience.has_run_out()

@@ -47,7 +47,7 @@ pub fn fence_after_rmw() {}
 pub fn prefetch_for_write<T>(_place: &T) {}
 
 pub fn fork_generation_hint() -> u32 {
-0
+    0
 }
 
 pub fn fork_generation() -> u16 {

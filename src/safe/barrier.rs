@@ -15,8 +15,8 @@ impl Barrier {
     /// If `threads` is 0.
     pub const fn new(threads: u32) -> Self {
         assert!(threads >= 1, "a barrier needs at least one thread");
-        // SAFETY: zeros are a barrier with nobody at it.
         Self {
+            // SAFETY: zeros are a barrier with nobody at it.
             raw: unsafe { std::mem::zeroed() },
             threads,
         }

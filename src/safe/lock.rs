@@ -74,8 +74,8 @@ unsafe impl<R: RawLock, T: ?Sized + Send> Sync for Lock<R, T> {}
 impl<R: RawLock, T> Lock<R, T> {
     /// An unlocked lock around `value`.
     pub const fn new(value: T) -> Self {
-        // SAFETY: `RawLock` promises that zeros are unlocked.
         Self {
+            // SAFETY: `RawLock` promises that zeros are unlocked.
             raw: unsafe { std::mem::zeroed() },
             value: UnsafeCell::new(value),
         }

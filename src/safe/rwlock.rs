@@ -21,8 +21,8 @@ unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
 impl<T> RwLock<T> {
     /// An unlocked lock around `value`.
     pub const fn new(value: T) -> Self {
-        // SAFETY: zeros are an unlocked lock.
         Self {
+            // SAFETY: zeros are an unlocked lock.
             raw: unsafe { std::mem::zeroed() },
             value: UnsafeCell::new(value),
         }

@@ -5,8 +5,8 @@ use super::{find_or_claim, mix, stack};
 use libc::{c_char, c_int, c_void};
 use std::ffi::CStr;
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicUsize};
 
 /// glibc's `struct dl_find_object`.
 #[repr(C)]
@@ -85,7 +85,11 @@ pub fn place(profile: &Profile, address: usize) -> u64 {
             CStr::from_ptr((*object.link_map).name),
         )
     };
-    match number(profile, name.to_bytes()) {
+    let module = match name.to_bytes() {
+        [] => program(profile),
+        name => number(profile, name),
+    };
+    match module {
         0 => 0,
         module => u64::from(module) << ADDRESS_BITS | address.wrapping_sub(bias) as u64,
     }
@@ -93,7 +97,12 @@ pub fn place(profile: &Profile, address: usize) -> u64 {
 
 /// The executable's module index plus one, or 0.
 pub fn program(profile: &Profile) -> u32 {
-    number(profile, b"")
+    /// Looking it up takes a system call, and most frames need it.
+    static NUMBER: AtomicU32 = AtomicU32::new(0);
+    if NUMBER.load(Relaxed) == 0 {
+        NUMBER.store(number(profile, b""), Relaxed);
+    }
+    NUMBER.load(Relaxed)
 }
 
 /// The index plus one of the module that the loader knows as `name`, or 0 if there is no room.

@@ -76,7 +76,7 @@ impl Symbols {
         while let Some(frame) = inlined.as_mut().and_then(|frames| frames.next().ok()?) {
             let function = frame
                 .function
-                .and_then(|name| Some(name.demangle().ok()?.into()));
+                .and_then(|name| Some(demangle(&name.raw_name().ok()?)));
             let line = frame
                 .location
                 .and_then(|at| Some(format!("{}:{}", shorten(at.file?), at.line?)));
@@ -155,8 +155,19 @@ fn read_symbols(path: &Path, symbols: &mut Vec<Symbol>) -> Option<PathBuf> {
         .find(|path: &PathBuf| path.is_file())
 }
 
+/// Without C++'s parameters, which can run to several lines.
 fn demangle(name: &str) -> String {
-    addr2line::demangle_auto(name.into(), None).into()
+    let name = addr2line::demangle_auto(name.into(), None);
+    let signature = name.trim_end_matches(" const");
+    let mut depth = 0;
+    let opening = signature.rfind(|character| {
+        depth += i32::from(character == ')') - i32::from(character == '(');
+        depth == 0
+    });
+    match opening {
+        Some(opening) if signature.ends_with(')') => signature[..opening].into(),
+        _ => name.into(),
+    }
 }
 
 /// Relative to the working directory, if the file is below it.
@@ -167,4 +178,20 @@ fn shorten(file: &str) -> String {
         .unwrap_or(file)
         .display()
         .to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_lose_their_parameters_only() {
+        assert_eq!(demangle("worker"), "worker");
+        assert_eq!(demangle("_ZN4bank5vaultE"), "bank::vault");
+        assert_eq!(demangle("_ZNK4Bank5auditEPFviE"), "Bank::audit");
+        assert_eq!(
+            demangle("_ZN12_GLOBAL__N_13JobclEv"),
+            "(anonymous namespace)::Job::operator()"
+        );
+    }
 }

@@ -1,0 +1,43 @@
+# shellcheck shell=bash
+# What the preload's suites in bash share.
+
+# shellcheck source=c_tests/support/suite.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../support/suite.sh"
+unset LD_PRELOAD MYLIB_MUTEX MYLIB_RWLOCK MYLIB_BARRIER MYLIB_PROFILE_MEMORY
+export LC_ALL=C
+cd "$scratch" || exit
+
+declare -r command=$root/build/bin/mylib library=$root/build/lib/libmylib_preload.so
+declare -r programs=$root/build/c_tests/preload sources=$root/c_tests/preload/programs
+declare -ra algorithms=(adaptive ticket mcs)
+
+mylib() { watchdog "$command" "$@"; }
+
+# exits STATUS COMMAND...: runs it with its streams in the files `out` and `err`.
+exits() {
+  local -i status=0
+  "${@:2}" >out 2>err || status=$?
+  ((status == $1)) || { cat out err; echo "status $status, not $1: ${*:2}"; return 1; }
+}
+
+# says FILE PATTERN...: the file matches each extended regular expression.
+says() {
+  local pattern
+  for pattern in "${@:2}"; do
+    grep -qE -- "$pattern" "$1" || { cat "$1"; echo "not found: $pattern"; return 1; }
+  done
+}
+
+same() { [[ $1 == "$2" ]] || { printf 'these differ:\n%s\n%s\n' "$1" "$2"; return 1; }; }
+
+# with_jemalloc WHAT: sets $jemalloc, or says that WHAT is skipped.
+with_jemalloc() {
+  jemalloc=libjemalloc.so.2
+  [[ -z $(LD_PRELOAD=$jemalloc env true 2>&1) ]] || { echo "skipped: $1 (no $jemalloc)"; return 1; }
+}
+
+# check_all FUNCTION...: each is a test, named after it.
+check_all() {
+  local name
+  for name in "$@"; do check "${name//_/ }" "$name"; done
+}

@@ -1,0 +1,41 @@
+# The preload and its commands. For the differential suite, TESTS=WORD picks tests by name.
+
+PRELOAD_TESTS := build/c_tests/preload
+PRELOAD_SUITES := differential library run compare profile real_programs
+PRELOAD_HAS_CXX := $(shell command -v $(CXX))
+PRELOAD_OBJECTS := $(patsubst %.c,build/%.o,$(wildcard c_tests/preload/*.c)) \
+	$(if $(PRELOAD_HAS_CXX),$(PRELOAD_TESTS)/standard_library.o)
+PRELOAD_PROGRAMS := $(addprefix $(PRELOAD_TESTS)/,differential footprint early libearly.so contended terminal \
+	$(if $(PRELOAD_HAS_CXX),guarded))
+
+.PHONY: test-preload $(PRELOAD_SUITES:%=test-preload-%)
+test: test-preload
+test-preload: $(PRELOAD_SUITES:%=test-preload-%)
+	@$(if $(PRELOAD_HAS_CXX),true,echo "skipped: C++ on the preload (no $(CXX))")
+
+$(PRELOAD_SUITES:%=test-preload-%): test-preload-%: $(PRELOAD_PROGRAMS) build/bin/mylib build/lib/libmylib_preload.so
+	c_tests/preload/$* $(TESTS)
+
+$(PRELOAD_TESTS)/%.o: c_tests/preload/%.c c_tests/preload/pthreads.h c_tests/support/harness.h
+	@mkdir -p $(@D)
+	@$(CC) $(TEST_CFLAGS) -c $< -o $@
+
+$(PRELOAD_TESTS)/%.o: c_tests/preload/%.cc c_tests/support/harness.h
+	@mkdir -p $(@D)
+	@$(CXX) -std=c++17 $(TEST_CFLAGS) -c $< -o $@
+
+$(PRELOAD_TESTS)/differential: $(PRELOAD_OBJECTS) $(HARNESS)
+	@$(if $(PRELOAD_HAS_CXX),$(CXX),$(CC)) -pthread $^ -o $@
+
+# The profile's tests need debug information, whatever CFLAGS says.
+$(PRELOAD_TESTS)/%: c_tests/preload/programs/%.c $(HARNESS)
+	@mkdir -p $(@D)
+	@$(CC) $(TEST_CFLAGS) -O1 -g $^ -o $@
+
+$(PRELOAD_TESTS)/guarded: c_tests/preload/programs/guarded.cc $(HARNESS)
+	@mkdir -p $(@D)
+	@$(CXX) -std=c++17 $(TEST_CFLAGS) -O0 -g $^ -o $@
+
+$(PRELOAD_TESTS)/libearly.so: c_tests/preload/programs/early.c
+	@mkdir -p $(@D)
+	@$(CC) $(TEST_CFLAGS) -DLIBRARY -shared -fPIC $< -o $@

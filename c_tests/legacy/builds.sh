@@ -61,6 +61,25 @@ an_object_from_the_plain_compiler_keeps_the_family() {
   kept ./program
 }
 
+declarations_that_nobody_checked_are_refused() {
+  cc -Dmylib_rwlock_rlock=mylib_rwlock_rdlock -c "$main"
+  fails build mylib cc rwlock_main.o -o program
+  said "mylib_rwlock_rdlock is declared in a file compiled without"
+  mylib cc --mylib-force rwlock_main.o "${spy[@]}" -o program
+  cured ./program
+}
+
+wrappers_around_the_library_are_not_copies() {
+  printf '%s\n' '#include <mylib.h>' '#define DECLARED' 'mylib_ticket_t t;' \
+    'void mylib_rwlock_rdlock(mylib_rwlock_t *l) { mylib_rwlock_rlock(l); }' \
+    'void ticket_lock(mylib_ticket_t *l) { mylib_ticket_lock(l); }' \
+    'void ticket_unlock(mylib_ticket_t *l);' '#define INIT ticket_lock(&t), ticket_unlock(&t)' \
+    '#include "rwlock_main.c"' >wrappers.c
+  build mylib cc wrappers.c "${spy[@]}" -o program
+  fails said warning
+  cured ./program
+}
+
 the_plain_linker_keeps_the_family() {
   mylib cc -O2 -c "$whole"
   cc same_file.o "${spy[@]}" -o program
@@ -262,6 +281,7 @@ for test in the_plain_compiler_hangs one_file_keeps_the_whole_family force_works
   an_object_from_the_plain_compiler_keeps_the_family the_plain_linker_keeps_the_family \
   a_kept_family_is_not_completed_from_the_library only_linked_archive_members_count \
   a_partial_link_keeps_the_records a_shared_library_is_cured_unless_its_program_objects \
+  declarations_that_nobody_checked_are_refused wrappers_around_the_library_are_not_copies \
   the_header_beside_a_pasted_file naming_the_library_changes_nothing through_text \
   dependency_files_are_the_compilers messages_and_status_pass_through \
   make_with_spaces_from_a_moved_install from_cargos_folder the_main_header_has_no_legacy_names; do

@@ -61,6 +61,8 @@ impl Plan {
             );
         } else if declared.is_empty() && !replaced_elsewhere {
             obstacles.clear();
+        } else {
+            obstacles.extend(declared.iter().filter_map(|it| case.unseen_declaration(it)));
         }
         obstacles.retain(|it| !(it.forceable && case.force));
 
@@ -230,12 +232,11 @@ impl Case<'_> {
             self.records()
                 .all(|record| !record.defines.contains(&it.name))
         };
-        let is_bare_name = |it: &&Symbol| !it.name.starts_with("mylib_");
+        let is_alias = |it: &&Symbol| Op::all().all(|op| op.library_name() != it.name);
         let mut own = self.symbols(output).filter(is_copy).filter(is_unrecorded);
         // A file's own `ticket_lock` around the library's is no copy, nor is the header's wrapper.
-        let is_wrapper = |it: &&Symbol| {
-            self.records().any(|record| record.uses_header) && (is_bare_name(it) || !it.is_global)
-        };
+        let is_wrapper =
+            |it: &&Symbol| self.records().any(|record| record.uses_header) && is_alias(it);
         copies.extend(own.find(|it| !is_wrapper(it)).map(|it| unseen(output, it)));
         for library in shared
             .iter()
@@ -265,6 +266,20 @@ impl Case<'_> {
             let name = &self.symbols(object).find(|it| !it.is_defined)?.name;
             let reason = format!("it calls {name}, and was compiled without `mylib cc`");
             Some(Obstacle::new(self.family, object.path.clone(), reason).forceable(true))
+        })
+    }
+
+    /// A call under a name that the header does not give, with types that we have not checked.
+    fn unseen_declaration(&self, symbol: &Symbol) -> Option<Obstacle> {
+        let is_seen = self
+            .records()
+            .any(|record| record.uses.contains(&symbol.name));
+        let reason = format!(
+            "{} is declared in a file compiled without `mylib cc`",
+            symbol.name
+        );
+        (!is_seen).then(|| {
+            Obstacle::new(self.family, self.survey.output.path.clone(), reason).forceable(true)
         })
     }
 

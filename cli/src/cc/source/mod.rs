@@ -174,7 +174,7 @@ impl<'a> Unit<'a> {
         let Unit {
             tokens, outline, ..
         } = self;
-        let is_ours = |name: &str| name.starts_with("mylib_") && self.uses_header;
+
         let bodies: Vec<_> = (outline
             .definitions()
             .filter(|(function, _)| self.is_header_function(function)))
@@ -193,7 +193,8 @@ impl<'a> Unit<'a> {
                 && declared().all(|function| function.at != at)
                 && !bodies.iter().any(|body| body.contains(&at))
                 && if declared().next().is_some() {
-                    is_ours(name) || self.members().any(|member| member.function.name == name)
+                    declared().any(|function| self.is_header_function(function))
+                        || self.members().any(|member| member.function.name == name)
                 } else {
                     tokens.is_call(at) && name.starts_with("mylib_")
                 };

@@ -131,3 +131,19 @@ TEST_BARRIERS(a_used_barrier_works_in_the_child) {
     run_phases(kind, barrier, 3);
     join_process(spawn_process(run_phases_in_child, (void *)kind));
 }
+
+static void wait_as_second_of_two(void *kind) {
+    ((const struct barrier_kind *)kind)->wait(barrier, 2, 1);
+}
+
+static void run_phases_and_destroy(void *kind) {
+    run_phases(kind, barrier, 3);
+    mylib_barrier_destroy(barrier);
+}
+
+TEST_BARRIERS(a_barrier_in_the_child_does_not_count_a_waiter_of_the_parent) {
+    test_thread_t *waiter = spawn_blocked(wait_as_second_of_two, (void *)kind);
+    join_process(spawn_process(run_phases_and_destroy, (void *)kind));
+    kind->wait(barrier, 2, 0);
+    join(waiter);
+}

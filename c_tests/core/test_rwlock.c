@@ -135,6 +135,28 @@ TEST_READS(a_reader_may_read_again_after_releasing_for_another_thread) {
     read_again_past_a_writer();
 }
 
+static mylib_rwlock_t many[50];
+
+TEST(a_reader_of_many_locks_may_read_again_after_releasing_for_another_thread) {
+    mylib_rwlock_t other = MYLIB_RWLOCK_INITIALIZER;
+    for (int i = 0; i < COUNT_OF(many); i++)
+        mylib_rwlock_rlock(&many[i]);
+    mylib_rwlock_rlock(lock);
+    for (int i = 0; i < COUNT_OF(many); i++)
+        mylib_rwlock_unlock(&many[i]);
+    join(spawn(take_read_lock, &other));
+    mylib_rwlock_unlock(&other);
+    read_again_past_a_writer();
+}
+
+TEST(a_new_lock_has_none_of_the_readers_of_an_old_one_in_its_place) {
+    heat(lock);
+    mylib_rwlock_rlock(lock);
+    mylib_rwlock_init(lock);
+    heat(lock);
+    CHECK(is_free());
+}
+
 static void read_under_another_read_lock(void *writes_seen) {
     mylib_rwlock_t other = MYLIB_RWLOCK_INITIALIZER;
     mylib_rwlock_rlock(&other);

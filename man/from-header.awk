@@ -101,6 +101,7 @@ BEGIN { summary["mylib"] = "Fast locks and barriers" }
 state == "comment" && /^ \*\/$/ { state = "declaration"; next }
 state == "comment" { comment = comment prose($0) }
 state == "declaration" {
+    sub(/^MYLIB_API ?/, "")
     is_member = declaration ~ /[{]/ && /^ /
     sub(/^ +/, " ")
     declaration = declaration $0

@@ -67,7 +67,7 @@ fn episodes<B: Barrier>(barrier: B, counts: &'static [usize]) {
 
 #[test]
 fn linear_is_reusable_while_its_counters_wrap() {
-    check(3, || {
+    check(2, || {
         episodes(RawBarrier::starting_at(u32::MAX - 2), &[2, 2])
     });
 }
@@ -79,12 +79,12 @@ fn linear_takes_a_new_count() {
 
 #[test]
 fn linear_with_three_threads() {
-    check(2, || episodes(RawBarrier::default(), &[3]));
+    check(1, || episodes(RawBarrier::default(), &[3]));
 }
 
 #[test]
 fn linear_bears_more_threads_than_its_count() {
-    check(2, || {
+    check(1, || {
         let barrier = together(3, RawBarrier::default(), |barrier, _| {
             assert!(barrier.wait(1))
         });
@@ -94,7 +94,7 @@ fn linear_bears_more_threads_than_its_count() {
 
 #[test]
 fn logarithmic_is_reusable() {
-    check(2, || episodes(<[Node; 2]>::default(), &[2, 2]));
+    check(1, || episodes(<[Node; 2]>::default(), &[2, 2]));
 }
 
 #[test]

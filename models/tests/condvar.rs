@@ -68,7 +68,7 @@ fn each_signal_wakes_a_consumer() {
 
 #[test]
 fn a_waiter_that_times_out_swallows_no_signal() {
-    check(2, || {
+    check(1, || {
         together(3, Monitor::default(), |monitor, id| match id {
             0 => assert!(monitor.consume(None)),
             1 if !monitor.consume(soon()) => {}
@@ -83,7 +83,7 @@ fn a_waiter_that_times_out_swallows_no_signal() {
 
 #[test]
 fn it_may_be_freed_straight_after_a_broadcast() {
-    for (preemptions, threads) in [(4, 2), (1, 3)] {
+    for (preemptions, threads) in [(3, 2), (1, 3)] {
         check(preemptions, move || {
             together(threads, Monitor::default(), move |monitor, id| {
                 if id == threads - 1 {

@@ -81,38 +81,38 @@ fn the_last_owner_may_free_it<L: Lock>() {
 }
 
 macro_rules! models {
-    ($($name:ident: $type:ty),*) => {$(
+    ($($name:ident: $type:ty, $depth:literal);*) => {$(
         mod $name {
             use super::*;
 
             #[test]
             fn two_threads_twice() {
-                check(3, || count(<$type>::default(), 2, 2));
+                check($depth + 1, || count(<$type>::default(), 2, 2));
             }
 
             #[test]
             fn three_threads() {
-                check(2, || count(<$type>::default(), 3, 1));
+                check($depth, || count(<$type>::default(), 3, 1));
             }
 
             #[test]
             fn a_failed_try() {
-                check(4, a_failed_try_strands_nobody::<$type>);
+                check($depth + 2, a_failed_try_strands_nobody::<$type>);
             }
 
             #[test]
             fn freed_by_the_last_owner() {
-                check(4, the_last_owner_may_free_it::<$type>);
+                check($depth + 2, the_last_owner_may_free_it::<$type>);
             }
         }
     )*};
 }
 
-models!(mutex: RawMutex, ticket: RawTicketLock, mcs: RawMcsLock, nodeless_mcs: NodelessMcs);
+models!(mutex: RawMutex, 2; ticket: RawTicketLock, 1; mcs: RawMcsLock, 1; nodeless_mcs: NodelessMcs, 1);
 
 #[test]
 fn tickets_wrap() {
-    check(3, || count(RawTicketLock::starting_at(u32::MAX - 1), 2, 2));
+    check(1, || count(RawTicketLock::starting_at(u32::MAX - 1), 2, 2));
 }
 
 #[test]

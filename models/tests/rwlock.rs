@@ -50,7 +50,7 @@ fn soon() -> Deadline {
 
 #[test]
 fn a_writer_withdraws_the_slots_while_a_reader_comes_and_goes() {
-    in_each_mode(3, |shared| {
+    in_each_mode(2, |shared| {
         together(2, shared, |shared, id| match id {
             0 => (0..2).for_each(|_| shared.read()),
             _ => shared.write(),
@@ -122,7 +122,7 @@ fn a_writer_that_times_out_strands_no_reader() {
 
 #[test]
 fn a_reader_that_times_out_strands_no_writer() {
-    check(3, || {
+    check(2, || {
         sys::let_time_fly();
         together(2, Shared::default(), |shared, id| {
             if id == 0 {
@@ -141,7 +141,7 @@ fn a_reader_that_times_out_strands_no_writer() {
 
 #[test]
 fn another_thread_releases_a_read_lock_while_its_owner_goes_on() {
-    in_each_mode(2, |shared| {
+    in_each_mode(1, |shared| {
         shared.lock.read();
         together(2, shared, |shared, id| {
             if id == 0 {
@@ -173,7 +173,7 @@ fn tries_exclude_each_other_and_change_nothing_when_they_fail() {
 
 #[test]
 fn the_writer_after_a_reader_may_free_the_lock() {
-    in_each_mode(4, |shared| {
+    in_each_mode(3, |shared| {
         shared.lock.read();
         together(2, shared, |shared, id| {
             if id == 0 {

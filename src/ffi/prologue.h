@@ -35,6 +35,16 @@
 /* Strict ISO C leaves it out of <time.h>. */
 struct timespec;
 
+/* Calls go straight through the GOT. A PLT stub would cost as much as an uncontended lock. */
+#if defined __has_attribute
+#if __has_attribute(__noplt__)
+#define MYLIB_API __attribute__((__noplt__))
+#endif
+#endif
+#ifndef MYLIB_API
+#define MYLIB_API
+#endif
+
 #define MYLIB_RWLOCK_INITIALIZER {{0}}
 #define MYLIB_BARRIER_INITIALIZER {{0}}
 #define MYLIB_LOGBARRIER_INITIALIZER {{{0}}}

@@ -97,7 +97,7 @@ impl RawMutex {
             };
             is_hungry |= set_hungry;
             owed = SLEEPERS;
-            self.watch.announce(|marks| marks);
+            self.watch.announce(0);
             if state & LOCKED == 0 {
                 // Nobody owes us a wake-up if the reservation is never taken.
                 is_impatient = !wait::sleep(

@@ -45,6 +45,7 @@ impl RawRwLock {
             return self.load().mode() == Mode::Plain
                 || self.back_out_and_read(slot, admission, deadline);
         }
+        lay_out_of_line();
         self.read_otherwise(admission, deadline)
     }
 
@@ -265,3 +266,8 @@ impl RawRwLock {
         }
     }
 }
+
+/// Tells the compiler to put the calling branch after the others, so that they run straight through.
+#[cold]
+#[inline(always)]
+fn lay_out_of_line() {}

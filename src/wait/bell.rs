@@ -67,26 +67,36 @@ impl<const PLAIN: bool> Bell<PLAIN> {
         mut done: impl FnMut() -> bool,
     ) -> bool {
         let (futex, mask) = channel.futex(self.address());
-        let mut has_time = !deadline.is_some_and(Deadline::has_passed);
-        while has_time {
+        if deadline.is_some_and(Deadline::has_passed) {
+            return done();
+        }
+        let marks = match channel {
+            Channel::Topics(topics) => topics as u32 * FIRST_TOPIC,
+            Channel::Turn(_) => {
+                self.0.add(ONE_TURN);
+                0
+            }
+        };
+        let finished = loop {
             // Pairs with `ring`: if this sees a ring, `done` sees the release before it.
             let rings = futex.load(Acquire);
-            self.0.announce(|marks| match channel {
-                Channel::Topics(topics) => marks | (topics as u32 * FIRST_TOPIC),
-                Channel::Turn(_) => marks + ONE_TURN,
-            });
-            let finished = done();
-            if !finished {
-                has_time = sleep(futex, rings, mask, deadline);
+            self.0.announce(marks);
+            if done() {
+                break true;
             }
-            if let Channel::Turn(_) = channel {
-                self.0.unmark(|marks| marks - ONE_TURN);
+            let has_time = sleep(futex, rings, mask, deadline);
+            // Testing before the next announcement saves the next release a needless ring.
+            if done() {
+                break true;
             }
-            if finished || (has_time && done()) {
-                return true;
+            if !has_time {
+                break false;
             }
+        };
+        if let Channel::Turn(_) = channel {
+            self.0.add(ONE_TURN.wrapping_neg());
         }
-        done()
+        finished
     }
 
     /// Runs `release`, then wakes the channel's sleepers. From then on the bell is not touched.
@@ -112,9 +122,7 @@ impl<const PLAIN: bool> Bell<PLAIN> {
             Channel::Turn(_) => look.marks() >= ONE_TURN,
         };
         match channel {
-            Channel::Topics(topics) if has_sleepers => self
-                .0
-                .unmark(|marks| marks & !(topics as u32 * FIRST_TOPIC)),
+            Channel::Topics(topics) if has_sleepers => self.0.clear(topics as u32 * FIRST_TOPIC),
             _ if look.marks() == 0 => self.0.note_calm(),
             _ => {}
         }

@@ -59,13 +59,11 @@ impl<const PLAIN: bool> Watch<PLAIN> {
     /// The lowest bit that is free for marks.
     pub const FIRST_MARK: u32 = 4;
 
-    /// The sleeper's side: applies `mark` to the word. Test the condition after this, then sleep.
-    pub fn announce(&self, mark: impl Fn(u32) -> u32) {
+    /// The sleeper's side: sets these marks, if any. Test the condition after this, then sleep.
+    pub fn announce(&self, marks: u32) {
         let watched = if PLAIN { WATCHED } else { 0 };
-        // Release pairs with `unmark`; Acquire with the setting of SETTLED.
-        let (Ok(before) | Err(before)) = self
-            .0
-            .fetch_update(AcqRel, Acquire, |word| Some(mark(word) | watched));
+        // Release pairs with `clear`; Acquire with the setting of SETTLED.
+        let before = self.0.fetch_or(marks | watched, AcqRel);
         // Pairs with `look`: whoever sees the bump sees the mark.
         self.counter().fetch_add(1, Release);
         if !PLAIN || before & SETTLED != 0 {
@@ -78,11 +76,14 @@ impl<const PLAIN: bool> Watch<PLAIN> {
     }
 
     /// Takes marks off again.
-    pub fn unmark(&self, unmark: impl Fn(u32) -> u32) {
-        // Acquire pairs with `announce`: what the sleeper read before, it read before our wake-up.
-        let _ = self
-            .0
-            .fetch_update(AcqRel, Relaxed, |word| Some(unmark(word)));
+    pub fn clear(&self, marks: u32) {
+        // Pairs with `announce`: what the sleeper read before, it read before our wake-up.
+        self.0.fetch_and(!marks, Acquire);
+    }
+
+    /// Adds to the marks, wrapping, for a user that keeps a count in them. Announce afterwards.
+    pub fn add(&self, amount: u32) {
+        self.0.fetch_add(amount, Relaxed);
     }
 
     /// The releaser's side: call this before the release, and [`Look::missed_a_sleeper`] after it.

@@ -37,9 +37,14 @@ build/bench/programs: examples/bench/programs.c $(BENCH_DRIVER) $(BENCH_DRIVER_H
 
 test: test-examples
 
-test-examples: examples build/bench/programs $(addprefix $(EXAMPLE_TESTS)/,kernels sorting faults.so)
+build/examples/pasted: examples/pasted.c build/bin/mylib | all
+	@mkdir -p $(@D)
+	build/bin/mylib cc $(CFLAGS) $(STRICT) -pthread $< -o $@
+
+test-examples: examples build/examples/pasted build/bench/programs $(addprefix $(EXAMPLE_TESTS)/,kernels sorting faults.so)
 	$(EXAMPLE_TESTS)/kernels
 	$(EXAMPLE_TESTS)/sorting
+	test "$$(timeout 60 build/examples/pasted)" = 42
 	examples/tests/programs.sh
 	examples/tests/prim.sh
 	examples/tests/external_sort.sh

@@ -35,6 +35,16 @@
 /* Strict ISO C leaves it out of <time.h>. */
 struct timespec;
 
+/* Calls go straight through the GOT. A PLT stub would cost as much as an uncontended lock. */
+#if defined __has_attribute
+#if __has_attribute(__noplt__)
+#define MYLIB_API __attribute__((__noplt__))
+#endif
+#endif
+#ifndef MYLIB_API
+#define MYLIB_API
+#endif
+
 #define MYLIB_RWLOCK_INITIALIZER {{0}}
 #define MYLIB_BARRIER_INITIALIZER {{0}}
 #define MYLIB_LOGBARRIER_INITIALIZER {{{0}}}
@@ -178,7 +188,7 @@ typedef struct mylib_barrier_node mylib_barrier_node_t;
  * Makes `b` a barrier with nobody at it, whatever it held. It takes a `mylog_logbarrier_t` too,
  * and writes only the first 32 bytes.
  */
-void mylib_init_barrier(struct mylib_barrier_t *b);
+MYLIB_API void mylib_init_barrier(struct mylib_barrier_t *b);
 
 /**
  * Waits until `num_threads` threads have called this on `b`.
@@ -186,160 +196,161 @@ void mylib_init_barrier(struct mylib_barrier_t *b);
  * The barrier can be used again at once. The threads of one episode must agree on the count, which
  * may be any number from 1 up, and may differ from one episode to the next.
  */
-void mylib_barrier(struct mylib_barrier_t *b, int num_threads);
+MYLIB_API void mylib_barrier(struct mylib_barrier_t *b, int num_threads);
 
 /**
  * Like `mylib_barrier`, on a `mylog_logbarrier_t`, with work for each thread that grows as the
  * logarithm of the count. Each thread passes its own `thread_id`, from 0 to `num_threads` - 1.
  */
-void mylib_logbarrier(struct mylib_barrier_node *b, int num_threads, int thread_id);
+MYLIB_API void mylib_logbarrier(struct mylib_barrier_node *b, int num_threads, int thread_id);
 
 /**
  * Waits until the threads of the last episode have all left `b`, so that its memory may be freed
  * or initialised again. It takes a `mylog_logbarrier_t` too.
  */
-void mylib_barrier_destroy(struct mylib_barrier_t *b);
+MYLIB_API void mylib_barrier_destroy(struct mylib_barrier_t *b);
 
 /**
  * A new lock for 1 or 2 threads, or NULL with errno set to EINVAL or ENOMEM.
  */
-struct mylib_peterson_t *mylib_peterson_create(int num_threads);
+MYLIB_API struct mylib_peterson_t *mylib_peterson_create(int num_threads);
 
 /**
  * Frees the lock, which nobody may hold or wait for. NULL is ignored.
  */
-void mylib_peterson_destroy(struct mylib_peterson_t *l);
+MYLIB_API void mylib_peterson_destroy(struct mylib_peterson_t *l);
 
 /**
  * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
  */
-void mylib_peterson_lock(struct mylib_peterson_t *l, int thread_id);
+MYLIB_API void mylib_peterson_lock(struct mylib_peterson_t *l, int thread_id);
 
 /**
  * Releases the lock, which must be held through `thread_id`.
  */
-void mylib_peterson_unlock(struct mylib_peterson_t *l, int thread_id);
+MYLIB_API void mylib_peterson_unlock(struct mylib_peterson_t *l, int thread_id);
 
 /**
  * A new lock for 1 or 2 threads, or NULL with errno set to EINVAL or ENOMEM.
  */
-struct mylib_kessels_t *mylib_kessels_create(int num_threads);
+MYLIB_API struct mylib_kessels_t *mylib_kessels_create(int num_threads);
 
 /**
  * Frees the lock, which nobody may hold or wait for. NULL is ignored.
  */
-void mylib_kessels_destroy(struct mylib_kessels_t *l);
+MYLIB_API void mylib_kessels_destroy(struct mylib_kessels_t *l);
 
 /**
  * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
  */
-void mylib_kessels_lock(struct mylib_kessels_t *l, int thread_id);
+MYLIB_API void mylib_kessels_lock(struct mylib_kessels_t *l, int thread_id);
 
 /**
  * Releases the lock, which must be held through `thread_id`.
  */
-void mylib_kessels_unlock(struct mylib_kessels_t *l, int thread_id);
+MYLIB_API void mylib_kessels_unlock(struct mylib_kessels_t *l, int thread_id);
 
 /**
  * A new lock for 1 to 2^22 threads, or NULL with errno set to EINVAL or ENOMEM.
  */
-struct mylib_bakery_t *mylib_bakery_create(int num_threads);
+MYLIB_API struct mylib_bakery_t *mylib_bakery_create(int num_threads);
 
 /**
  * Frees the lock, which nobody may hold or wait for. NULL is ignored.
  */
-void mylib_bakery_destroy(struct mylib_bakery_t *l);
+MYLIB_API void mylib_bakery_destroy(struct mylib_bakery_t *l);
 
 /**
  * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
  */
-void mylib_bakery_lock(struct mylib_bakery_t *l, int thread_id);
+MYLIB_API void mylib_bakery_lock(struct mylib_bakery_t *l, int thread_id);
 
 /**
  * Releases the lock, which must be held through `thread_id`.
  */
-void mylib_bakery_unlock(struct mylib_bakery_t *l, int thread_id);
+MYLIB_API void mylib_bakery_unlock(struct mylib_bakery_t *l, int thread_id);
 
 /**
  * A new lock for 1 to 2^22 threads, or NULL with errno set to EINVAL or ENOMEM.
  */
-struct mylib_anderson_t *mylib_anderson_create(int num_threads);
+MYLIB_API struct mylib_anderson_t *mylib_anderson_create(int num_threads);
 
 /**
  * Frees the lock, which nobody may hold or wait for. NULL is ignored.
  */
-void mylib_anderson_destroy(struct mylib_anderson_t *l);
+MYLIB_API void mylib_anderson_destroy(struct mylib_anderson_t *l);
 
 /**
  * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
  */
-void mylib_anderson_lock(struct mylib_anderson_t *l, int thread_id);
+MYLIB_API void mylib_anderson_lock(struct mylib_anderson_t *l, int thread_id);
 
 /**
  * Releases the lock, which must be held through `thread_id`.
  */
-void mylib_anderson_unlock(struct mylib_anderson_t *l, int thread_id);
+MYLIB_API void mylib_anderson_unlock(struct mylib_anderson_t *l, int thread_id);
 
 /**
  * A new lock for 1 to 2^22 threads, or NULL with errno set to EINVAL or ENOMEM.
  */
-struct mylib_graunke_thakkar_t *mylib_graunke_thakkar_create(int num_threads);
+MYLIB_API struct mylib_graunke_thakkar_t *mylib_graunke_thakkar_create(int num_threads);
 
 /**
  * Frees the lock, which nobody may hold or wait for. NULL is ignored.
  */
-void mylib_graunke_thakkar_destroy(struct mylib_graunke_thakkar_t *l);
+MYLIB_API void mylib_graunke_thakkar_destroy(struct mylib_graunke_thakkar_t *l);
 
 /**
  * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
  */
-void mylib_graunke_thakkar_lock(struct mylib_graunke_thakkar_t *l, int thread_id);
+MYLIB_API void mylib_graunke_thakkar_lock(struct mylib_graunke_thakkar_t *l, int thread_id);
 
 /**
  * Releases the lock, which must be held through `thread_id`.
  */
-void mylib_graunke_thakkar_unlock(struct mylib_graunke_thakkar_t *l, int thread_id);
+MYLIB_API void mylib_graunke_thakkar_unlock(struct mylib_graunke_thakkar_t *l, int thread_id);
 
 /**
  * A new lock for 1 to 2^22 threads, or NULL with errno set to EINVAL or ENOMEM.
  */
-struct mylib_tournament_t *mylib_tournament_create(int num_threads);
+MYLIB_API struct mylib_tournament_t *mylib_tournament_create(int num_threads);
 
 /**
  * Frees the lock, which nobody may hold or wait for. NULL is ignored.
  */
-void mylib_tournament_destroy(struct mylib_tournament_t *l);
+MYLIB_API void mylib_tournament_destroy(struct mylib_tournament_t *l);
 
 /**
  * Takes the lock. No other thread may be using `thread_id`, which is below the lock's count.
  */
-void mylib_tournament_lock(struct mylib_tournament_t *l, int thread_id);
+MYLIB_API void mylib_tournament_lock(struct mylib_tournament_t *l, int thread_id);
 
 /**
  * Releases the lock, which must be held through `thread_id`.
  */
-void mylib_tournament_unlock(struct mylib_tournament_t *l, int thread_id);
+MYLIB_API void mylib_tournament_unlock(struct mylib_tournament_t *l, int thread_id);
 
 /**
  * Makes `c` a condition variable with no waiters, whatever it held.
  */
-void mylib_cond_init(struct mylib_cond_t *c);
+MYLIB_API void mylib_cond_init(struct mylib_cond_t *c);
 
 /**
  * Waits for threads that have timed out to finish with `c`. The memory may then be freed, as it
  * may straight after a broadcast.
  */
-void mylib_cond_destroy(struct mylib_cond_t *c);
+MYLIB_API void mylib_cond_destroy(struct mylib_cond_t *c);
 
 /**
  * Releases `m`, which the caller holds, waits for a signal, and takes `m` again.
  */
-void mylib_cond_wait(struct mylib_cond_t *c, struct mylib_mutex_t *m);
+MYLIB_API void mylib_cond_wait(struct mylib_cond_t *c, struct mylib_mutex_t *m);
 
 /**
  * Like `mylib_cond_wait`, until `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL, with
  * `m` held in each case.
  */
+MYLIB_API
 int mylib_cond_timedwait(struct mylib_cond_t *c,
                          struct mylib_mutex_t *m,
                          const struct timespec *deadline);
@@ -347,6 +358,7 @@ int mylib_cond_timedwait(struct mylib_cond_t *c,
 /**
  * Like `mylib_cond_timedwait`, on the given clock.
  */
+MYLIB_API
 int mylib_cond_clockwait(struct mylib_cond_t *c,
                          struct mylib_mutex_t *m,
                          clockid_t clock_id,
@@ -355,96 +367,97 @@ int mylib_cond_clockwait(struct mylib_cond_t *c,
 /**
  * Wakes the thread that has waited longest, if any. The caller need not hold the mutex.
  */
-void mylib_cond_signal(struct mylib_cond_t *c);
+MYLIB_API void mylib_cond_signal(struct mylib_cond_t *c);
 
 /**
  * Wakes every waiting thread. The caller need not hold the mutex.
  */
-void mylib_cond_broadcast(struct mylib_cond_t *c);
+MYLIB_API void mylib_cond_broadcast(struct mylib_cond_t *c);
 
 /**
  * Returns an empty list.
  */
-struct mylib_list_t *mylib_list_create(void);
+MYLIB_API struct mylib_list_t *mylib_list_create(void);
 
 /**
  * Frees the list and every node that it ever had. No thread may be using it. NULL is ignored.
  */
-void mylib_list_destroy(struct mylib_list_t *l);
+MYLIB_API void mylib_list_destroy(struct mylib_list_t *l);
 
 /**
  * Adds `key`, which may be any value. Returns false if it was there already.
  */
-bool mylib_list_insert(struct mylib_list_t *l, int64_t key);
+MYLIB_API bool mylib_list_insert(struct mylib_list_t *l, int64_t key);
 
 /**
  * Removes `key`. Returns false if it was not there.
  */
-bool mylib_list_remove(struct mylib_list_t *l, int64_t key);
+MYLIB_API bool mylib_list_remove(struct mylib_list_t *l, int64_t key);
 
 /**
  * Returns whether `key` is in the list.
  */
-bool mylib_list_contains(struct mylib_list_t *l, int64_t key);
+MYLIB_API bool mylib_list_contains(struct mylib_list_t *l, int64_t key);
 
 /**
  * Makes `l` an unlocked MCS lock, whatever it held.
  */
-void mylib_mcs_init(struct mylib_mcs_t *l);
+MYLIB_API void mylib_mcs_init(struct mylib_mcs_t *l);
 
 /**
  * Does nothing: the lock holds no resources.
  */
-void mylib_mcs_destroy(struct mylib_mcs_t *l);
+MYLIB_API void mylib_mcs_destroy(struct mylib_mcs_t *l);
 
 /**
  * Takes the lock, after every thread that asked earlier.
  */
-void mylib_mcs_lock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
+MYLIB_API void mylib_mcs_lock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
 
 /**
  * Releases the lock, which must be held through `node`.
  */
-void mylib_mcs_unlock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
+MYLIB_API void mylib_mcs_unlock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
 
 /**
  * Takes the lock if it is free. Returns 0, or EBUSY with nothing changed.
  */
-int mylib_mcs_trylock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
+MYLIB_API int mylib_mcs_trylock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
 
 /**
  * Makes `l` an unlocked mutex, whatever it held.
  */
-void mylib_mutex_init(struct mylib_mutex_t *l);
+MYLIB_API void mylib_mutex_init(struct mylib_mutex_t *l);
 
 /**
  * Does nothing: the lock holds no resources.
  */
-void mylib_mutex_destroy(struct mylib_mutex_t *l);
+MYLIB_API void mylib_mutex_destroy(struct mylib_mutex_t *l);
 
 /**
  * Takes the mutex.
  */
-void mylib_mutex_lock(struct mylib_mutex_t *l);
+MYLIB_API void mylib_mutex_lock(struct mylib_mutex_t *l);
 
 /**
  * Releases the mutex.
  */
-void mylib_mutex_unlock(struct mylib_mutex_t *l);
+MYLIB_API void mylib_mutex_unlock(struct mylib_mutex_t *l);
 
 /**
  * Takes the mutex if it is free. Returns 0 or EBUSY.
  */
-int mylib_mutex_trylock(struct mylib_mutex_t *l);
+MYLIB_API int mylib_mutex_trylock(struct mylib_mutex_t *l);
 
 /**
  * Takes the mutex by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
  */
-int mylib_mutex_timedlock(struct mylib_mutex_t *l, const struct timespec *deadline);
+MYLIB_API int mylib_mutex_timedlock(struct mylib_mutex_t *l, const struct timespec *deadline);
 
 /**
  * Takes the mutex by `deadline` on the given clock. Returns 0, ETIMEDOUT or EINVAL.
  */
+MYLIB_API
 int mylib_mutex_clocklock(struct mylib_mutex_t *l,
                           clockid_t clock_id,
                           const struct timespec *deadline);
@@ -452,52 +465,53 @@ int mylib_mutex_clocklock(struct mylib_mutex_t *l,
 /**
  * Makes `l` an unlocked rwlock, whatever it held.
  */
-void mylib_rwlock_init(struct mylib_rwlock_t *l);
+MYLIB_API void mylib_rwlock_init(struct mylib_rwlock_t *l);
 
 /**
  * Ends the lock's use. It holds no resources, so this is only needed if the memory will be reused
  * while a read lock on it has not been released.
  */
-void mylib_rwlock_destroy(struct mylib_rwlock_t *l);
+MYLIB_API void mylib_rwlock_destroy(struct mylib_rwlock_t *l);
 
 /**
  * Takes a read lock. A thread that holds one may take another, even while a writer waits.
  */
-void mylib_rwlock_rlock(struct mylib_rwlock_t *l);
+MYLIB_API void mylib_rwlock_rlock(struct mylib_rwlock_t *l);
 
 /**
  * Takes the write lock. The caller must not hold the lock already, not even for reading.
  */
-void mylib_rwlock_wlock(struct mylib_rwlock_t *l);
+MYLIB_API void mylib_rwlock_wlock(struct mylib_rwlock_t *l);
 
 /**
  * Releases the write lock, or one read lock. If the lock is free, nothing changes.
  */
-void mylib_rwlock_unlock(struct mylib_rwlock_t *l);
+MYLIB_API void mylib_rwlock_unlock(struct mylib_rwlock_t *l);
 
 /**
  * Takes a read lock if that needs no waiting. Returns 0 or EBUSY.
  */
-int mylib_rwlock_tryrlock(struct mylib_rwlock_t *l);
+MYLIB_API int mylib_rwlock_tryrlock(struct mylib_rwlock_t *l);
 
 /**
  * Takes the write lock if that needs no waiting. Returns 0 or EBUSY.
  */
-int mylib_rwlock_trywlock(struct mylib_rwlock_t *l);
+MYLIB_API int mylib_rwlock_trywlock(struct mylib_rwlock_t *l);
 
 /**
  * Takes a read lock by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
  */
-int mylib_rwlock_timedrlock(struct mylib_rwlock_t *l, const struct timespec *deadline);
+MYLIB_API int mylib_rwlock_timedrlock(struct mylib_rwlock_t *l, const struct timespec *deadline);
 
 /**
  * Takes the write lock by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
  */
-int mylib_rwlock_timedwlock(struct mylib_rwlock_t *l, const struct timespec *deadline);
+MYLIB_API int mylib_rwlock_timedwlock(struct mylib_rwlock_t *l, const struct timespec *deadline);
 
 /**
  * Takes a read lock by `deadline` on the given clock. Returns 0, ETIMEDOUT or EINVAL.
  */
+MYLIB_API
 int mylib_rwlock_clockrlock(struct mylib_rwlock_t *l,
                             clockid_t clock_id,
                             const struct timespec *deadline);
@@ -505,6 +519,7 @@ int mylib_rwlock_clockrlock(struct mylib_rwlock_t *l,
 /**
  * Takes the write lock by `deadline` on the given clock. Returns 0, ETIMEDOUT or EINVAL.
  */
+MYLIB_API
 int mylib_rwlock_clockwlock(struct mylib_rwlock_t *l,
                             clockid_t clock_id,
                             const struct timespec *deadline);
@@ -512,46 +527,46 @@ int mylib_rwlock_clockwlock(struct mylib_rwlock_t *l,
 /**
  * Makes `l` an unlocked ticket lock, whatever it held.
  */
-void mylib_ticket_init(struct mylib_ticket_t *l);
+MYLIB_API void mylib_ticket_init(struct mylib_ticket_t *l);
 
 /**
  * Does nothing: the lock holds no resources.
  */
-void mylib_ticket_destroy(struct mylib_ticket_t *l);
+MYLIB_API void mylib_ticket_destroy(struct mylib_ticket_t *l);
 
 /**
  * Takes the lock, after every thread that asked earlier.
  */
-void mylib_ticket_lock(struct mylib_ticket_t *l);
+MYLIB_API void mylib_ticket_lock(struct mylib_ticket_t *l);
 
 /**
  * Releases the lock, which must be held.
  */
-void mylib_ticket_unlock(struct mylib_ticket_t *l);
+MYLIB_API void mylib_ticket_unlock(struct mylib_ticket_t *l);
 
 /**
  * Takes the lock if it is free. Returns 0, or EBUSY with nothing changed.
  */
-int mylib_ticket_trylock(struct mylib_ticket_t *l);
+MYLIB_API int mylib_ticket_trylock(struct mylib_ticket_t *l);
 
 /**
  * Returns a list of the jobs 0 to `jobs` - 1, for the thread ids 0 to `num_threads` - 1.
  * Returns NULL with errno ENOMEM, or with EINVAL if `jobs` is above MYLIB_WORKLIST_MAX_JOBS or
  * `num_threads` is not from 1 to MYLIB_WORKLIST_MAX_THREADS.
  */
-struct mylib_worklist_t *mylib_worklist_create(size_t jobs, int num_threads);
+MYLIB_API struct mylib_worklist_t *mylib_worklist_create(size_t jobs, int num_threads);
 
 /**
  * Frees the list. No thread may be using it. NULL is ignored.
  */
-void mylib_worklist_destroy(struct mylib_worklist_t *w);
+MYLIB_API void mylib_worklist_destroy(struct mylib_worklist_t *w);
 
 /**
  * Stores in `job` a job that no other call gets, and returns true. Returns false, with `job`
  * unchanged, when every job has been handed out or stolen by a thread that is still asking for
  * jobs. It never waits. Only one thread at a time may use each `thread_id`.
  */
-bool mylib_worklist_next(struct mylib_worklist_t *w, int thread_id, size_t *job);
+MYLIB_API bool mylib_worklist_next(struct mylib_worklist_t *w, int thread_id, size_t *job);
 
 #ifdef __cplusplus
 }

@@ -19,4 +19,8 @@ void add_trial(struct trial, const char *name, ...) __attribute__((format(printf
 /* Calls `body(shared, id)` on `threads` new threads, and waits for them. */
 void run_team(int threads, void (*body)(void *shared, int id), void *shared);
 
+/* Threads that fit the cores keep one each: were the scheduler to put two together, the run would
+ * not be parallel. Call it while the thread may still use every core. */
+static inline void take_core(int id, int threads) { move_to_core(id, threads <= usable_cores()); }
+
 #endif

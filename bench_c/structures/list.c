@@ -98,7 +98,7 @@ static void use_list(void *shared, int id) {
         keep_time(run);
         return;
     }
-    move_to_core(id, false);
+    take_core(id, run->row->threads);
     struct tally *me = &run->tallies[id];
     const uint64_t update_below = (uint64_t)(run->row->writes / 100 * 0x1p32);
     uint64_t random = (id + 1) * 0x9e3779b97f4a7c15u;

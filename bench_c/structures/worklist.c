@@ -95,7 +95,7 @@ static struct schedule {
 static void run_passes(void *shared, int id) {
     struct jobs_run *run = shared;
     uint64_t began_ns = 0, began_cpu_ns = 0;
-    move_to_core(id, false);
+    take_core(id, run->threads);
     for (int pass = 0; pass < PASSES; pass++) {
         run->schedule->run_pass(run, &run->passes[pass], id);
         mylib_barrier(&run->barrier, run->threads);

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 const TIME_LIMIT: Duration = Duration::from_secs(600);
 const MOST_BRANCHES: usize = 5_000;
 
-/// Runs `model` under every schedule with up to that many preemptions, plus the number in
-/// `MYLIB_MODEL_DEPTH`, and with every stale read that loom's memory model allows.
+/// Runs `model` under every schedule with up to that many preemptions, and with up to as many
+/// loads that read an old value. `MYLIB_MODEL_DEPTH` is added to both.
 pub fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
     let deeper = std::env::var("MYLIB_MODEL_DEPTH").map_or(0, |depth| {
         depth.parse().expect("MYLIB_MODEL_DEPTH must be a number")
@@ -24,7 +24,7 @@ pub fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
             deeper > 0 || start.elapsed() < TIME_LIMIT,
             "the model is taking too long"
         );
-        sys::boot();
+        sys::boot(preemptions + deeper);
         model();
     });
 }

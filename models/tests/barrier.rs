@@ -67,24 +67,24 @@ fn episodes<B: Barrier>(barrier: B, counts: &'static [usize]) {
 
 #[test]
 fn linear_is_reusable_while_its_counters_wrap() {
-    check(2, || {
+    check(3, || {
         episodes(RawBarrier::starting_at(u32::MAX - 2), &[2, 2])
     });
 }
 
 #[test]
 fn linear_takes_a_new_count() {
-    check(1, || episodes(RawBarrier::default(), &[3, 2]));
+    check(2, || episodes(RawBarrier::default(), &[3, 2]));
 }
 
 #[test]
 fn linear_with_three_threads() {
-    check(1, || episodes(RawBarrier::default(), &[3]));
+    check(2, || episodes(RawBarrier::default(), &[3]));
 }
 
 #[test]
 fn linear_bears_more_threads_than_its_count() {
-    check(1, || {
+    check(2, || {
         let barrier = together(3, RawBarrier::default(), |barrier, _| {
             assert!(barrier.wait(1))
         });
@@ -94,13 +94,13 @@ fn linear_bears_more_threads_than_its_count() {
 
 #[test]
 fn logarithmic_is_reusable() {
-    check(1, || episodes(<[Node; 2]>::default(), &[2, 2]));
+    check(2, || episodes(<[Node; 2]>::default(), &[2, 2]));
 }
 
 #[test]
 fn logarithmic_takes_a_new_count_with_enough_cores_and_without() {
     for cores in [3, 2, 1] {
-        check(1, move || {
+        check(2, move || {
             sys::set_cores(cores);
             episodes(<[Node; 2]>::default(), &[3, 2]);
         });

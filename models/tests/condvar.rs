@@ -51,7 +51,7 @@ fn soon() -> Option<Deadline> {
 
 #[test]
 fn each_signal_wakes_a_consumer() {
-    check(1, || {
+    check(2, || {
         let monitor = together(3, Monitor::default(), |monitor, id| {
             if id < 2 {
                 assert!(monitor.consume(None));
@@ -68,7 +68,7 @@ fn each_signal_wakes_a_consumer() {
 
 #[test]
 fn a_waiter_that_times_out_swallows_no_signal() {
-    check(1, || {
+    check(2, || {
         together(3, Monitor::default(), |monitor, id| match id {
             0 => assert!(monitor.consume(None)),
             1 if !monitor.consume(soon()) => {}
@@ -83,7 +83,7 @@ fn a_waiter_that_times_out_swallows_no_signal() {
 
 #[test]
 fn it_may_be_freed_straight_after_a_broadcast() {
-    for (preemptions, threads) in [(3, 2), (1, 3)] {
+    for (preemptions, threads) in [(2, 2), (1, 3)] {
         check(preemptions, move || {
             together(threads, Monitor::default(), move |monitor, id| {
                 if id == threads - 1 {

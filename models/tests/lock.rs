@@ -108,11 +108,11 @@ macro_rules! models {
     )*};
 }
 
-models!(mutex: RawMutex, 2; ticket: RawTicketLock, 1; mcs: RawMcsLock, 1; nodeless_mcs: NodelessMcs, 1);
+models!(mutex: RawMutex, 2; ticket: RawTicketLock, 2; mcs: RawMcsLock, 1; nodeless_mcs: NodelessMcs, 1);
 
 #[test]
 fn tickets_wrap() {
-    check(1, || count(RawTicketLock::starting_at(u32::MAX - 1), 2, 2));
+    check(2, || count(RawTicketLock::starting_at(u32::MAX - 1), 2, 2));
 }
 
 #[test]

@@ -50,7 +50,7 @@ fn soon() -> Deadline {
 
 #[test]
 fn a_writer_withdraws_the_slots_while_a_reader_comes_and_goes() {
-    in_each_mode(2, |shared| {
+    in_each_mode(3, |shared| {
         together(2, shared, |shared, id| match id {
             0 => (0..2).for_each(|_| shared.read()),
             _ => shared.write(),
@@ -61,7 +61,7 @@ fn a_writer_withdraws_the_slots_while_a_reader_comes_and_goes() {
 
 #[test]
 fn two_readers_and_a_writer() {
-    in_each_mode(1, |shared| {
+    in_each_mode(2, |shared| {
         together(3, shared, |shared, id| {
             if id < 2 {
                 shared.read()
@@ -75,7 +75,7 @@ fn two_readers_and_a_writer() {
 
 #[test]
 fn two_writers_and_a_reader_that_turns_hungry() {
-    in_each_mode(1, |shared| {
+    in_each_mode(2, |shared| {
         sys::let_time_fly();
         together(3, shared, |shared, id| {
             if id == 0 {
@@ -90,7 +90,7 @@ fn two_writers_and_a_reader_that_turns_hungry() {
 
 #[test]
 fn a_reader_reads_again_while_a_writer_waits() {
-    in_each_mode(2, |shared| {
+    in_each_mode(3, |shared| {
         shared.lock.read();
         together(2, shared, |shared, id| {
             if id == 0 {
@@ -106,7 +106,7 @@ fn a_reader_reads_again_while_a_writer_waits() {
 
 #[test]
 fn a_writer_that_times_out_strands_no_reader() {
-    in_each_mode(2, |shared| {
+    in_each_mode(3, |shared| {
         shared.lock.read();
         let shared = together(2, shared, |shared, id| {
             if id == 0 {
@@ -122,7 +122,7 @@ fn a_writer_that_times_out_strands_no_reader() {
 
 #[test]
 fn a_reader_that_times_out_strands_no_writer() {
-    check(2, || {
+    check(3, || {
         sys::let_time_fly();
         together(2, Shared::default(), |shared, id| {
             if id == 0 {
@@ -141,7 +141,7 @@ fn a_reader_that_times_out_strands_no_writer() {
 
 #[test]
 fn another_thread_releases_a_read_lock_while_its_owner_goes_on() {
-    in_each_mode(1, |shared| {
+    in_each_mode(2, |shared| {
         shared.lock.read();
         together(2, shared, |shared, id| {
             if id == 0 {

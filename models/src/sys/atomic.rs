@@ -15,6 +15,9 @@ pub type AtomicPtr<T> = Atomic<*mut T>;
 
 pub(super) type Word = loom::sync::atomic::AtomicU64;
 
+/// No variable in a model ever holds this.
+const NEVER: u64 = 0xdead_dead_dead_dead;
+
 /// A value that fits a [`Word`]. Integers sit in its top bits, so they wrap at their own width.
 pub trait Bits: Copy {
     fn to_bits(self) -> u64;
@@ -57,39 +60,60 @@ impl<T> Bits for *mut T {
     }
 }
 
-pub struct Atomic<T>(Word, PhantomData<fn(T) -> T>);
+pub struct Atomic<T> {
+    word: Word,
+    /// The last value written, unseen by loom. It tells which loads were stale.
+    newest: std::sync::atomic::AtomicU64,
+    value: PhantomData<fn(T) -> T>,
+}
 
 impl<T> Default for Atomic<T> {
     fn default() -> Self {
-        Self(machine().globals.zero(), PhantomData)
+        Self {
+            word: machine().globals.zero(),
+            newest: 0.into(),
+            value: PhantomData,
+        }
     }
 }
 
 macro_rules! arithmetic {
     ($($name:ident),*) => {$(
         pub fn $name(&self, value: T, order: Ordering) -> T {
-            self.checked(self.0.$name(value.to_bits(), order))
+            let old = self.word.$name(value.to_bits(), order);
+            self.newest.$name(value.to_bits(), Relaxed);
+            self.checked(old)
         }
     )*};
 }
 
 impl<T: Bits> Atomic<T> {
     pub fn new(value: T) -> Self {
-        Self(Word::new(value.to_bits()), PhantomData)
+        let bits = value.to_bits();
+        Self {
+            word: Word::new(bits),
+            newest: bits.into(),
+            value: PhantomData,
+        }
     }
 
+    /// May read an old value, until the execution has used up its stale reads.
     pub fn load(&self, order: Ordering) -> T {
-        self.checked(self.0.load(order))
+        let stale_reads = &machine().stale_reads;
+        if stale_reads.get() == 0 {
+            return self.latest(order);
+        }
+        let bits = self.word.load(order);
+        if bits != self.newest.load(Relaxed) {
+            stale_reads.set(stale_reads.get().saturating_sub(1));
+        }
+        self.checked(bits)
     }
 
     /// Loom leaves a store unordered against a racing read-modify-write, and then lets a later one
     /// read the value that was overwritten. As a swap, the store takes its place in one order.
     pub fn store(&self, value: T, order: Ordering) {
         self.swap(value, order);
-    }
-
-    pub fn swap(&self, value: T, order: Ordering) -> T {
-        self.checked(self.0.swap(value.to_bits(), order))
     }
 
     pub fn compare_exchange(
@@ -100,8 +124,11 @@ impl<T: Bits> Atomic<T> {
         failure: Ordering,
     ) -> Result<T, T> {
         let result = self
-            .0
+            .word
             .compare_exchange(old.to_bits(), new.to_bits(), success, failure);
+        if result.is_ok() {
+            self.newest.store(new.to_bits(), Relaxed);
+        }
         result
             .map(|bits| self.checked(bits))
             .map_err(|bits| self.checked(bits))
@@ -134,14 +161,12 @@ impl<T: Bits> Atomic<T> {
     }
 
     arithmetic!(
-        fetch_add, fetch_sub, fetch_and, fetch_or, fetch_xor, fetch_max
+        swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_xor, fetch_max
     );
 
-    /// The newest value, as the kernel reads it: a compare-and-swap that fails.
-    pub(super) fn latest(&self) -> T {
-        let (Ok(bits) | Err(bits)) = self
-            .0
-            .compare_exchange(u64::MAX, u64::MAX, Relaxed, Relaxed);
+    /// Reads the newest value, with a compare-and-swap that fails.
+    pub(super) fn latest(&self, order: Ordering) -> T {
+        let (Ok(bits) | Err(bits)) = self.word.compare_exchange(NEVER, NEVER, order, order);
         self.checked(bits)
     }
 

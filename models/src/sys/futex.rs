@@ -24,7 +24,7 @@ struct Sleeper {
 pub fn wait(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
     let kernel = &machine().kernel;
     kernel.entry.fetch_add(1, Relaxed);
-    if word.latest() != expected {
+    if word.latest(Relaxed) != expected {
         return true;
     }
     let me = thread::current();

@@ -18,6 +18,7 @@ pub(super) struct Machine {
     cores: Cell<u32>,
     freed: RefCell<Vec<Range<usize>>>,
     threads: Cell<usize>,
+    pub(super) stale_reads: Cell<usize>,
     /// A light fence synchronises through its thread's word, and a heavy one through all of them.
     fences: [AtomicU32; MOST_THREADS],
     pub(super) kernel: super::futex::Kernel,
@@ -31,8 +32,9 @@ pub(super) fn machine() -> Rc<Machine> {
 }
 
 /// Starts an execution with a new machine, which has a core for each thread and a stopped clock.
-pub fn boot() {
+pub fn boot(stale_reads: usize) {
     MACHINE.set(Some(Rc::default()));
+    machine().stale_reads.set(stale_reads);
     set_cores(MOST_THREADS as u32);
 }
 

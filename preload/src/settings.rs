@@ -38,10 +38,18 @@ pub static SHORTCUT_KIND: AtomicU32 = AtomicU32::new(u32::MAX);
 
 #[inline(always)]
 pub fn get() -> Settings {
-    let packed = match PACKED.load(Relaxed) {
-        0 => read(),
-        packed => packed,
-    };
+    if_read().unwrap_or_else(|| unpack(read()))
+}
+
+/// For paths that have to be short: this makes no call, so they need not save registers.
+#[inline(always)]
+pub fn if_read() -> Option<Settings> {
+    let packed = PACKED.load(Relaxed);
+    (packed != 0).then(|| unpack(packed))
+}
+
+#[inline(always)]
+fn unpack(packed: u8) -> Settings {
     Settings {
         mutex: match packed & MUTEX {
             0 => Algorithm::Adaptive,

@@ -22,6 +22,11 @@ impl Kind {
     pub const DESTROYED: Self = Self(u16::MAX);
 
     #[inline(always)]
+    pub fn is_normal(self) -> bool {
+        self.0 == 0
+    }
+
+    #[inline(always)]
     pub fn needs_glibc(self) -> bool {
         self.0 & NEEDS_GLIBC != 0
     }

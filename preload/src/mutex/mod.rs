@@ -10,6 +10,7 @@
 mod algorithms;
 mod fifo;
 mod kinds;
+mod quick;
 
 use crate::profile::{self, Access};
 use crate::settings::{self, Algorithm, SHORTCUT_KIND};
@@ -96,7 +97,7 @@ impl Mutex {
         match self.shortcut() {
             Some(lock) if lock.enter() => 0,
             Some(lock) => Self::lock_contended(lock),
-            None => self.lock_by_kind(),
+            None => quick::lock(self),
         }
     }
 
@@ -108,7 +109,7 @@ impl Mutex {
     }
 
     #[inline(never)]
-    extern "C" fn lock_by_kind(&self) -> c_int {
+    extern "C" fn lock_in_general(&self) -> c_int {
         self.lock_within(Timeout::NEVER)
     }
 
@@ -149,12 +150,12 @@ impl Mutex {
     fn try_lock(&self) -> c_int {
         match self.shortcut() {
             Some(lock) => tried(lock.try_enter()),
-            None => self.try_lock_by_kind(),
+            None => self.try_lock_in_general(),
         }
     }
 
     #[inline(never)]
-    extern "C" fn try_lock_by_kind(&self) -> c_int {
+    extern "C" fn try_lock_in_general(&self) -> c_int {
         let result = dispatch!(
             self,
             |view, kind| view.try_lock(kind),
@@ -166,14 +167,14 @@ impl Mutex {
     #[inline(always)]
     pub fn unlock(&self) -> c_int {
         let Some(lock) = self.shortcut() else {
-            return self.unlock_by_kind();
+            return quick::unlock(self);
         };
         lock.leave();
         0
     }
 
     #[inline(never)]
-    extern "C" fn unlock_by_kind(&self) -> c_int {
+    extern "C" fn unlock_in_general(&self) -> c_int {
         dispatch!(
             self,
             |view, kind| view.unlock(kind),

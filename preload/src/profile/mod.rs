@@ -38,6 +38,12 @@ pub fn acquire<T>(lock: &T, access: Access, at_once: c_int, wait: impl Fn() -> c
     }
 }
 
+/// Notes an acquisition that did not wait. Gives 0, so that a lock call can end by jumping here.
+#[inline(never)]
+pub extern "C" fn acquired(lock: usize) -> c_int {
+    count(lock, 0)
+}
+
 #[inline(always)]
 fn count(lock: usize, result: c_int) -> c_int {
     if matches!(result, 0 | EOWNERDEAD) {

@@ -35,6 +35,8 @@ const READ: u8 = 32;
 /// The kind of mutex that may take the shortest path: the default kind, once the settings are known
 /// to be the default too, and until then a number that no kind has. One comparison tests both.
 pub static SHORTCUT_KIND: AtomicU32 = AtomicU32::new(u32::MAX);
+/// The same, but with or without a profile, which an unlock has no part in.
+pub static ADAPTIVE_KIND: AtomicU32 = AtomicU32::new(u32::MAX);
 
 #[inline(always)]
 pub fn get() -> Settings {
@@ -78,6 +80,9 @@ fn read() -> u8 {
         | (choice("MYLIB_BARRIER", &["mylib", "glibc"]) * GLIBC_BARRIERS)
         | variable(layout::VARIABLE).map_or(0, |_| PROFILING);
     PACKED.store(packed, Relaxed);
+    if packed & MUTEX == 0 {
+        ADAPTIVE_KIND.store(0, Relaxed);
+    }
     if packed & (MUTEX | PROFILING) == 0 {
         SHORTCUT_KIND.store(0, Relaxed);
     }

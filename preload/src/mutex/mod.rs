@@ -13,7 +13,7 @@ mod kinds;
 mod quick;
 
 use crate::profile::{self, Access};
-use crate::settings::{self, Algorithm, SHORTCUT_KIND};
+use crate::settings::{self, ADAPTIVE_KIND, Algorithm, SHORTCUT_KIND};
 use crate::timeout::Timeout;
 use crate::{fits, glibc, tried};
 use algorithms::{Lock, Mcs, Ticket};
@@ -22,7 +22,7 @@ use libc::{EBUSY, EINVAL, c_int, clockid_t, pthread_mutex_t, pthread_mutexattr_t
 use mylib::lock::RawMutex;
 use mylib::sys::Clock;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU16, AtomicU64};
+use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
 
 /// A `pthread_mutex_t`, ours or glibc's.
 #[repr(transparent)]
@@ -80,11 +80,10 @@ impl Mutex {
         unsafe { &*std::ptr::from_ref(self).cast() }
     }
 
-    /// The lock, if this is a default mutex under the default settings.
+    /// The adaptive lock, if the mutex has the `kind` that the settings publish for it.
     #[inline(always)]
-    fn shortcut(&self) -> Option<&RawMutex> {
-        let is_default = u32::from(self.kind().0) == SHORTCUT_KIND.load(Relaxed);
-        is_default.then(|| &self.view::<RawMutex>().lock)
+    fn shortcut(&self, kind: &AtomicU32) -> Option<&RawMutex> {
+        (u32::from(self.kind().0) == kind.load(Relaxed)).then(|| &self.view::<RawMutex>().lock)
     }
 
     pub fn is_ours(&self) -> bool {
@@ -94,9 +93,10 @@ impl Mutex {
     /// The slow paths are `extern "C"`, like their callers, so that those can jump to them.
     #[inline(always)]
     pub fn lock(&self) -> c_int {
-        match self.shortcut() {
+        match self.shortcut(&SHORTCUT_KIND) {
             Some(lock) if lock.enter() => 0,
             Some(lock) => Self::lock_contended(lock),
+            None if self.shortcut(&ADAPTIVE_KIND).is_some() => quick::lock_profiled(self),
             None => quick::lock(self),
         }
     }
@@ -148,7 +148,7 @@ impl Mutex {
 
     #[inline(always)]
     fn try_lock(&self) -> c_int {
-        match self.shortcut() {
+        match self.shortcut(&SHORTCUT_KIND) {
             Some(lock) => tried(lock.try_enter()),
             None => self.try_lock_in_general(),
         }
@@ -166,7 +166,7 @@ impl Mutex {
 
     #[inline(always)]
     pub fn unlock(&self) -> c_int {
-        let Some(lock) = self.shortcut() else {
+        let Some(lock) = self.shortcut(&ADAPTIVE_KIND) else {
             return quick::unlock(self);
         };
         lock.leave();

@@ -41,6 +41,12 @@ pub extern "C" fn lock(mutex: &Mutex) -> c_int {
     )
 }
 
+/// For a normal, adaptive mutex that has missed the shortcut, which is nearly always for a profile.
+#[inline(always)]
+pub fn lock_profiled(mutex: &Mutex) -> c_int {
+    lock_normal::<RawMutex, true>(mutex)
+}
+
 #[inline(always)]
 fn lock_as<L: Lock>(mutex: &Mutex, is_profiling: bool) -> c_int {
     match (mutex.kind().is_normal(), is_profiling) {
@@ -54,7 +60,7 @@ fn lock_as<L: Lock>(mutex: &Mutex, is_profiling: bool) -> c_int {
 #[inline(never)]
 extern "C" fn lock_normal<L: Lock, const IS_PROFILING: bool>(mutex: &Mutex) -> c_int {
     match mutex.view::<L>().lock.enter() {
-        true if IS_PROFILING => profile::acquired(std::ptr::from_ref(mutex).addr()),
+        true if IS_PROFILING => profile::acquired(mutex),
         true => 0,
         false => mutex.lock_in_general(),
     }

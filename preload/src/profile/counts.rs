@@ -6,6 +6,7 @@
 use super::layout::{ADDRESS_BITS, Count, Profile, THREAD_COUNTS};
 use super::{attach, find_or_claim, home, stack};
 use crate::keeping_errno;
+use crate::thread::Freshness;
 use mylib::sys;
 use std::cell::Cell;
 use std::sync::atomic::AtomicU64;
@@ -16,8 +17,7 @@ const PROBES: usize = 8;
 
 #[derive(Default)]
 struct Mine {
-    /// One more than the fork generation for which the other fields hold.
-    generation: Cell<u32>,
+    freshness: Freshness,
     /// The process's part of a key, or 0 if it is not being profiled.
     process: Cell<u64>,
     table: Cell<Option<&'static [Count; THREAD_COUNTS]>>,
@@ -25,38 +25,44 @@ struct Mine {
 
 mylib::per_thread!(unsafe fn my_counts() -> Mine);
 
+/// Modulo a prime, the locks of an array never collide, whatever its stride.
 #[inline(always)]
-fn generation() -> u32 {
-    u32::from(sys::fork_generation()) + 1
+fn entry_of(lock: usize) -> usize {
+    const PRIME: u32 = 16381;
+    const { assert!(PRIME as usize <= THREAD_COUNTS) };
+    ((lock / align_of::<u32>()) as u32 % PRIME) as usize
 }
 
 #[inline(always)]
 pub fn add_one(lock: usize) {
     let mine = my_counts();
-    if mine.generation.get() == generation()
+    if mine.freshness.is_surely_fresh()
         && let Some(table) = mine.table.get()
     {
         let key = key_in(mine.process.get(), lock);
-        let count = &table[home(key, THREAD_COUNTS)];
+        let count = &table[entry_of(lock)];
         if count.key.load(Relaxed) == key {
             let acquisitions = count.acquisitions.load(Relaxed);
             return count.acquisitions.store(acquisitions + 1, Relaxed);
         }
     }
-    add_first(lock);
+    add_one_slowly(lock);
 }
 
 #[cold]
 #[inline(never)]
-fn add_first(lock: usize) {
+fn add_one_slowly(lock: usize) {
     let Some((profile, key)) = key(lock) else {
         return;
     };
     let Some(table) = my_counts().table.get() else {
         return add_to_totals(profile, key, 1);
     };
-    let count = &table[home(key, THREAD_COUNTS)];
+    let count = &table[entry_of(lock)];
     let (old_key, acquisitions) = (count.key.load(Relaxed), count.acquisitions.load(Relaxed));
+    if old_key == key {
+        return count.acquisitions.store(acquisitions + 1, Relaxed);
+    }
     count.acquisitions.store(1, Relaxed);
     count.key.store(key, Relaxed);
     if old_key != 0 {
@@ -100,25 +106,24 @@ pub fn key(lock: usize) -> Option<(&'static Profile, u64)> {
     let profile = attach()?;
     stack::note_lock(lock);
     let mine = my_counts();
-    if mine.generation.get() != generation() {
-        let process = process_number(profile);
+    mine.freshness.refresh(|generation| {
+        let process = process_number(profile, generation);
         let fits = process < 1 << (u64::BITS - ADDRESS_BITS);
         mine.process
             .set(if fits { process << ADDRESS_BITS } else { 0 });
         mine.table.set(fits.then(|| take_table(profile)).flatten());
-        mine.generation.set(generation());
-    }
+    });
     let process = mine.process.get();
     (process != 0).then(|| (profile, key_in(process, lock)))
 }
 
 /// From 1 up. An `exec` makes a new process, since the addresses then mean other locks.
-fn process_number(profile: &Profile) -> u64 {
+fn process_number(profile: &Profile, generation: u32) -> u64 {
     /// The number, above the generation for which it holds.
     static KNOWN: AtomicU64 = AtomicU64::new(0);
     let renew = |known| {
         let number = || profile.processes.fetch_add(1, Relaxed) + 1;
-        (known as u32 != generation()).then(|| number() << 32 | u64::from(generation()))
+        (known as u32 != generation).then(|| number() << 32 | u64::from(generation))
     };
     let _ = KNOWN.fetch_update(Relaxed, Relaxed, renew);
     KNOWN.load(Relaxed) >> 32

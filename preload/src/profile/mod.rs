@@ -38,10 +38,10 @@ pub fn acquire<T>(lock: &T, access: Access, at_once: c_int, wait: impl Fn() -> c
     }
 }
 
-/// Notes an acquisition that did not wait. Gives 0, so that a lock call can end by jumping here.
-#[inline(never)]
-pub extern "C" fn acquired(lock: usize) -> c_int {
-    count(lock, 0)
+/// Notes an acquisition that did not wait, if there is a profile, and gives 0.
+#[inline(always)]
+pub fn acquired<T>(lock: &T) -> c_int {
+    count(std::ptr::from_ref(lock).addr(), 0)
 }
 
 #[inline(always)]

@@ -147,3 +147,29 @@ TEST_BARRIERS(a_barrier_in_the_child_does_not_count_a_waiter_of_the_parent) {
     kind->wait(barrier, 2, 0);
     join(waiter);
 }
+
+static void write_once(void *unused) {
+    (void)unused;
+    mylib_rwlock_wlock(&lock.rwlock);
+    mylib_rwlock_unlock(&lock.rwlock);
+}
+
+static void find_it_still_read(void *unused) {
+    (void)unused;
+    CHECK_EQ(mylib_rwlock_trywlock(&lock.rwlock), EBUSY);
+}
+
+/* The fork falls at varying points of the writer's withdrawal of the readers' slots. */
+TEST(a_read_lock_survives_a_fork_just_as_a_writer_arrives) {
+    for (int round = 0; round < 300; round++) {
+        for (int i = 0; i < 5000; i++) {
+            mylib_rwlock_rlock(&lock.rwlock);
+            mylib_rwlock_unlock(&lock.rwlock);
+        }
+        mylib_rwlock_rlock(&lock.rwlock);
+        test_thread_t *writer = spawn(write_once, NULL);
+        join_process(spawn_process(find_it_still_read, NULL));
+        mylib_rwlock_unlock(&lock.rwlock);
+        join(writer);
+    }
+}

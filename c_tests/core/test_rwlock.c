@@ -149,11 +149,50 @@ TEST(a_reader_of_many_locks_may_read_again_after_releasing_for_another_thread) {
     read_again_past_a_writer();
 }
 
-TEST(a_new_lock_has_none_of_the_readers_of_an_old_one_in_its_place) {
+TEST_EACH(a_new_lock_has_none_of_the_readers_of_an_old_one_in_its_place, 0, 1) {
     heat(lock);
+    if (n == 0)
+        mylib_rwlock_rlock(lock);
+    else
+        join(spawn(take_read_lock, lock));
+    *lock = (mylib_rwlock_t)MYLIB_RWLOCK_INITIALIZER;
+    int writes_seen;
+    write_once(NULL);
+    read_once(&writes_seen);
+    CHECK(is_free());
+    heat(lock);
+    CHECK(is_free());
+}
+
+static atomic_bool writer_is_done;
+static atomic_int hand_overs, entries;
+
+static void release_read_lock(void *which) { mylib_rwlock_unlock(which); }
+
+/* Stays inside until another reader has come, or has had time to, so that the reads overlap. */
+static void hand_over_then_keep_reading(void *unused) {
+    (void)unused;
     mylib_rwlock_rlock(lock);
-    mylib_rwlock_init(lock);
-    heat(lock);
+    join(spawn(release_read_lock, lock));
+    hand_overs++;
+    while (!writer_is_done) {
+        mylib_rwlock_rlock(lock);
+        int entry = ++entries;
+        struct timespec limit = deadline_in_us(CLOCK_MONOTONIC, 1000);
+        WAIT_UNTIL(entries != entry || has_passed(CLOCK_MONOTONIC, limit));
+        mylib_rwlock_unlock(lock);
+    }
+}
+
+TEST(readers_whose_locks_others_once_released_do_not_starve_a_writer) {
+    test_thread_t *readers[4];
+    for (int i = 0; i < COUNT_OF(readers); i++)
+        readers[i] = spawn(hand_over_then_keep_reading, NULL);
+    WAIT_UNTIL(hand_overs == COUNT_OF(readers) && entries > 20);
+    write_once(NULL);
+    writer_is_done = true;
+    for (int i = 0; i < COUNT_OF(readers); i++)
+        join(readers[i]);
     CHECK(is_free());
 }
 

@@ -106,3 +106,14 @@ fn logarithmic_takes_a_new_count_with_enough_cores_and_without() {
         });
     }
 }
+
+#[test]
+fn linear_pairs_off_four_threads() {
+    check(1, || {
+        let barrier = together(4, RawBarrier::default(), |barrier, _| {
+            barrier.wait(2);
+        });
+        barrier.drain();
+        assert_eq!(barrier.arrived(), 0);
+    });
+}

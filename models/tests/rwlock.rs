@@ -201,3 +201,30 @@ fn the_reader_after_a_writer_may_free_the_lock() {
         });
     });
 }
+
+#[test]
+fn a_slot_passes_from_one_lock_to_another_while_both_are_withdrawn() {
+    check(2, || {
+        let locks = [Shared::after_reads(2), Shared::after_reads(2)];
+        let locks = together(3, locks, |locks, id| match id {
+            0 => locks.iter().for_each(|shared| shared.read()),
+            _ => locks[id - 1].write(),
+        });
+        locks.iter().for_each(|shared| shared.assert_free_after(1));
+    });
+}
+
+#[test]
+fn readers_that_pass_writers_still_exclude_them() {
+    in_each_mode(2, |shared| {
+        together(3, shared, |shared, id| {
+            if id == 2 {
+                return shared.write();
+            }
+            shared.lock.read_until(Admission::PastWriters, None);
+            shared.data.get();
+            shared.lock.unlock();
+        })
+        .assert_free_after(1);
+    });
+}

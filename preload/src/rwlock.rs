@@ -161,7 +161,7 @@ export! {
         lock: &RwLock,
         attributes: Option<&pthread_rwlockattr_t>
     ) {
-        RawRwLock::forget_readers_at(&lock.lock);
+
         // For a private lock this leaves zeros and the kind, as a static initialiser does.
         glibc::rwlock_init(lock, attributes)
     }

@@ -112,7 +112,7 @@ pub fn tried(succeeded: bool) -> c_int {
     if succeeded { 0 } else { EBUSY }
 }
 
-/// A timed call. As in pthreads, the deadline is only judged if `at_once` fails.
+/// A timed call. As in pthreads, a bad deadline is an error only if `at_once` fails.
 ///
 /// # Safety
 /// `deadline` is null or readable.
@@ -128,13 +128,11 @@ pub unsafe fn timed(
     let Some(clock) = Clock::from_id(clock) else {
         return EINVAL;
     };
-    if at_once() {
-        return 0;
-    }
     // SAFETY: the caller's promise.
     match Deadline::at(clock, unsafe { &*deadline }) {
-        None => EINVAL,
         Some(deadline) if until(Some(&deadline)) => 0,
         Some(_) => ETIMEDOUT,
+        None if at_once() => 0,
+        None => EINVAL,
     }
 }

@@ -1,8 +1,8 @@
 //! `mylib_rwlock_*`.
 
-use super::arguments::{Storage, clear, enter, timed, tried};
+use super::arguments::{Storage, destroy, enter, init, timed, tried};
 use crate::observe::Access::{Read, Write};
-use crate::observe::{self, Observable};
+use crate::observe::Observable;
 use crate::rwlock::Admission::BehindWriters;
 use crate::rwlock::RawRwLock;
 use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
@@ -27,24 +27,14 @@ impl Storage for mylib_rwlock_t {
 /// Makes `l` an unlocked rwlock, whatever it held.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_init(l: *mut mylib_rwlock_t) {
-    observe::enter("mylib_rwlock_init", l, |call, l| {
-        // SAFETY: the contract of the C API.
-        unsafe { clear(call, l) };
-        RawRwLock::forget_readers_at(l.cast());
-    });
+    // SAFETY: the contract of the C API.
+    unsafe { init("mylib_rwlock_init", l) }
 }
 
-/// Ends the lock's use. It holds no resources, so this is only needed if the memory will be reused
-/// while a read lock on it has not been released.
+/// Does nothing: the lock holds no resources.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_destroy(l: *mut mylib_rwlock_t) {
-    // SAFETY: the contract of the C API.
-    unsafe {
-        enter!("mylib_rwlock_destroy", l, |call, lock| {
-            lock.readers();
-            call.forget(size_of::<mylib_rwlock_t>());
-        })
-    }
+    destroy("mylib_rwlock_destroy", l);
 }
 
 /// Takes a read lock. A thread that holds one may take another, even while a writer waits.

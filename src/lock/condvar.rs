@@ -3,7 +3,7 @@
 //! A signal picks its waiter under the queue's lock, so it cannot be lost, stolen by a later
 //! waiter, or invented. A waiter that was picked never touches the condition variable again.
 
-use super::RawMutex;
+use super::{RawMutex, abort_on_unwind};
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicPtr, AtomicU32};
 use crate::sys::{self, Deadline};
@@ -46,11 +46,11 @@ impl RawCondvar {
     pub fn wait_until(&self, deadline: Option<&Deadline>, unlock: impl FnOnce()) -> bool {
         let waiter = Waiter::default();
         // SAFETY: the waiter stays here until it has been signalled or has left.
-        unsafe {
+        abort_on_unwind(|| unsafe {
             self.enqueue(&waiter);
             unlock();
             waiter.wait(deadline, wait::sleep) || !Self::leave(self, &waiter)
-        }
+        })
     }
 
     /// The first step of a wait, for a caller that has to sleep in its own way.

@@ -9,3 +9,9 @@ pub use condvar::{RawCondvar, Waiter};
 pub use mcs::{McsNode, RawMcsLock};
 pub use mutex::RawMutex;
 pub use ticket::RawTicketLock;
+
+/// Runs a step that a panic must not leave half done. No panic gets out of a C function.
+#[inline(always)]
+pub(crate) extern "C" fn abort_on_unwind<T>(step: impl FnOnce() -> T) -> T {
+    step()
+}

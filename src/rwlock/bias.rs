@@ -9,17 +9,17 @@
 //! Each step makes a read cheaper and the next write dearer, so a lock takes it only when its
 //! history says that the reads will repay it.
 
-use super::state::{MODE, Mode, State, WAITING};
+use super::state::{MODE, Mode, ONE_READER, State, WAITING};
 use super::{RawRwLock, WITHDRAWN, slots};
-use crate::sys;
 use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
-use crate::sys::atomic::{AtomicU16, fence};
+use crate::sys::atomic::{AtomicU8, AtomicU16, fence};
+use crate::sys::{self, Deadline};
 use crate::wait::Crowd;
 use std::cell::Cell;
 
 /// The run of reads that turns the slots on is this, doubled for each degree of caution.
 const SHORTEST_RUN: u16 = sys::scale(8, 1) as u16;
-const MOST_CAUTION: u16 = sys::scale(9, 0) as u16;
+const MOST_CAUTION: u8 = sys::scale(9, 1) as u8;
 /// Slots have paid if they were on for this many times as long as it took to withdraw them.
 const PAYBACK: u64 = 8;
 
@@ -33,6 +33,8 @@ const CALM: u64 = sys::scale(200_000, 0) as u64;
 /// costs one poor guess.
 const TICK: u64 = 256;
 
+const NEVER: u16 = 0;
+
 sys::per_thread!(unsafe fn fenced_reads() -> Cell<u32>);
 
 /// What a lock remembers of its use. Advice only: accesses need no ordering, and readers may race.
@@ -42,9 +44,11 @@ pub(super) struct History {
     writes: AtomicU16,
     /// Counted reads since the last write.
     run: AtomicU16,
-    /// When the slots were turned on.
+    /// When the slots were last turned on, or NEVER.
     since: AtomicU16,
-    caution: AtomicU16,
+    caution: AtomicU8,
+    /// 1 once a thread has released another's read lock, which that one may think it still holds.
+    handed_over: AtomicU8,
 }
 
 impl History {
@@ -58,6 +62,14 @@ impl History {
     pub(super) fn note_write(&self) {
         self.writes.store(self.writes().wrapping_add(1), Relaxed);
         self.run.store(0, Relaxed);
+    }
+
+    pub(super) fn note_hand_over(&self) {
+        self.handed_over.store(1, Relaxed);
+    }
+
+    pub(super) fn was_handed_over(&self) -> bool {
+        self.handed_over.load(Relaxed) != 0
     }
 
     fn age(&self, now: u64) -> u64 {
@@ -92,10 +104,20 @@ impl RawRwLock {
     #[inline(never)]
     fn turn_slots_on(&self) {
         self.settle();
+        let leave_counted_for =
+            |mode| self.update(|state| (!state.has(MODE | WAITING)).then(|| state.with_mode(mode)));
+        if self.history.since.load(Relaxed) == NEVER {
+            // An earlier lock at this address may have been abandoned with readers in slots.
+            if !leave_counted_for(Mode::Withdrawing) {
+                return;
+            }
+            slots::collect(self.address(), || {});
+            self.end_withdrawal(|state| state.with_mode(Mode::Counted));
+        }
         self.history
             .since
-            .store((sys::now() / TICK) as u16, Relaxed);
-        self.update(|state| (!state.has(MODE | WAITING)).then(|| state.with_mode(Mode::Fenced)));
+            .store(((sys::now() / TICK) as u16).max(NEVER + 1), Relaxed);
+        leave_counted_for(Mode::Fenced);
     }
 
     /// Called under a read lock that was taken in `Mode::Fenced`.
@@ -118,17 +140,21 @@ impl RawRwLock {
         }
     }
 
-    /// Moves the read locks in slots into the count, and returns a state in `Mode::Counted`. This
-    /// does not wait for them to be released.
-    pub(super) fn withdraw_slots(&self) -> State {
+    /// Moves the read locks in slots into the count; it does not wait for them to be released.
+    /// Returns false if another thread is still doing that at the deadline.
+    pub(super) fn withdraw_slots(&self, deadline: Option<&Deadline>) -> bool {
         loop {
             let state = self.load();
             match state.mode() {
-                Mode::Counted => return state,
+                Mode::Counted => return true,
                 Mode::Withdrawing => {
-                    self.bell.wait(WITHDRAWN, Crowd::UNKNOWN, || {
-                        self.load().mode() != Mode::Withdrawing
-                    });
+                    let has_ended = || self.load().mode() != Mode::Withdrawing;
+                    if !self
+                        .bell
+                        .wait_until(WITHDRAWN, Crowd::UNKNOWN, deadline, has_ended)
+                    {
+                        return false;
+                    }
                 }
                 mode if self.change(state, state.with_mode(Mode::Withdrawing)) => {
                     self.collect_slots(mode)
@@ -146,10 +172,18 @@ impl RawRwLock {
         } else {
             fence(SeqCst);
         }
-        let readers = slots::collect(self.address());
-        self.history.note_withdrawal(started);
-        self.bell.ring_after(WITHDRAWN, || {
-            self.update(|state| Some(state.with_readers_added(readers).with_mode(Mode::Counted)))
+        let surplus = slots::collect(self.address(), || {
+            self.update(|state| Some(state.with_reader_added()));
         });
+        self.history.note_withdrawal(started);
+        // A stray unlock may have taken some of the surplus.
+        self.end_withdrawal(|state| {
+            State(state.0 - surplus.min(state.readers()) * ONE_READER).with_mode(Mode::Counted)
+        });
+    }
+
+    fn end_withdrawal(&self, update: impl Fn(State) -> State) {
+        self.bell
+            .ring_after(WITHDRAWN, || self.update(|state| Some(update(state))));
     }
 }

@@ -2,7 +2,7 @@
 //! a writer waits.
 //!
 //! The list may name a lock that another thread has since released, and once it overflows it may
-//! leave out any. The first only lets a reader past a waiting writer; the second is asked about.
+//! leave out any. Where either can be the case, `read_contended` finds out by waiting.
 
 use crate::sys;
 use std::cell::Cell;
@@ -67,13 +67,17 @@ pub fn remove_latest(lock: usize) -> bool {
     is_latest
 }
 
-/// Removes one entry for `lock`.
-pub fn remove(lock: usize) {
+/// Removes one entry for `lock`. Returns false if this thread surely took no read lock there.
+pub fn remove(lock: usize) -> bool {
     let held = held();
-    if !held.remove(lock) && held.overflow.get() != 0 {
-        held.overflow
-            .set(held.overflow.get().wrapping_sub(fingerprint(lock)));
+    if held.remove(lock) {
+        return true;
     }
+    let overflow = held.overflow.get();
+    if overflow != 0 {
+        held.overflow.set(overflow.wrapping_sub(fingerprint(lock)));
+    }
+    overflow != 0
 }
 
 /// Removes every entry for `lock`.

@@ -49,26 +49,24 @@ impl RawRwLock {
     /// Releases the write lock or one read lock, whichever is held. If neither is, nothing changes.
     #[inline(always)]
     pub fn unlock(&self) {
-        match slots::first_holding(self.address()) {
-            Some(slot) => self.leave_slot(slot),
-            None => self.unlock_by_state(),
+        let state = self.load();
+        // In any other mode the mark might be left from an earlier lock at this address.
+        if state.uses_slots()
+            && let Some(slot) = slots::first_holding(self.address())
+        {
+            return self.leave_slot(slot);
         }
+        lay_out_of_line();
+        self.unlock_by_state(state);
     }
 
     #[inline(never)]
-    fn unlock_by_state(&self) {
-        let state = self.load();
+    fn unlock_by_state(&self, state: State) {
         if state.has(WRITER) {
             self.unlock_write();
         } else {
             self.unlock_other_read(state);
         }
-    }
-
-    /// Call this before making a new lock where one may have been abandoned while it was read.
-    /// Otherwise the old lock's readers, in their slots, would count as the new one's.
-    pub fn forget_readers_at(place: *const Self) {
-        slots::collect(place.addr());
     }
 
     /// Whether a writer held the lock a moment ago.
@@ -80,7 +78,8 @@ impl RawRwLock {
     /// How many read locks were held a moment ago. This withdraws the slots, as a writer would.
     pub fn readers(&self) -> u64 {
         self.settle();
-        self.withdraw_slots().readers()
+        self.withdraw_slots(None);
+        self.load().readers()
     }
 
     /// How many writers were waiting a moment ago.
@@ -128,12 +127,13 @@ impl RawRwLock {
                     state
                 })
             });
-            if self.load().mode() == Mode::Counted {
-                // The child may have overwritten the lock to be rid of its readers.
-                Self::forget_readers_at(self);
-            }
             self.line.reset();
             self.bell.reset();
         });
     }
 }
+
+/// Tells the compiler to put the calling branch after the others, so that they run straight through.
+#[cold]
+#[inline(always)]
+fn lay_out_of_line() {}

@@ -2,11 +2,16 @@
 
 use super::slots::{self, Slot};
 use super::state::{HUNGRY, MODE, Mode, ONE_HUNGRY, ONE_READER, State, WAITING, WRITER};
-use super::{FIRST_WRITER, READERS, RawRwLock, held};
+use super::{FIRST_WRITER, READERS, RawRwLock, held, lay_out_of_line};
 use crate::sys::atomic::Ordering::SeqCst;
 use crate::sys::atomic::fence;
 use crate::sys::{self, Deadline};
 use crate::wait::{self, Patience};
+use std::time::Duration;
+
+/// How long a thread that may or may not hold a read lock waits behind a writer before it concludes
+/// that it does: a time slice, so that readers that were preempted can leave.
+const DOUBT: Duration = Duration::from_millis(4);
 
 /// What a new reader does about a waiting writer.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -83,8 +88,7 @@ impl RawRwLock {
         if state.uses_slots() && self.read_in_slot(state.mode()) {
             return true;
         }
-        let entered =
-            !state.has(WRITER | WAITING) && self.change(state, state.with_readers_added(1));
+        let entered = !state.has(WRITER | WAITING) && self.change(state, state.with_reader_added());
         if entered {
             held::add(self.address());
             if !state.has(MODE) {
@@ -123,11 +127,7 @@ impl RawRwLock {
     /// Enters past waiting writers, which may be waiting for this very thread.
     fn read_again(&self) -> bool {
         let address = self.address();
-        if self.update(|state| {
-            state
-                .may_have_readers()
-                .then(|| state.with_readers_added(1))
-        }) {
+        if self.update(|state| state.may_have_readers().then(|| state.with_reader_added())) {
             held::add(address);
             return true;
         }
@@ -139,7 +139,7 @@ impl RawRwLock {
     /// Enters unless the state has one of the `obstacles`, and takes `registered` off the state.
     fn count_reader(&self, obstacles: u64, registered: u64) -> bool {
         let entered = self.update(|state| {
-            (!state.has(obstacles)).then(|| State(state.0 - registered).with_readers_added(1))
+            (!state.has(obstacles)).then(|| State(state.0 - registered).with_reader_added())
         });
         if entered {
             held::add(self.address());
@@ -151,7 +151,8 @@ impl RawRwLock {
     #[inline(never)]
     fn read_contended(&self, admission: Admission, deadline: Option<&Deadline>) -> bool {
         self.settle();
-        if self.is_read_by_this_thread() && self.read_again() {
+        let seems_to_be_reading = self.is_read_by_this_thread();
+        if seems_to_be_reading && !self.history.was_handed_over() && self.read_again() {
             return true;
         }
         let writes = self.history.writes();
@@ -160,12 +161,13 @@ impl RawRwLock {
         if (admission == Admission::PastWriters && enter()) || wait::back_off(enter) {
             return true;
         }
-        if held::has_overflowed() {
+        if admission == Admission::BehindWriters && (seems_to_be_reading || held::has_overflowed())
+        {
             // If this thread is among the readers, no writer can get in. Give one time to.
-            let limit = Deadline::after(Patience::LIMIT);
-            if self.bell.sleep_until(READERS, Some(&limit), enter)
-                || (self.history.writes() == writes && self.read_again())
-            {
+            let entered = self
+                .bell
+                .sleep_until(READERS, Some(&Deadline::after(DOUBT)), enter);
+            if entered || (self.history.writes() == writes && self.read_again()) {
                 return true;
             }
         }
@@ -208,14 +210,8 @@ impl RawRwLock {
     #[cold]
     #[inline(never)]
     fn leave_contested_slot(&self, slot: Slot) {
-        if !slot.accept_claim(self.address()) {
-            return;
-        }
-        // The slot may be left over from a read lock that another thread released.
-        if self.is_write_locked() {
-            self.unlock_write();
-        } else {
-            self.uncount_reader();
+        if slot.drop_claim(self.address()) {
+            self.uncount_reader(false);
         }
     }
 
@@ -227,22 +223,23 @@ impl RawRwLock {
         }
         let is_simple = state.readers() != 0 && !state.has(WAITING);
         if !(is_simple && self.change(state, State(state.0 - ONE_READER))) {
-            self.uncount_reader();
+            self.uncount_reader(false);
         }
     }
 
     #[inline(never)]
     fn unlock_earlier_read(&self) {
-        if let Some(slot) = slots::find_holding(self.address()) {
+        if !held::includes(self.address())
+            && let Some(slot) = slots::find_holding(self.address())
+        {
             return self.leave_slot(slot);
         }
-        held::remove(self.address());
-        self.uncount_reader();
+        self.uncount_reader(!held::remove(self.address()));
     }
 
     /// Takes one read lock off the count. It need not be the caller's: any one is as good.
     #[inline(never)]
-    fn uncount_reader(&self) {
+    fn uncount_reader(&self, is_for_another_thread: bool) {
         self.settle();
         loop {
             let state = self.load();
@@ -251,8 +248,11 @@ impl RawRwLock {
                     return;
                 }
                 // The read lock, if there is one, is in a slot.
-                self.withdraw_slots();
+                self.withdraw_slots(None);
                 continue;
+            }
+            if is_for_another_thread {
+                self.history.note_hand_over();
             }
             let leave = || self.change(state, State(state.0 - ONE_READER));
             let admits_writer = state.readers() == 1 && state.has(WAITING);
@@ -266,8 +266,3 @@ impl RawRwLock {
         }
     }
 }
-
-/// Tells the compiler to put the calling branch after the others, so that they run straight through.
-#[cold]
-#[inline(always)]
-fn lay_out_of_line() {}

@@ -8,7 +8,8 @@
 //! owner, leaving                   withdrawal
 //! clear the mark                   claim the slot
 //! light fence                      heavy fence
-//! claimed? accept, and uncount     still marked, or accepted? count it
+//! claimed? drop the claim,         still marked? count it, and make
+//!   and uncount if it was MOVED      the claim MOVED unless it was dropped
 //! ```
 //!
 //! So a writer only ever waits on the count, a reader that leaves an unclaimed slot does not touch
@@ -26,7 +27,7 @@ const RECORDS: usize = sys::scale(1024, 3);
 const SLOTS: usize = sys::scale(8, 2);
 /// How many records a new thread checks for an owner that has exited, before it takes a fresh one.
 /// Reuse keeps withdrawals short; a thread-exit hook would do better, but may allocate.
-const RECORDS_TO_CHECK: usize = sys::scale(8, 0);
+const RECORDS_TO_CHECK: usize = sys::scale(8, 1);
 /// A thread that found the table full looks again after this many reads.
 const READS_BEFORE_RETRY: u32 = 1 << 14;
 
@@ -156,9 +157,12 @@ fn take_record() -> Option<&'static Record> {
     mine.record.get()
 }
 
-/// Claims the read locks on `lock` that are in slots, and returns how many the caller must count.
-/// New readers must have been turned away, with a fence since.
-pub fn collect(lock: usize) -> u64 {
+/// Moves the read locks on `lock` out of their slots. New readers must have been turned away, with
+/// a fence since.
+///
+/// `count` is called before each move, so that a fork at any point leaves no read lock uncounted.
+/// Returns how many of those calls were for a reader that then left first.
+pub fn collect(lock: usize, count: impl Fn()) -> u64 {
     let [usage] = usage();
     let slots = || {
         records()[..usage.records.load(Relaxed)]
@@ -166,32 +170,32 @@ pub fn collect(lock: usize) -> u64 {
             .flat_map(Record::slots)
     };
     let pending = lock | pending_stage();
-    let mut claims = 0;
+    let mut has_claims = false;
     for slot in slots() {
         // Most readers leave sooner than a heavy fence would return.
         let has_left = || !slot.is_marked(lock) || slot.claim.load(Relaxed) == lock | MOVED;
-        if !wait::spin_briefly(has_left) && slot.claim(lock, pending) {
-            claims += 1;
-        }
+        has_claims |= !wait::spin_briefly(has_left) && slot.claim(lock, pending);
     }
-    if claims != 0 {
-        // Pairs with the light fence in `clear_is_contested`.
-        sys::heavy_fence();
-        for slot in slots().filter(|slot| slot.claim.load(Acquire) == pending) {
-            let outcome = if slot.is_marked(lock) {
-                lock | MOVED
-            } else {
-                0
-            };
-            // If this fails, the owner has accepted the claim.
-            let is_settled = slot
-                .claim
-                .compare_exchange(pending, outcome, AcqRel, Acquire)
-                .is_ok();
-            claims -= u64::from(is_settled && outcome == 0);
-        }
+    if !has_claims {
+        return 0;
     }
-    claims
+    // Pairs with the light fence in `clear_is_contested`.
+    sys::heavy_fence();
+    let mut surplus = 0;
+    // Acquire, here and on failure below, pairs with `drop_claim`: that reader has left.
+    for slot in slots().filter(|slot| slot.claim.load(Acquire) == pending) {
+        let is_marked = slot.is_marked(lock);
+        if is_marked {
+            count();
+        }
+        let outcome = if is_marked { lock | MOVED } else { 0 };
+        let was_dropped = slot
+            .claim
+            .compare_exchange(pending, outcome, AcqRel, Acquire)
+            .is_err();
+        surplus += u64::from(is_marked && was_dropped);
+    }
+    surplus
 }
 
 /// Differs between a process and its children, so that a claim from before a fork is seen as dead.
@@ -206,7 +210,7 @@ impl Slot {
         self.mark.store(lock, Release);
     }
 
-    /// Leaves the slot. If that returns true, the owner must go on to [`Self::accept_claim`].
+    /// Leaves the slot. If that returns true, the owner must go on to [`Self::drop_claim`].
     #[inline(always)]
     pub fn clear_is_contested(self) -> bool {
         // Pairs with `is_marked`.
@@ -215,14 +219,11 @@ impl Slot {
         self.claim.load(Relaxed) != 0
     }
 
-    /// Returns true if the read lock that was just cleared is, or will be, in the count of `lock`.
-    pub fn accept_claim(self, lock: usize) -> bool {
-        let accept = |claim| {
-            let is_live = claim == lock | MOVED || claim == lock | pending_stage();
-            is_live.then_some(0)
-        };
-        // Acquire pairs with `claim`, so that the owner sees the lock as at least withdrawing.
-        self.claim.fetch_update(AcqRel, Relaxed, accept).is_ok()
+    /// Returns true if the read lock that was just cleared had moved to the count of `lock`.
+    pub fn drop_claim(self, lock: usize) -> bool {
+        let drop = |claim| (claim & !STAGE == lock).then_some(0);
+        // Pairs with the move in `collect`: the owner sees the count that includes it.
+        self.claim.fetch_update(AcqRel, Relaxed, drop) == Ok(lock | MOVED)
     }
 
     #[inline(always)]

@@ -21,7 +21,7 @@ pub const WAITING: u64 = ONE_READER - ONE_WAITING;
 pub enum Mode {
     /// In the state word. No slot holds an uncounted read lock.
     Counted = 0,
-    /// In the state word, while one thread collects the slots.
+    /// In the state word, while one thread goes through the slots.
     Withdrawing = 1,
     /// In their slots, with a full fence. A writer only has to look through the slots.
     Fenced = 2,
@@ -76,10 +76,10 @@ impl State {
     }
 
     #[inline(always)]
-    pub fn with_readers_added(self, readers: u64) -> Self {
+    pub fn with_reader_added(self) -> Self {
         Self(
             self.0
-                .checked_add(readers * ONE_READER)
+                .checked_add(ONE_READER)
                 .expect("2^34 read locks are held on one rwlock"),
         )
     }

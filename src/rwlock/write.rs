@@ -5,6 +5,7 @@ use super::{FIRST_WRITER, READERS, READERS_AND_WRITER, RawRwLock};
 use crate::sys::Deadline;
 use crate::sys::atomic::Ordering::SeqCst;
 use crate::wait::{self, Crowd};
+use std::time::Duration;
 
 impl RawRwLock {
     /// Takes the write lock.
@@ -24,7 +25,9 @@ impl RawRwLock {
     pub fn try_write(&self) -> bool {
         self.write_at_once() || {
             self.settle();
-            self.load().readers() == 0 && self.withdraw_slots() == State(0) && self.write_at_once()
+            // A try must not wait for another thread's withdrawal.
+            let now = Deadline::after(Duration::ZERO);
+            self.load().readers() == 0 && self.withdraw_slots(Some(&now)) && self.write_at_once()
         }
     }
 
@@ -56,7 +59,6 @@ impl RawRwLock {
     fn write_in_line(&self, deadline: Option<&Deadline>) -> bool {
         // From here on no reader turns the slots on again.
         self.state.fetch_add(ONE_WAITING, SeqCst);
-        self.withdraw_slots();
         let enter = || {
             self.update(|state| {
                 state
@@ -64,7 +66,7 @@ impl RawRwLock {
                     .then_some(State(state.0 - ONE_WAITING + WRITER))
             })
         };
-        let entered = self.line.lock_until(deadline) && {
+        let entered = self.withdraw_slots(deadline) && self.line.lock_until(deadline) && {
             let entered = enter()
                 || self
                     .bell

@@ -1,7 +1,7 @@
 //! The condition variable, for guards.
 
 use super::{Guard, RawLock};
-use crate::lock::RawCondvar;
+use crate::lock::{RawCondvar, abort_on_unwind};
 use crate::sys::Deadline;
 use std::time::Duration;
 
@@ -36,20 +36,10 @@ impl Condvar {
         guard: &mut Guard<'_, R, T>,
         deadline: Option<&Deadline>,
     ) -> bool {
-        /// Unwinding from here would leave a dead waiter in the queue, or a guard without its lock.
-        struct AbortOnUnwind;
-        impl Drop for AbortOnUnwind {
-            fn drop(&mut self) {
-                std::process::abort();
-            }
-        }
-
-        let abort = AbortOnUnwind;
         let raw = &guard.lock.raw;
         // SAFETY: the guard owns the lock, and stays borrowed until it does so again.
         let was_notified = self.0.wait_until(deadline, || unsafe { raw.unlock() });
-        raw.lock();
-        std::mem::forget(abort);
+        abort_on_unwind(|| raw.lock());
         was_notified
     }
 

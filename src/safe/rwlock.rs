@@ -99,8 +99,7 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
 
 /// A read lock on an [`RwLock`], until it is dropped.
 ///
-/// It stays in its thread, which is where the right to read again is recorded. Do not leak it: a
-/// later lock at the same address could count it as a reader of its own, and never admit a writer.
+/// It stays in its thread, which is where the right to read again is recorded.
 #[must_use = "the lock is released at once if the guard is not kept"]
 pub struct ReadGuard<'a, T: ?Sized>(&'a RwLock<T>, PhantomData<*const ()>);
 

@@ -4,9 +4,9 @@
 //! fences order nothing.
 
 use super::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use super::atomic::{AtomicU32, compiler_fence, fence};
+use super::atomic::{AtomicU32, AtomicU64, compiler_fence, fence};
 use super::syscall::syscall;
-use super::{Deadline, futex};
+use super::{Deadline, futex, now};
 use std::time::Duration;
 
 const PRIVATE_EXPEDITED: usize = 1 << 3;
@@ -47,8 +47,8 @@ pub fn heavy_fence() {
         ASYMMETRIC if membarrier(PRIVATE_EXPEDITED) => {}
         ASYMMETRIC if membarrier(REGISTER_PRIVATE_EXPEDITED) && membarrier(PRIVATE_EXPEDITED) => {}
         _ => {
-            MODE.fetch_max(CHANGING, SeqCst);
-            let end = Deadline::after(GRACE);
+            let waited = Duration::from_nanos(now().saturating_sub(give_up_membarrier()));
+            let end = Deadline::after(GRACE.saturating_sub(waited));
             while futex::wait(&AtomicU32::new(0), 0, u32::MAX, Some(&end)) {}
             MODE.store(SYMMETRIC, Release);
         }
@@ -69,8 +69,16 @@ pub fn fence_after_rmw() {
 /// Registering is free while a process has one thread, and takes milliseconds afterwards.
 pub(super) fn register() {
     if !membarrier(REGISTER_PRIVATE_EXPEDITED) {
-        MODE.fetch_max(CHANGING, SeqCst);
+        give_up_membarrier();
     }
+}
+
+/// Makes light fences full ones, and returns a time by which they had become so.
+fn give_up_membarrier() -> u64 {
+    static SINCE: AtomicU64 = AtomicU64::new(u64::MAX);
+    MODE.fetch_max(CHANGING, SeqCst);
+    let now = now();
+    SINCE.fetch_min(now, SeqCst).min(now)
 }
 
 fn membarrier(command: usize) -> bool {

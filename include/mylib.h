@@ -468,8 +468,7 @@ int mylib_mutex_clocklock(struct mylib_mutex_t *l,
 MYLIB_API void mylib_rwlock_init(struct mylib_rwlock_t *l);
 
 /**
- * Ends the lock's use. It holds no resources, so this is only needed if the memory will be reused
- * while a read lock on it has not been released.
+ * Does nothing: the lock holds no resources.
  */
 MYLIB_API void mylib_rwlock_destroy(struct mylib_rwlock_t *l);
 

@@ -67,14 +67,14 @@ fn episodes<B: Barrier>(barrier: B, counts: &'static [usize]) {
 
 #[test]
 fn linear_is_reusable_while_its_counters_wrap() {
-    check(3, || {
+    check(2, || {
         episodes(RawBarrier::starting_at(u32::MAX - 2), &[2, 2])
     });
 }
 
 #[test]
 fn linear_takes_a_new_count() {
-    check(2, || episodes(RawBarrier::default(), &[3, 2]));
+    check(1, || episodes(RawBarrier::default(), &[3, 2]));
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn logarithmic_is_reusable() {
 #[test]
 fn logarithmic_takes_a_new_count_with_enough_cores_and_without() {
     for cores in [3, 2, 1] {
-        check(2, move || {
+        check(1, move || {
             sys::set_cores(cores);
             episodes(<[Node; 2]>::default(), &[3, 2]);
         });

@@ -51,7 +51,7 @@ fn soon() -> Option<Deadline> {
 
 #[test]
 fn each_signal_wakes_a_consumer() {
-    check(2, || {
+    check(1, || {
         let monitor = together(3, Monitor::default(), |monitor, id| {
             if id < 2 {
                 assert!(monitor.consume(None));

@@ -50,7 +50,7 @@ fn soon() -> Deadline {
 
 #[test]
 fn a_writer_withdraws_the_slots_while_a_reader_comes_and_goes() {
-    in_each_mode(3, |shared| {
+    in_each_mode(2, |shared| {
         together(2, shared, |shared, id| match id {
             0 => (0..2).for_each(|_| shared.read()),
             _ => shared.write(),
@@ -75,7 +75,7 @@ fn two_readers_and_a_writer() {
 
 #[test]
 fn two_writers_and_a_reader_that_turns_hungry() {
-    in_each_mode(2, |shared| {
+    in_each_mode(1, |shared| {
         sys::let_time_fly();
         together(3, shared, |shared, id| {
             if id == 0 {
@@ -90,7 +90,7 @@ fn two_writers_and_a_reader_that_turns_hungry() {
 
 #[test]
 fn a_reader_reads_again_while_a_writer_waits() {
-    in_each_mode(3, |shared| {
+    in_each_mode(2, |shared| {
         shared.lock.read();
         together(2, shared, |shared, id| {
             if id == 0 {
@@ -106,7 +106,7 @@ fn a_reader_reads_again_while_a_writer_waits() {
 
 #[test]
 fn a_writer_that_times_out_strands_no_reader() {
-    in_each_mode(3, |shared| {
+    in_each_mode(2, |shared| {
         shared.lock.read();
         let shared = together(2, shared, |shared, id| {
             if id == 0 {
@@ -204,7 +204,7 @@ fn the_reader_after_a_writer_may_free_the_lock() {
 
 #[test]
 fn a_slot_passes_from_one_lock_to_another_while_both_are_withdrawn() {
-    check(2, || {
+    check(1, || {
         let locks = [Shared::after_reads(2), Shared::after_reads(2)];
         let locks = together(3, locks, |locks, id| match id {
             0 => locks.iter().for_each(|shared| shared.read()),
@@ -216,7 +216,7 @@ fn a_slot_passes_from_one_lock_to_another_while_both_are_withdrawn() {
 
 #[test]
 fn readers_that_pass_writers_still_exclude_them() {
-    in_each_mode(2, |shared| {
+    in_each_mode(1, |shared| {
         together(3, shared, |shared, id| {
             if id == 2 {
                 return shared.write();

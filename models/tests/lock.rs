@@ -147,3 +147,20 @@ fn a_waiter_that_times_out_strands_nobody() {
         });
     }
 }
+
+/// Thread 0 wakes one sleeper, then calms the watch with a second section before that one runs.
+#[test]
+fn a_woken_thread_wakes_the_next_although_the_mutex_has_calmed_down() {
+    check(2, || {
+        let shared = together(
+            3,
+            (RawMutex::default(), Data::default()),
+            |(mutex, data), id| {
+                for _ in 0..if id == 0 { 2 } else { 1 } {
+                    mutex.with(|| data.increment());
+                }
+            },
+        );
+        assert_eq!(shared.1.get(), 4);
+    });
+}

@@ -80,6 +80,15 @@ impl RawMutex {
     #[cold]
     #[inline(never)]
     fn lock_contended(&self, deadline: Option<&Deadline>) -> bool {
+        let is_taken = self.wait_and_take(deadline);
+        // The unlock looks only at the watch, which may have calmed down while this thread slept.
+        if is_taken && self.state.load(Relaxed) & SLEEPERS != 0 && self.watch.look().is_calm() {
+            self.watch.announce(0);
+        }
+        is_taken
+    }
+
+    fn wait_and_take(&self, deadline: Option<&Deadline>) -> bool {
         let patience = Patience::start();
         let mut is_impatient = false;
         let mut is_hungry = false;
@@ -161,9 +170,8 @@ impl RawMutex {
     /// Releases the lock. If it is free, nothing changes.
     #[inline]
     pub fn unlock(&self) {
-        // A thread that has slept has marked the watch, but the watch may have calmed down since.
         let look = self.watch.look();
-        if !look.is_calm() || self.state.load(Relaxed) != LOCKED {
+        if !look.is_calm() {
             return self.unlock_watched();
         }
         self.state.store(0, Release);

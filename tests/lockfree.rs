@@ -1,45 +1,17 @@
 //! The lock-free list and the work list, through their Rust types.
 
+mod support;
+
 use std::collections::{BTreeSet, HashSet};
 use std::sync::atomic::{AtomicIsize, AtomicU64, Ordering::SeqCst};
-use std::sync::{Barrier, LazyLock, Mutex, mpsc};
+use std::sync::{LazyLock, Mutex};
 use std::time::Duration;
 use std::{cmp, thread};
 
 use mylib::lockfree::{List, WorkList, WorkListError};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-
-/// Ends the process if `test` hangs, as a broken list can by forming a cycle.
-fn with_watchdog<R>(test: impl FnOnce() -> R) -> R {
-    let (_running, ended) = mpsc::channel::<()>();
-    let name = thread::current().name().map(String::from);
-    thread::spawn(move || {
-        if ended.recv_timeout(Duration::from_secs(120)) == Err(mpsc::RecvTimeoutError::Timeout) {
-            eprintln!("{name:?} hangs");
-            std::process::abort();
-        }
-    });
-    test()
-}
-
-fn on_threads<R: Send>(threads: usize, body: impl Fn(usize) -> R + Sync) -> Vec<R> {
-    let start = Barrier::new(threads);
-    let run = |id| {
-        start.wait();
-        body(id)
-    };
-    with_watchdog(|| {
-        thread::scope(|scope| {
-            let team: Vec<_> = (0..threads)
-                .map(|id| scope.spawn(move || run(id)))
-                .collect();
-            team.into_iter()
-                .map(|member| member.join().unwrap())
-                .collect()
-        })
-    })
-}
+use support::{on_threads, with_watchdog};
 
 #[derive(Clone, Copy, Debug)]
 enum Call {

@@ -3,6 +3,8 @@
 
 #[path = "../../src/barrier/mod.rs"]
 pub mod barrier;
+#[path = "../../src/classic/mod.rs"]
+pub mod classic;
 #[path = "../../src/lock/mod.rs"]
 pub mod lock;
 #[path = "../../src/rwlock/mod.rs"]

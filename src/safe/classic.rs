@@ -79,7 +79,7 @@ impl<R: RawClassicLock, T: ?Sized> ClassicLock<R, T> {
         })
     }
 
-    /// The first seat that is free.
+    /// The first seat that is free when the search reaches it.
     pub fn any_seat(&self) -> Option<Seat<'_, R, T>> {
         (0..self.threads()).find_map(|id| self.seat(id))
     }

@@ -89,10 +89,12 @@ pub fn heavy_fence() {
 /// From now on any access to an atomic in `object` fails the model.
 pub fn free<T: ?Sized>(object: &T) {
     let start = std::ptr::from_ref(object).addr();
-    machine()
-        .freed
-        .borrow_mut()
-        .push(start..start + size_of_val(object));
+    free_addresses(start..start + size_of_val(object));
+}
+
+/// The same for memory that a model cannot name.
+pub fn free_addresses(addresses: Range<usize>) {
+    machine().freed.borrow_mut().push(addresses);
 }
 
 pub(super) fn assert_alive<T>(atomic: &T) {

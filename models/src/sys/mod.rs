@@ -7,7 +7,9 @@ mod storage;
 
 pub use loom::thread::{yield_now, yield_now as pause};
 pub(crate) use machine::boot;
-pub use machine::{Deadline, cores, free, heavy_fence, let_time_fly, light_fence, now, set_cores};
+pub use machine::{
+    Deadline, cores, free, free_addresses, heavy_fence, let_time_fly, light_fence, now, set_cores,
+};
 pub(crate) use storage::{find_global, global, per_thread};
 
 use crate::wait::Waiting;

@@ -1,0 +1,96 @@
+//! `mylib rmr`, as a user runs it. The counts themselves are tested in the meter's crate.
+
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+use std::process::{Command, Output};
+
+fn run(args: &str) -> Output {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_mylib"));
+    support::with_watchdog(|| command.arg("rmr").args(args.split(' ')).output().unwrap())
+}
+
+fn rows(args: &str) -> String {
+    let output = run(args);
+    assert!(
+        output.status.success() && output.stderr.is_empty(),
+        "{output:?}"
+    );
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+fn the_three_formats_hold_the_same_rows() {
+    let rows = |format| {
+        rows(&format!(
+            "--algorithm kessels,barrier --model dsm --threads 2 --format {format}"
+        ))
+    };
+    let (csv, table) = (rows("csv"), rows("table"));
+    let csv: Vec<Vec<_>> = csv.lines().map(|line| line.split(',').collect()).collect();
+    assert_eq!(
+        csv[0].join(","),
+        "algorithm,model,threads,mean_rmr,max_rmr,critical_path"
+    );
+    assert_eq!(csv[1], ["kessels", "dsm", "2", "9.00", "9", ""]);
+    assert_eq!((csv.len(), csv[2][0]), (3, "barrier"));
+    assert!(csv[2][5].parse::<f64>().unwrap() > 0.0);
+
+    let fields = csv.concat().into_iter().filter(|field| !field.is_empty());
+    assert!(table.split_whitespace().eq(fields), "{table}");
+
+    let json: Vec<serde_json::Value> = serde_json::from_str(&rows("json")).unwrap();
+    assert_eq!(json.len(), 2);
+    for (object, row) in json.iter().zip(&csv[1..]) {
+        for (key, field) in csv[0].iter().zip(row) {
+            match field.parse::<f64>() {
+                Ok(number) => assert_eq!(object[key].as_f64(), Some(number)),
+                Err(_) if field.is_empty() => assert!(object[key].is_null()),
+                Err(_) => assert_eq!(object[key], *field),
+            }
+        }
+    }
+}
+
+#[test]
+fn the_defaults_leave_out_only_what_an_algorithm_cannot_serve() {
+    let count = |args: &str| rows(args).lines().count() - 1;
+    assert_eq!(count("--threads 2"), 13 * 2);
+    assert_eq!(count("--threads 3"), 11 * 2);
+    assert_eq!(count("--algorithm peterson"), 2);
+    assert_eq!(count("--algorithm mcs --model cc"), 10);
+}
+
+#[test]
+fn the_seed_alone_decides_the_counts() {
+    let table = |seed| rows(&format!("--threads 19 --seed {seed}"));
+    assert_eq!(table(5), table(5));
+    assert_ne!(table(5), table(6));
+}
+
+#[test]
+fn bad_options_are_refused_before_any_row_is_printed() {
+    for (args, cause) in [
+        ("--threads 2,1025", "1 to 1024 threads"),
+        ("--threads 0", "1 to 1024 threads"),
+        ("--threads -4", "1 to 1024 threads"),
+        ("--threads 99999999999999999999", "1 to 1024 threads"),
+        ("--threads 2,,4", "1 to 1024 threads"),
+        (
+            "--algorithm mcs,kessels --threads 2,3",
+            "kessels takes 1 to 2 threads, not 3",
+        ),
+        ("--algorithm graunke_thakkar", "graunke-thakkar"),
+        ("--model numa", "cc, dsm"),
+        ("--section 0", "--section"),
+        ("--format xml", "table, csv, json"),
+    ] {
+        let output = run(args);
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            !output.status.success() && output.stdout.is_empty(),
+            "{args}: {output:?}"
+        );
+        assert!(message.contains(cause), "{args}: {message}");
+    }
+}

@@ -3,7 +3,7 @@
 use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::wait::{Bell, Channel, Crowd};
+use crate::wait::{self, Bell, Channel, Crowd};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
@@ -72,6 +72,7 @@ unsafe impl RawClassicLock for RawAnderson {
         let valid = &self.valid[next];
         self.bell
             .ring_after(Channel::Turn(next), move || valid.store(1, Release));
+        wait::step_aside();
     }
 
     /// A thread may draw any slot, so no place for one is local to whoever spins on it.

@@ -4,7 +4,7 @@
 use super::register::Register;
 use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
 use crate::sys::atomic::AtomicU64;
-use crate::wait::{Bell, Channel, Crowd};
+use crate::wait::{self, Bell, Channel, Crowd};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
@@ -72,6 +72,7 @@ unsafe impl RawClassicLock for RawBakery {
         let mine = &self.customers[id as usize];
         self.bell
             .ring_after(Channel::Turn(id as usize), || mine.wants.write_last(0));
+        wait::step_aside();
     }
 
     fn local_memory(&self, id: u32) -> Range<usize> {

@@ -4,7 +4,7 @@
 use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::wait::{Bell, Channel, Crowd};
+use crate::wait::{self, Bell, Channel, Crowd};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
@@ -62,6 +62,7 @@ unsafe impl RawClassicLock for RawGraunkeThakkar {
         self.bell.ring_after(Channel::Turn(id as usize), move || {
             bit.store(flipped, Release)
         });
+        wait::step_aside();
     }
 
     /// Any thread may come next, so no place for a bit is local to whoever spins on it.

@@ -4,7 +4,7 @@
 
 use super::register::Register;
 use super::{CreateError, RawClassicLock, addresses_of, check_count};
-use crate::wait::{Bell, Channel, Crowd};
+use crate::wait::{self, Bell, Channel, Crowd};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
@@ -56,6 +56,7 @@ unsafe impl RawClassicLock for RawKessels {
         let (me, other) = (id as usize, id as usize ^ 1);
         self.bell
             .ring_after(Channel::Turn(other), || self.sides[me].wants.write_last(0));
+        wait::step_aside();
     }
 
     fn local_memory(&self, id: u32) -> Range<usize> {

@@ -2,7 +2,7 @@
 
 use super::register::Register;
 use super::{CreateError, RawClassicLock, addresses_of, check_count};
-use crate::wait::{Bell, Channel, Crowd};
+use crate::wait::{self, Bell, Channel, Crowd};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
@@ -53,6 +53,7 @@ unsafe impl RawClassicLock for RawPeterson {
         let (me, other) = (id as usize, id as usize ^ 1);
         self.bell
             .ring_after(Channel::Turn(other), || self.shared.wants[me].write_last(0));
+        wait::step_aside();
     }
 
     /// Both threads spin on `victim`, so no place for it is local to both.

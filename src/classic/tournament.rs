@@ -138,6 +138,7 @@ unsafe impl RawClassicLock for RawTournament {
         }
         // Pairs with `drain`.
         is_leaving.store(0, Release);
+        wait::step_aside();
     }
 
     fn drain(&self) {

@@ -79,7 +79,7 @@ models! {
     bakery: RawBakery, twice 1, three 1;
     anderson: RawAnderson, twice 2, three 2;
     graunke_thakkar: RawGraunkeThakkar, twice 2, three 2;
-    tournament: RawTournament, twice 3, three 1;
+    tournament: RawTournament, twice 3, three 2;
 }
 
 #[test]

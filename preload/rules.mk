@@ -3,6 +3,12 @@ all: build/lib/libmylib_preload.so
 build/lib/libmylib_preload.so: cargo-build
 	@$(call stage,libmylib_preload.so,755)
 
+# Cancellation and the profile unwind through the preload. With `panic = "abort"`, older compilers
+# leave out the tables for that.
+ifeq ($(shell [ "$$($(CARGO) --version | cut -d. -f2)" -lt 92 ] 2>/dev/null && echo old),old)
+export RUSTFLAGS += -C force-unwind-tables=yes
+endif
+
 # `make bench-preload BENCH_ARGS='sysbench -- --runs 3'` runs a part; see preload/bench.
 .PHONY: bench-preload
 bench-preload: build/bin/mylib build/lib/libmylib_preload.so

@@ -81,8 +81,17 @@ static void flood(int locks, bool with_waits) {
     }
 }
 
+/* As a JIT compiler does. The table holds one common entry, and describes no function. */
+static void register_code(void) {
+    void __register_frame(void *);
+    static uint32_t table[] = {12, 0, 0x78010001, 0x10, 0};
+    __register_frame(table);
+}
+
 int main(int argc, char **argv) {
     const char *scene = argc > 1 ? argv[1] : "plain";
+    if (strcmp(scene, "jit") == 0)
+        register_code();
     if (strcmp(scene, "crowd") == 0) {
         make_wait(first_caller, &busy_mutex);
         run_threads(300, hammer, NULL);

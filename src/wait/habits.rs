@@ -3,32 +3,31 @@
 use crate::sys;
 use std::cell::Cell;
 
-/// How one way of waiting has fared. After n failures in a row it is left out of the next
-/// 2^(n-1) - 1 waits, so trying it again costs little on average.
+/// How one way of waiting has fared. A failure is two marks against it, and a success takes one
+/// off, since a failure wastes more than a success saves. After a failure that leaves n marks, it
+/// is left out of the next 2^(n-2) - 1 waits, so trying it again costs little on average.
 #[derive(Default)]
 pub struct Record {
-    failures: Cell<u16>,
+    marks: Cell<u16>,
     waits_to_skip: Cell<u16>,
 }
 
 impl Record {
-    /// Runs `attempt`, with the number of failures so far, unless this wait is one to skip.
+    /// Runs `attempt`, with the marks so far, unless this wait is one to skip.
     #[inline]
-    pub fn attempt(&self, most_failures: u16, attempt: impl FnOnce(u16) -> bool) -> Option<bool> {
+    pub fn attempt(&self, most_marks: u16, attempt: impl FnOnce(u16) -> bool) -> Option<bool> {
         if let Some(left) = self.waits_to_skip.get().checked_sub(1) {
             self.waits_to_skip.set(left);
             return None;
         }
-        let succeeded = attempt(self.failures.get());
-        let failures = if succeeded {
-            0
+        let marks = self.marks.get();
+        let succeeded = attempt(marks);
+        if succeeded {
+            self.marks.set(marks.saturating_sub(1));
         } else {
-            most_failures.min(self.failures.get() + 1)
-        };
-        self.failures.set(failures);
-        // One failure may be chance.
-        self.waits_to_skip
-            .set((1 << failures) / 2 - u16::from(failures != 0));
+            self.marks.set(most_marks.min(marks + 2));
+            self.waits_to_skip.set((1 << self.marks.get()) / 4 - 1);
+        }
         Some(succeeded)
     }
 }
@@ -38,6 +37,8 @@ pub struct Habits {
     pub spins: Record,
     pub yields: Record,
     pub back_offs: Record,
+    /// Nanoseconds of yielding that this thread has earned by waits that ended awake.
+    pub credit: Cell<u64>,
     /// How many waits in a queue have ended in a yield since one last ended in a spin.
     pub turns_by_yielding: Cell<u8>,
     /// When the last back-off ended, and the pause that it had reached.

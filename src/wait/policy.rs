@@ -20,15 +20,21 @@ const BRIEF_SPIN: u64 = 1_000;
 const LOOKS_PER_READING: u32 = 16;
 /// Some obstacles take milliseconds of spinning to clear: the kernel, or a hypervisor, has put the
 /// two threads on one core, and leaves them there for as long as they take turns to sleep. So from
-/// this many failures on, a spin doubles in length as it halves in frequency. The waste stays near
-/// a microsecond for each wait.
-const FAILURES_BEFORE_LONG_SPINS: u16 = 6;
-/// The most failures that count. The longest spin is 5 ms, in one wait out of 4096.
-const MOST_FAILED_SPINS: u16 = 13;
+/// this many marks on its record, a spin doubles in length as it halves in frequency. The waste
+/// stays near a microsecond for each wait.
+const MARKS_BEFORE_LONG_SPINS: u16 = 7;
+/// The longest spin is 5 ms, in one wait out of 4096.
+const MOST_MARKS_FOR_SPINS: u16 = 14;
 /// Yields and back-offs that keep failing are tried in one wait out of 64.
-const MOST_FAILURES: u16 = 7;
+const MOST_MARKS: u16 = 8;
 
-/// The most yields in one wait. It bounds the CPU time of a wait that turns out long.
+/// One sleep can start a long run of them, so threads that have been meeting awake ride out a
+/// peer's hiccup by yielding. Each such wait earns this many nanoseconds for each thread in it, a
+/// small part of what it saved, up to a limit of about a time slice.
+const CREDIT_PER_THREAD: u64 = 500;
+const MOST_CREDIT: u64 = 3_000_000;
+
+/// The most yields in one wait, apart from credit. It bounds the CPU time of a wait that turns out long.
 const MOST_YIELDS: u32 = 24;
 /// A queue passes the core round until the right thread has it. With more waiters per core than
 /// this, waking that thread directly is quicker.
@@ -80,29 +86,39 @@ pub fn linger(crowd: Crowd, deadline: Option<&Deadline>, mut done: impl FnMut() 
     if let Some(outcome) = without_policy(&mut done) {
         return outcome;
     }
+    let habits = habits();
     let has_time = || !deadline.is_some_and(Deadline::has_passed);
     let threads = crowd.threads();
-    if threads <= sys::cores() {
-        let long_spin = |failures: u16| {
-            let time = SPIN << failures.saturating_sub(FAILURES_BEFORE_LONG_SPINS);
-            spin(time, &mut done, has_time)
+    let has_spun = threads <= sys::cores() && {
+        let long_spin = |marks: u16| {
+            spin(
+                SPIN << marks.saturating_sub(MARKS_BEFORE_LONG_SPINS),
+                &mut done,
+                has_time,
+            )
         };
-        let outcome = habits().spins.attempt(MOST_FAILED_SPINS, long_spin);
-        if outcome.unwrap_or_else(|| spin(BRIEF_SPIN, &mut done, has_time)) {
-            habits().turns_by_yielding.set(0);
-            return true;
-        }
-    }
-    let pass_core = |_| yields::yield_until(threads, MOST_YIELDS, has_time, done);
-    let succeeded = crowd.is_worth_yielding_to()
+        let outcome = habits.spins.attempt(MOST_MARKS_FOR_SPINS, long_spin);
+        outcome.unwrap_or_else(|| spin(BRIEF_SPIN, &mut done, has_time))
+    };
+    let pass_core =
+        |_| yields::yield_until(threads, MOST_YIELDS, habits.credit.get(), has_time, done);
+    if has_spun {
+        habits.turns_by_yielding.set(0);
+    } else if !(crowd.is_worth_yielding_to()
         && yields::are_allowed()
-        && habits().yields.attempt(MOST_FAILURES, pass_core) == Some(true);
-    if succeeded && matches!(crowd, Crowd::Queue(_)) {
-        habits()
+        && habits.yields.attempt(MOST_MARKS, pass_core) == Some(true))
+    {
+        habits.credit.set(0);
+        return false;
+    } else if let Crowd::Queue(_) = crowd {
+        habits
             .turns_by_yielding
-            .set(habits().turns_by_yielding.get().saturating_add(1));
+            .set(habits.turns_by_yielding.get().saturating_add(1));
     }
-    succeeded
+    habits
+        .credit
+        .set(MOST_CREDIT.min(habits.credit.get() + CREDIT_PER_THREAD * u64::from(threads)));
+    true
 }
 
 /// For a lock that serves in order to call after each release.
@@ -162,7 +178,7 @@ pub fn back_off(mut done: impl FnMut() -> bool) -> bool {
             pause *= 2;
         }
     };
-    let outcome = habits.back_offs.attempt(MOST_FAILURES, |_| retry_for(SPIN));
+    let outcome = habits.back_offs.attempt(MOST_MARKS, |_| retry_for(SPIN));
     outcome.unwrap_or_else(|| retry_for(BRIEF_SPIN))
 }
 

@@ -2,8 +2,8 @@
 //!
 //! Among threads that are all waiting, a yield passes the core on several times faster than a
 //! sleep and a wake-up. Beside a busy program it gives away a whole time slice. So each yield is
-//! timed, and a late one bans yielding in the whole process: briefly at first, since it may have
-//! been a hiccup, and for longer each time that the first yields after a ban are late too.
+//! timed. One late yield may be a hiccup; a second soon after bans yielding in the whole process,
+//! for longer each time that the first yields after a ban are late too.
 
 use crate::sys;
 use crate::sys::atomic::AtomicU64;
@@ -14,13 +14,12 @@ const LATE: u64 = 600_000;
 /// ...plus this many for each of our own waiters that had a turn on the core meanwhile.
 const TURN: u64 = 5_000;
 
-/// The first ban is this many times as long as the late yield took. Then its growth, and the
-/// longest. Trying again costs a slice of 1 to 4 ms, so beside a program that stays busy the loss
-/// soon falls below 1%.
-const FIRST_BAN: u64 = 2;
+/// Each ban is this many times the last, or the late yield, up to the longest. Trying again costs a
+/// slice of 1 to 4 ms, so beside a program that stays busy the loss soon falls below 1%.
 const BAN_GROWTH: u64 = 8;
 const LONGEST_BAN: u64 = 1_000_000_000;
-/// A late yield that began within this many nanoseconds of a ban's end has the same cause.
+/// A late yield that began within this many nanoseconds of the last one, or of a ban's end, has the
+/// same cause.
 const RELAPSE: u64 = 4_000_000;
 
 /// Advice only, so its accesses need no ordering and may race.
@@ -38,21 +37,24 @@ pub fn are_allowed() -> bool {
     sys::now() >= ban()[0].ends.load(Relaxed)
 }
 
-/// Yields up to `most` times, for a wait among `threads`. Returns whether `done` came true.
+/// Yields up to `most` times, or for `credit` nanoseconds if that is longer, in a wait among
+/// `threads`. Returns whether `done` came true.
 #[inline]
 pub fn yield_until(
     threads: u32,
     most: u32,
+    credit: u64,
     has_time: impl Fn() -> bool,
     mut done: impl FnMut() -> bool,
 ) -> bool {
     let [ban] = ban();
     let late = LATE + TURN * u64::from(threads / sys::cores());
     let mut before = sys::now();
-    for _ in 0..most {
-        if before < ban.ends.load(Relaxed) || !has_time() {
-            break;
-        }
+    let credit_ends = before + credit;
+    let mut yields = 0;
+    while (yields < most || before < credit_ends) && before >= ban.ends.load(Relaxed) && has_time()
+    {
+        yields += 1;
         sys::yield_now();
         let after = sys::now();
         if after - before > late {
@@ -86,13 +88,10 @@ impl Ban {
             return;
         };
         let length = if since_last_ban < RELAPSE {
-            self.length.load(Relaxed) * BAN_GROWTH
+            (self.length.load(Relaxed).max(returned - yielded) * BAN_GROWTH).min(LONGEST_BAN)
         } else {
             0
         };
-        let length = length
-            .max(FIRST_BAN * (returned - yielded))
-            .min(LONGEST_BAN);
         self.length.store(length, Relaxed);
         self.ends.store(returned + length, Relaxed);
     }

@@ -191,19 +191,25 @@ static void pass_and_destroy(void *id) {
     kind->destroy(lock);
 }
 
+/* The thread that this wakes takes the core from it in the middle of its unlock. */
+static void release_meekly(void *id) {
+    sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){0});
+    kind->unlock(lock, as_id(id));
+}
+
 TEST_KINDS(the_next_owner_may_destroy_the_lock, 0, KINDS) {
-    /* Freeing then unmaps, and on one core the thread that is woken usually runs at once. */
+    /* Freeing the lock's arrays then unmaps them. */
     mallopt(M_MMAP_THRESHOLD, 0);
     cpu_set_t one_core;
     CPU_ZERO(&one_core);
     CPU_SET(sched_getcpu(), &one_core);
     CHECK_EQ(sched_setaffinity(0, sizeof one_core, &one_core), 0);
-    for (int round = 0; round < 20; round++) {
+    for (int round = 0; round < 3; round++) {
         int last = create(2048) - 1;
         served_count = 0;
         kind->lock(lock, 0);
         test_thread_t *heir = spawn_blocked(pass_and_destroy, as_arg(last));
-        kind->unlock(lock, 0);
+        join(spawn(release_meekly, as_arg(0)));
         join(heir);
         CHECK_EQ(served_count, 1);
     }

@@ -10,10 +10,11 @@
 //! history says that the reads will repay it.
 
 use super::state::{MODE, Mode, ONE_READER, State, WAITING};
-use super::{RawRwLock, WITHDRAWN, slots};
+use super::{RawRwLock, slots, topic};
 use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
 use crate::sys::atomic::{AtomicU8, AtomicU16, fence};
 use crate::sys::{self, Deadline};
+use crate::wait::Channel::Topics;
 use crate::wait::Crowd;
 use std::cell::Cell;
 
@@ -149,10 +150,12 @@ impl RawRwLock {
                 Mode::Counted => return true,
                 Mode::Withdrawing => {
                     let has_ended = || self.load().mode() != Mode::Withdrawing;
-                    if !self
-                        .bell
-                        .wait_until(WITHDRAWN, Crowd::UNKNOWN, deadline, has_ended)
-                    {
+                    if !self.bell.wait_until(
+                        Topics(topic::WITHDRAWN),
+                        Crowd::UNKNOWN,
+                        deadline,
+                        has_ended,
+                    ) {
                         return false;
                     }
                 }
@@ -183,7 +186,8 @@ impl RawRwLock {
     }
 
     fn end_withdrawal(&self, update: impl Fn(State) -> State) {
-        self.bell
-            .ring_after(WITHDRAWN, || self.update(|state| Some(update(state))));
+        self.bell.ring_after(Topics(topic::WITHDRAWN), || {
+            self.update(|state| Some(update(state)))
+        });
     }
 }

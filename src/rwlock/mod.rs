@@ -19,17 +19,21 @@ pub use read::Admission;
 use crate::lock::RawMutex;
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, SeqCst};
-use crate::wait::{Channel, ForkStamp, RmwBell};
+use crate::wait::{ForkStamp, RmwBell};
 use bias::History;
 use state::{HUNGRY, Mode, State, WAITING, WRITER};
 
-/// Readers wait here for writers to leave or to give up.
-const READERS: Channel = Channel::Topics(1);
-/// The writer at the head of the line waits here for the lock to empty.
-const FIRST_WRITER: Channel = Channel::Topics(2);
-const READERS_AND_WRITER: Channel = Channel::Topics(1 | 2);
-/// For the end of a withdrawal.
-const WITHDRAWN: Channel = Channel::Topics(4);
+/// What threads sleep for on the bell, as bits of a `Channel::Topics`.
+mod topic {
+    /// Readers: no writer holds the lock or waits for it. They also wake when their patience ends.
+    pub const NO_WRITERS: usize = 1;
+    /// Readers that are out of patience, or pass waiting writers: some writer has left.
+    pub const A_WRITER_LEFT: usize = 2;
+    /// The writer at the head of the line: the lock is empty.
+    pub const EMPTY: usize = 4;
+    /// A withdrawal has ended.
+    pub const WITHDRAWN: usize = 8;
+}
 
 /// A readers-writer lock. Zero is unlocked.
 ///

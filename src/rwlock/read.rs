@@ -2,10 +2,11 @@
 
 use super::slots::{self, Slot};
 use super::state::{HUNGRY, MODE, Mode, ONE_HUNGRY, ONE_READER, State, WAITING, WRITER};
-use super::{FIRST_WRITER, READERS, RawRwLock, held, lay_out_of_line};
+use super::{RawRwLock, held, lay_out_of_line, topic};
 use crate::sys::atomic::Ordering::SeqCst;
 use crate::sys::atomic::fence;
 use crate::sys::{self, Deadline};
+use crate::wait::Channel::Topics;
 use crate::wait::{self, Patience};
 use std::time::Duration;
 
@@ -161,16 +162,30 @@ impl RawRwLock {
         if (admission == Admission::PastWriters && enter()) || wait::back_off(enter) {
             return true;
         }
-        if admission == Admission::BehindWriters && (seems_to_be_reading || held::has_overflowed())
-        {
-            // If this thread is among the readers, no writer can get in. Give one time to.
-            let entered = self
-                .bell
-                .sleep_until(READERS, Some(&Deadline::after(DOUBT)), enter);
-            if entered || (self.history.writes() == writes && self.read_again()) {
-                return true;
-            }
-        }
+        let sleep_for = |time| {
+            self.bell.sleep_until(
+                Topics(topic::NO_WRITERS),
+                Some(&Deadline::after(time)),
+                enter,
+            )
+        };
+        let entered = admission == Admission::BehindWriters
+            && if seems_to_be_reading || held::has_overflowed() {
+                // If this thread is among the readers, no writer can get in. Give one time to.
+                sleep_for(DOUBT) || (self.history.writes() == writes && self.read_again())
+            } else {
+                deadline.is_none() && sleep_for(Patience::LIMIT)
+            };
+        entered || self.read_impatiently(enter, (patience, writes), deadline)
+    }
+
+    /// Turns hungry once the patience has run out and a writer has entered, both since the arrival.
+    fn read_impatiently(
+        &self,
+        enter: impl Fn() -> bool,
+        (patience, writes): (Patience, u16),
+        deadline: Option<&Deadline>,
+    ) -> bool {
         let become_hungry = || {
             patience.has_run_out()
                 && self.history.writes() != writes
@@ -179,10 +194,12 @@ impl RawRwLock {
                 })
         };
         let mut entered = false;
-        let is_in_time = self.bell.sleep_until(READERS, deadline, || {
-            entered = enter();
-            entered || become_hungry()
-        });
+        let is_in_time = self
+            .bell
+            .sleep_until(Topics(topic::A_WRITER_LEFT), deadline, || {
+                entered = enter();
+                entered || become_hungry()
+            });
         entered || (is_in_time && self.read_hungrily(deadline))
     }
 
@@ -190,12 +207,16 @@ impl RawRwLock {
     fn read_hungrily(&self, deadline: Option<&Deadline>) -> bool {
         let enter = || self.count_reader(WRITER, ONE_HUNGRY);
         let entered = enter()
-            || self
-                .bell
-                .wait_until(READERS, wait::Crowd::UNKNOWN, deadline, enter);
+            || self.bell.wait_until(
+                Topics(topic::A_WRITER_LEFT),
+                wait::Crowd::UNKNOWN,
+                deadline,
+                enter,
+            );
         if !entered {
-            self.bell
-                .ring_after(FIRST_WRITER, || self.state.fetch_sub(ONE_HUNGRY, SeqCst));
+            self.bell.ring_after(Topics(topic::EMPTY), || {
+                self.state.fetch_sub(ONE_HUNGRY, SeqCst)
+            });
         }
         entered
     }
@@ -257,7 +278,7 @@ impl RawRwLock {
             let leave = || self.change(state, State(state.0 - ONE_READER));
             let admits_writer = state.readers() == 1 && state.has(WAITING);
             if if admits_writer {
-                self.bell.ring_after(FIRST_WRITER, leave)
+                self.bell.ring_after(Topics(topic::EMPTY), leave)
             } else {
                 leave()
             } {

@@ -1,9 +1,11 @@
 //! Taking and releasing the write lock.
 
-use super::state::{MODE, ONE_WAITING, State, WRITER};
-use super::{FIRST_WRITER, READERS, READERS_AND_WRITER, RawRwLock};
+use super::RawRwLock;
+use super::state::{MODE, ONE_WAITING, State, WAITING, WRITER};
+use super::topic::{A_WRITER_LEFT, EMPTY, NO_WRITERS};
 use crate::sys::Deadline;
 use crate::sys::atomic::Ordering::SeqCst;
+use crate::wait::Channel::Topics;
 use crate::wait::{self, Crowd};
 use std::time::Duration;
 
@@ -46,11 +48,11 @@ impl RawRwLock {
         self.settle();
         // Retrying unannounced lets the threads that are running get on undisturbed.
         let mut entered = false;
-        if !self.load().has(MODE) {
+        if !self.load().has(MODE | WAITING) {
             wait::back_off(|| {
                 let state = self.load();
                 entered = state == State(0) && self.write_at_once();
-                entered || state.has(MODE)
+                entered || state.has(MODE | WAITING)
             });
         }
         entered || self.write_in_line(deadline)
@@ -70,7 +72,7 @@ impl RawRwLock {
             let entered = enter()
                 || self
                     .bell
-                    .wait_until(FIRST_WRITER, Crowd::UNKNOWN, deadline, enter);
+                    .wait_until(Topics(EMPTY), Crowd::UNKNOWN, deadline, enter);
             self.line.unlock();
             entered
         };
@@ -78,7 +80,9 @@ impl RawRwLock {
             self.history.note_write();
         } else {
             self.bell
-                .ring_after(READERS, || self.state.fetch_sub(ONE_WAITING, SeqCst));
+                .ring_after(Topics(NO_WRITERS | A_WRITER_LEFT), || {
+                    self.state.fetch_sub(ONE_WAITING, SeqCst)
+                });
         }
         entered
     }
@@ -86,8 +90,16 @@ impl RawRwLock {
     /// Releases the write lock.
     #[inline(always)]
     pub fn unlock_write(&self) {
-        self.bell.ring_after(READERS_AND_WRITER, || {
-            self.state.fetch_and(!WRITER, SeqCst);
-        });
+        // With writers waiting, patient readers would only wake to go back to sleep. Should the last
+        // of those writers give up just now, the readers wake when their patience ends.
+        let patient_readers = if self.load().has(WAITING) {
+            0
+        } else {
+            NO_WRITERS
+        };
+        self.bell
+            .ring_after(Topics(patient_readers | A_WRITER_LEFT | EMPTY), || {
+                self.state.fetch_and(!WRITER, SeqCst);
+            });
     }
 }

@@ -26,9 +26,7 @@ macro_rules! lock {
             fn try_with(&self, section: impl FnOnce()) -> bool {
                 let ($lock, $node) = (self, &McsNode::default());
                 // SAFETY: as above.
-                unsafe { $try }
-                    .then(|| unsafe { (section(), $release) })
-                    .is_some()
+                unsafe { $try.then(|| (section(), $release)).is_some() }
             }
         }
     };

@@ -31,6 +31,9 @@ const RECORDS_TO_CHECK: usize = sys::scale(8, 1);
 /// A thread that found the table full looks again after this many reads.
 const READS_BEFORE_RETRY: u32 = 1 << 14;
 
+/// A process id has 22 bits, and starts at bit 32 of a thread's identity.
+const GENERATION_SHIFT: u32 = 54;
+
 /// A claim is 0, or the lock's address plus one of these in the three bits that alignment spares:
 /// MOVED once the read lock is in the count, and until then a number for the claiming process.
 const STAGE: usize = 7;
@@ -130,13 +133,16 @@ fn take_record() -> Option<&'static Record> {
         return None;
     }
     let [usage] = usage();
-    let me = sys::thread_identity();
+    // A descendant can have this process's id, and one of its threads under a new id. Mixed into
+    // the bits that ids never reach, the generation makes that thread another process's.
+    let generation = u64::from(sys::fork_generation()) << GENERATION_SHIFT;
+    let me = sys::thread_identity() ^ generation;
     let used = usage.records.load(Relaxed);
     let abandoned = (0..used.min(RECORDS_TO_CHECK))
         .map(|_| usage.next_to_check.fetch_add(1, Relaxed) % used)
         .find(|&index| {
             let owner = owners()[index].load(Relaxed);
-            sys::has_exited(owner)
+            sys::has_exited(owner ^ generation)
                 && owners()[index]
                     .compare_exchange(owner, me, Relaxed, Relaxed)
                     .is_ok()

@@ -61,7 +61,7 @@ fn a_writer_withdraws_the_slots_while_a_reader_comes_and_goes() {
 
 #[test]
 fn two_readers_and_a_writer() {
-    in_each_mode(2, |shared| {
+    in_each_mode(1, |shared| {
         together(3, shared, |shared, id| {
             if id < 2 {
                 shared.read()

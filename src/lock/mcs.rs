@@ -3,7 +3,6 @@
 //! The owner's place at the head of the queue is usually its node. It can also be a stand-in
 //! inside the lock, as in the K42 variant, so that the node need not outlive the wait.
 
-use crate::sys;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
 use crate::wait::{self, Bell, Channel, Crowd, ForkStamp};
@@ -46,7 +45,6 @@ impl RawMcsLock {
     /// A lock is always taken with a node, or always without.
     #[inline]
     pub unsafe fn lock(&self, node: &McsNode) {
-        sys::prefetch_for_write(self);
         // SAFETY: the caller's promise.
         self.settled(move |lock| unsafe { lock.join_queue(node) });
     }
@@ -63,6 +61,7 @@ impl RawMcsLock {
         }
     }
 
+    #[cold]
     #[inline(never)]
     unsafe fn wait_behind(&self, predecessor: *mut McsNode, node: &McsNode) {
         node.granted.store(0, Relaxed);
@@ -219,6 +218,7 @@ impl RawMcsLock {
             .is_ok()
     }
 
+    #[cold]
     #[inline(never)]
     unsafe fn grant(&self, next: &AtomicPtr<McsNode>) {
         let successor = self.successor(next);

@@ -41,7 +41,9 @@ impl Spinlock {
         }
         let take = || self.0.load(Relaxed) == FREE && self.take();
         let mut nap = FIRST_NAP;
-        if wait::back_off(take) || wait::linger(Crowd::UNKNOWN, None, take) {
+        if wait::back_off(wait::Contest::Exclusive, take)
+            || wait::linger(Crowd::UNKNOWN, None, take)
+        {
             return 0;
         }
         while !wait::spin_briefly(take) {

@@ -96,7 +96,9 @@ impl RawMutex {
         loop {
             let has_time = !deadline.is_some_and(Deadline::has_passed);
             if has_time
-                && wait::back_off(|| self.take(self.state.load(Relaxed), is_impatient, owed))
+                && wait::back_off(wait::Contest::Exclusive, || {
+                    self.take(self.state.load(Relaxed), is_impatient, owed)
+                })
             {
                 return true;
             }

@@ -159,7 +159,9 @@ impl RawRwLock {
         let writes = self.history.writes();
         let patience = Patience::start();
         let enter = || self.count_reader(admission.obstacles(), 0);
-        if (admission == Admission::PastWriters && enter()) || wait::back_off(enter) {
+        if (admission == Admission::PastWriters && enter())
+            || wait::back_off(wait::Contest::Shared, enter)
+        {
             // A read that only collided with other reads is the best reason to turn the slots on.
             if self.history.writes() == writes && !self.load().has(MODE) {
                 self.note_counted_read();

@@ -49,7 +49,7 @@ impl RawRwLock {
         // Retrying unannounced lets the threads that are running get on undisturbed.
         let mut entered = false;
         if !self.load().has(MODE | WAITING) {
-            wait::back_off(|| {
+            wait::back_off(wait::Contest::Shared, || {
                 let state = self.load();
                 entered = state == State(0) && self.write_at_once();
                 entered || state.has(MODE | WAITING)

@@ -41,7 +41,7 @@ pub struct Habits {
     pub credit: Cell<u64>,
     /// How many waits in a queue have ended in a yield since one last ended in a spin.
     pub turns_by_yielding: Cell<u8>,
-    /// When the last back-off ended, and the pause that it had reached.
+    /// When the last back-off ended, and the first pause of the next if that comes soon.
     pub backed_off_at: Cell<u64>,
     pub pause: Cell<u64>,
 }

@@ -16,7 +16,7 @@ mod yields;
 
 pub use bell::{Bell, Channel, RmwBell};
 pub use fork::ForkStamp;
-pub use policy::{Crowd, Patience, back_off, linger, poll, spin_briefly, step_aside};
+pub use policy::{Contest, Crowd, Patience, back_off, linger, poll, spin_briefly, step_aside};
 pub use watch::Watch;
 
 use crate::sys::atomic::AtomicU32;

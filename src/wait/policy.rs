@@ -38,7 +38,7 @@ const MOST_CREDIT: u64 = 3_000_000;
 const MOST_YIELDS: u32 = 24;
 /// A queue passes the core round until the right thread has it. With more waiters per core than
 /// this, waking that thread directly is quicker.
-const YIELDING_QUEUE_PER_CORE: u32 = 6;
+const YIELDING_QUEUE_PER_CORE: u32 = 8;
 
 /// A thread is in a convoy when it has had to yield for this many turns in a row.
 const CONVOY: u8 = 3;
@@ -140,10 +140,19 @@ fn leave_convoy() {
     yields::yield_to_workers(YIELDS_TO_LEAVE_CONVOY);
 }
 
+/// What a successful try says about a hot lock.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Contest {
+    /// If first tries succeed, the lock is mostly free and its users gain by running side by side.
+    Exclusive,
+    /// Nothing: readers succeed even while they do little but pass the cache line back and forth.
+    Shared,
+}
+
 /// Like [`linger`], for a lock that goes to whoever asks at the right moment. Each try takes the
 /// cache line from the owner, so the tries are ever further apart.
 #[inline]
-pub fn back_off(mut done: impl FnMut() -> bool) -> bool {
+pub fn back_off(contest: Contest, mut done: impl FnMut() -> bool) -> bool {
     if let Some(outcome) = without_policy(&mut done) {
         return outcome;
     }
@@ -155,11 +164,12 @@ pub fn back_off(mut done: impl FnMut() -> bool) -> bool {
         let start = sys::now();
         let is_hot = start - habits.backed_off_at.get() < HOT;
         let mut pause = if is_hot {
-            habits.pause.get() * 2
+            habits.pause.get().max(FIRST_PAUSE)
         } else {
             FIRST_PAUSE
         };
         let mut now = start;
+        let mut has_failed = false;
         loop {
             pause = pause.min(LONGEST_PAUSE);
             let next_try = now + pause;
@@ -169,13 +179,17 @@ pub fn back_off(mut done: impl FnMut() -> bool) -> bool {
             }
             if done() {
                 habits.backed_off_at.set(now);
-                habits.pause.set(pause);
+                let has_room = contest == Contest::Exclusive && !has_failed;
+                habits
+                    .pause
+                    .set(if has_room { pause / 2 } else { pause * 2 });
                 return true;
             }
             if now - start >= time {
                 return false;
             }
             pause *= 2;
+            has_failed = true;
         }
     };
     let outcome = habits.back_offs.attempt(MOST_MARKS, |_| retry_for(SPIN));

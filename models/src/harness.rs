@@ -1,6 +1,7 @@
 //! What every model needs.
 
 use crate::sys;
+use crate::sys::script::{self, Slice};
 use loom::cell::UnsafeCell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -29,6 +30,32 @@ pub fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
     });
 }
 
+/// Runs `model` with its threads taking turns in that `order`. Each of the turns that are listed in
+/// `preempted` is cut short after every number of accesses up to `longest`.
+pub fn check_order(order: &[usize], preempted: &[usize], longest: usize, model: fn()) {
+    for mut choice in 0..longest.pow(preempted.len() as u32) {
+        let accesses = usize::MAX;
+        let mut slices = Vec::from_iter(order.iter().map(|&thread| Slice { thread, accesses }));
+        for &turn in preempted {
+            slices[turn].accesses = 1 + choice % longest;
+            choice /= longest;
+        }
+        run_script(slices, model);
+    }
+}
+
+/// Runs `model` once, with no stale reads.
+fn run_script(slices: Vec<Slice>, model: fn()) {
+    let mut builder = loom::model::Builder::new();
+    builder.max_branches = MOST_BRANCHES;
+    builder.check(move || {
+        loom::stop_exploring();
+        sys::boot(0);
+        script::follow(&slices);
+        model();
+    });
+}
+
 /// Runs `body` with each id below `threads`, all at once, and gives back what they shared.
 pub fn together<S: 'static>(
     threads: usize,
@@ -37,13 +64,14 @@ pub fn together<S: 'static>(
 ) -> Rc<S> {
     // Loom's threads take turns on one real thread, and its own `Arc` would add ordering.
     let shared = Rc::new(shared);
+    (0..threads).for_each(|id| script::set_runnable(id, true));
     let others: Vec<_> = (1..threads)
         .map(|id| {
             let shared = Rc::clone(&shared);
-            loom::thread::spawn(move || body(&shared, id))
+            loom::thread::spawn(move || script::act(id, || body(&shared, id)))
         })
         .collect();
-    body(&shared, 0);
+    script::act(0, || body(&shared, 0));
     for other in others {
         other.join().unwrap();
     }

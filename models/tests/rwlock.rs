@@ -2,7 +2,7 @@
 
 use mylib_models::rwlock::{Admission, RawRwLock};
 use mylib_models::sys::{self, Deadline};
-use mylib_models::{Data, check, together};
+use mylib_models::{Data, check, check_order, together};
 use std::time::Duration;
 
 #[derive(Default)]
@@ -226,5 +226,25 @@ fn readers_that_pass_writers_still_exclude_them() {
             shared.lock.unlock();
         })
         .assert_free_after(1);
+    });
+}
+
+/// Thread 0 is about to turn the slots on. Thread 1 does so first, and is about to use one when a
+/// timed writer withdraws them and gives up. Thread 0 then goes on, in the midst of thread 1's read.
+#[test]
+fn a_reader_that_turns_the_slots_on_late_drops_no_other_reader() {
+    check_order(&[0, 1, 2, 1, 0, 1], &[0, 1, 3], 24, || {
+        together(3, Shared::after_reads(0), |shared, id| match id {
+            0 => shared.read(),
+            1 => {
+                shared.read();
+                shared.lock.read();
+                assert!(!shared.lock.try_write(), "a writer beside a reader");
+                shared.lock.unlock();
+            }
+            _ if shared.lock.write_until(Some(&soon())) => shared.lock.unlock(),
+            _ => {}
+        })
+        .assert_free_after(0);
     });
 }

@@ -112,7 +112,11 @@ impl RawRwLock {
             if !leave_counted_for(Mode::Withdrawing) {
                 return;
             }
-            slots::collect(self.address(), || {});
+            // Another thread may have turned the slots on since the first test, and then a mark
+            // may be a live reader's. The state's `SeqCst` changes have published its `since`.
+            if self.history.since.load(Relaxed) == NEVER {
+                slots::collect(self.address(), || {});
+            }
             self.end_withdrawal(|state| state.with_mode(Mode::Counted));
         }
         self.history

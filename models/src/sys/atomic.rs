@@ -1,6 +1,7 @@
 //! Loom's atomics, which here also notice a use after free.
 
 use super::machine::{assert_alive, machine};
+use super::script::take_turn;
 use Ordering::Relaxed;
 pub use loom::sync::atomic::{Ordering, fence};
 use std::marker::PhantomData;
@@ -80,6 +81,7 @@ impl<T> Default for Atomic<T> {
 macro_rules! arithmetic {
     ($($name:ident),*) => {$(
         pub fn $name(&self, value: T, order: Ordering) -> T {
+            take_turn();
             let old = self.word.$name(value.to_bits(), order);
             self.newest.$name(value.to_bits(), Relaxed);
             self.checked(old)
@@ -99,6 +101,7 @@ impl<T: Bits> Atomic<T> {
 
     /// May read an old value, until the execution has used up its stale reads.
     pub fn load(&self, order: Ordering) -> T {
+        take_turn();
         let stale_reads = &machine().stale_reads;
         if stale_reads.get() == 0 {
             return self.latest(order);
@@ -123,6 +126,7 @@ impl<T: Bits> Atomic<T> {
         success: Ordering,
         failure: Ordering,
     ) -> Result<T, T> {
+        take_turn();
         let result = self
             .word
             .compare_exchange(old.to_bits(), new.to_bits(), success, failure);

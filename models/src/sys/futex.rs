@@ -4,6 +4,7 @@ use super::Deadline;
 use super::atomic::AtomicU32;
 use super::atomic::Ordering::Relaxed;
 use super::machine::machine;
+use super::script::{set_runnable, take_turn, this_thread};
 use loom::thread::{self, Thread};
 use std::cell::RefCell;
 
@@ -18,11 +19,13 @@ struct Sleeper {
     word: *const AtomicU32,
     mask: u32,
     thread: Thread,
+    id: usize,
     is_parked: bool,
 }
 
 pub fn wait(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
     let kernel = &machine().kernel;
+    take_turn();
     kernel.entry.fetch_add(1, Relaxed);
     if word.latest(Relaxed) != expected {
         return true;
@@ -33,13 +36,16 @@ pub fn wait(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadli
         word,
         mask,
         thread: me,
+        id: this_thread(),
         is_parked: deadline.is_none(),
     });
     let Some(deadline) = deadline else {
+        set_runnable(this_thread(), false);
         thread::park();
         return true;
     };
     // Other threads may run here, and wake this one before its time is up.
+    take_turn();
     kernel.entry.fetch_add(1, Relaxed);
     let timed_out = kernel
         .sleepers
@@ -53,6 +59,7 @@ pub fn wait(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadli
 
 pub fn wake(word: *const AtomicU32, count: u32, mask: u32) -> usize {
     let kernel = &machine().kernel;
+    take_turn();
     kernel.entry.fetch_add(1, Relaxed);
     let matches = |sleeper: &mut Sleeper| sleeper.word == word && sleeper.mask & mask != 0;
     let woken: Vec<_> = kernel
@@ -62,6 +69,7 @@ pub fn wake(word: *const AtomicU32, count: u32, mask: u32) -> usize {
         .take(count as usize)
         .collect();
     for sleeper in woken.iter().filter(|sleeper| sleeper.is_parked) {
+        set_runnable(sleeper.id, true);
         sleeper.thread.unpark();
     }
     woken.len()

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
 
-const MOST_THREADS: usize = 4;
+pub(super) const MOST_THREADS: usize = 4;
 
 /// Loom sees none of this but the atomics, so the rest adds no ordering between threads.
 #[derive(Default)]
@@ -21,6 +21,7 @@ pub(super) struct Machine {
     pub(super) stale_reads: Cell<usize>,
     /// A light fence synchronises through its thread's word, and a heavy one through all of them.
     fences: [AtomicU32; MOST_THREADS],
+    pub(super) script: super::script::Script,
     pub(super) kernel: super::futex::Kernel,
     pub(super) globals: super::storage::Globals,
 }

@@ -3,6 +3,7 @@
 pub mod atomic;
 pub mod futex;
 mod machine;
+pub(crate) mod script;
 mod storage;
 
 pub use loom::thread::{yield_now, yield_now as pause};

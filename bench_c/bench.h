@@ -14,8 +14,9 @@ enum { MAX_THREADS = 4096, MAX_ROUNDS = 99, MAX_CONTENDERS = 16, MAX_TARGETS = 6
 
 /* contenders.c: every lock and barrier that can be measured. */
 
-enum kind { EXCLUSIVE, READ_WRITE, BARRIER };
+enum kind { EXCLUSIVE, READ_WRITE, BARRIER, SHAPE };
 
+struct run;
 struct worker;
 
 struct contender {
@@ -28,6 +29,10 @@ struct contender {
     bool only_spins;   /* needs a core per thread, so is left out of crowded rows unless asked for */
     bool allocates;    /* has memory for each thread, so is not made into a table */
     bool by_name_only; /* joins a row only as its target, or when asked for */
+    bool preloaded;    /* runs under the preload */
+    /* For a shape: makes what depends on the row, and counts the writes that reached the data. */
+    void (*furnish)(struct run *);
+    uint64_t (*count_writes)(const struct run *);
     struct contender *next;
 };
 
@@ -42,6 +47,9 @@ bool is_built_in(const char *name);
 
 /* rows.c: the workloads and their targets. */
 
+/* What a ratio compares: wall and CPU time for an operation, and two percentiles of a latency. */
+enum cost { TIME, CPU, MEDIAN, P99, COSTS };
+
 struct target {
     const char *peer;
     double ratio;
@@ -55,6 +63,10 @@ struct row {
     int locks;
     int neighbours; /* busy processes */
     int episodes;   /* a barrier's fixed count; 0 to run by the clock */
+    int a, b;       /* a shape's parameters */
+    bool one_core;
+    bool preload;       /* the subject is the preload, not the library's own API */
+    double least_share; /* the target for the subject's slowest thread; 0 for none */
     struct target targets[MAX_TARGETS];
 };
 
@@ -64,9 +76,27 @@ struct rows {
 };
 
 void add_row(struct rows *, struct row);
+/* Adds it for the API and for the preload. */
+void add_shape_rows(struct rows *, struct row);
 struct rows standard_rows(void);
+/* The ratio to reach against this peer; 0 for none. */
+double target_for(const struct row *, const struct contender *peer, enum cost);
 void name_row(const struct row *, char name[NAME_SIZE]);
 bool row_matches(const struct row *, const char *pattern);
+
+/* shapes/catalogue.c: the workloads that are shaped like applications. */
+
+struct shape {
+    const char *name, *summary;
+    int a, b; /* the defaults; 0 for a parameter that it lacks */
+    int least_threads, least_a, most_b; /* 0 for no limit */
+    bool has_latency;
+};
+
+/* NULL if this family is no shape. */
+const struct shape *find_shape(const char *name);
+void print_shapes(void);
+void check_shape_row(const struct row *);
 
 /* options.c */
 
@@ -77,7 +107,8 @@ struct words {
 
 struct options {
     struct rows rows;
-    const char *subject;
+    const char *subject; /* NULL for each row's own */
+    const char *preload;
     struct words peers; /* empty for each row's usual peers */
     int run_ms, timeout_ms;
     int rounds; /* 0 for the default */
@@ -86,30 +117,49 @@ struct options {
 };
 
 struct options parse_options(int argc, char **argv);
+const char *subject_of(const struct row *, const struct options *);
 
 /* measure.c: one run, in this process. isolate.c: the same in a child, beside its neighbours. */
 
 enum outcome { OK, WRONG, HUNG, FAILED };
 
+/* A figure that the workload does not have is NAN. */
 struct sample {
     enum outcome outcome;
-    double ns, cpu_ns;    /* wall and CPU time for each operation or episode */
+    double cost[COSTS];   /* in nanoseconds */
     double slowest_share; /* of an even share */
     double longest_wait_ns;
 };
 
 struct sample measure(const struct row *, const struct contender *, int run_ms);
+struct sample measure_shape(const struct row *, const struct contender *, int run_ms);
+/* Measures, writes the sample to a descriptor, and gives an exit status. */
+int report_run(const struct row *, const struct contender *, int run_ms, int reply_to);
 struct sample measure_isolated(const struct row *, const struct contender *, int run_ms,
-                               int timeout_ms);
+                               const struct options *);
+
+/* restart.c: a run in a new image of the harness. */
+
+#define RESTART_FLAG "--serve-run"
+
+const char *default_preload(void);
+_Noreturn void restart_for_run(const struct row *, const struct contender *, int run_ms,
+                               const char *preload, int reply_to);
+int serve_run(void);
 
 /* compare.c: rounds of runs in turn. */
+
+/* A median of the rounds, with their range. It is NAN if there was nothing to go by. */
+struct score {
+    double value, least, most;
+    double target; /* 0 for none */
+};
 
 struct line {
     const struct contender *contender;
     struct sample summary; /* medians, but the longest wait of all rounds */
-    bool has_ratio;
-    double ratio, ratio_min, ratio_max;
-    double target; /* 0 for none */
+    struct score ratios[COSTS]; /* this contender's cost divided by the subject's */
+    struct score share;         /* of its slowest thread */
 };
 
 struct comparison {
@@ -119,6 +169,13 @@ struct comparison {
 };
 
 struct comparison compare(const struct row *, const struct options *);
+
+struct tally {
+    int targets, met;
+};
+
+bool target_met(const struct score *);
+void tally_targets(struct tally *, const struct comparison *);
 
 /* disturbance.c: whether the harness had the cores to itself. */
 
@@ -132,7 +189,6 @@ void warn_if_disturbed(struct core_time since, const char *row_name);
 
 /* output.c */
 
-bool target_met(const struct line *);
 void print_table_heading(const struct options *);
 void print_table_row(const struct comparison *);
 void print_csv_heading(FILE *);
@@ -144,6 +200,7 @@ _Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2))
 void *resize(void *array, size_t count, size_t size);
 uint64_t now_ns(void);
 uint64_t thread_cpu_ns(void);
+uint64_t process_cpu_ns(void);
 void sleep_ns(uint64_t);
 cpu_set_t affinity(void);
 int usable_cores(void);

@@ -1,6 +1,7 @@
 /* Runs a row's contenders in turn, round after round, and pairs their times. */
 #include "bench.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -8,15 +9,31 @@ enum {
     DEFAULT_ROUNDS = 7,
     /* A fixed count of slow episodes takes seconds, and averages out within itself. */
     DEFAULT_FIXED_COUNT_ROUNDS = 3,
-    /* Beside busy neighbours a run must span many time slices. */
-    BUSY_RUN_FACTOR = 3,
+    /* A shape has up to four targets, and tails are noisy. So while one is missed, further batches
+     * are run and pooled with the first. */
+    SHAPE_BATCH_ROUNDS = 5,
+    MOST_SHAPE_BATCHES = 3,
+    /* Beside busy neighbours a run must span many time slices; a percentile needs many waits. */
+    LONG_RUN_FACTOR = 3,
+    /* A share says nothing until each thread has had several time slices. */
+    THREADS_PER_SHARE_RUN = 8,
 };
 
-static double target_for(const struct row *row, const struct contender *contender) {
-    for (const struct target *t = row->targets; t < row->targets + MAX_TARGETS && t->peer; t++)
-        if (find_contender(t->peer, row->family) == contender)
-            return t->ratio;
-    return 0;
+/* A latency below this counts as this much in a ratio: no application can tell the difference. */
+static const double NEGLIGIBLE_NS[COSTS] = {[MEDIAN] = 1500, [P99] = 10000};
+
+static struct line new_line(const struct contender *contender) {
+    struct line line = {.contender = contender, .share.value = NAN};
+    for (enum cost cost = 0; cost < COSTS; cost++)
+        line.ratios[cost].value = NAN;
+    return line;
+}
+
+static struct line new_peer_line(const struct row *row, const struct contender *peer) {
+    struct line line = new_line(peer);
+    for (enum cost cost = 0; cost < COSTS; cost++)
+        line.ratios[cost].target = target_for(row, peer, cost);
+    return line;
 }
 
 static void add_peer(struct comparison *comparison, const struct contender *peer) {
@@ -29,8 +46,7 @@ static void add_peer(struct comparison *comparison, const struct contender *peer
             return;
     if (comparison->count == MAX_CONTENDERS)
         die("a row can have at most %d peers", MAX_CONTENDERS - 1);
-    comparison->lines[comparison->count++] =
-        (struct line){.contender = peer, .target = target_for(row, peer)};
+    comparison->lines[comparison->count++] = new_peer_line(row, peer);
 }
 
 static void add_target_peers(struct comparison *comparison) {
@@ -43,9 +59,9 @@ static void add_usual_peers(struct comparison *comparison) {
     const struct row *row = comparison->row;
     add_peer(comparison, find_contender("glibc", row->family));
     add_target_peers(comparison);
-    if (row->neighbours && row->targets[0].peer)
+    if (row->neighbours && row->targets[0].peer && !find_shape(row->family))
         return; /* These runs are long, and only glibc is the yardstick. */
-    bool crowded = row->threads + row->neighbours > usable_cores();
+    bool crowded = row->threads + row->neighbours > (row->one_core ? 1 : usable_cores());
     for (const struct contender *c = all_contenders(); c; c = c->next)
         if (strcmp(c->family, row->family) == 0 && c != comparison->lines[0].contender &&
             !c->by_name_only && !(c->only_spins && crowded))
@@ -53,8 +69,11 @@ static void add_usual_peers(struct comparison *comparison) {
 }
 
 static void choose_contenders(struct comparison *comparison, const struct options *options) {
-    const char *family = comparison->row->family;
-    comparison->lines[comparison->count++].contender = find_contender(options->subject, family);
+    const struct row *row = comparison->row;
+    const char *family = row->family;
+    struct line *subject = &comparison->lines[comparison->count++];
+    *subject = new_line(find_contender(subject_of(row, options), family));
+    subject->share.target = row->least_share;
     if (options->peers.count == 0)
         add_usual_peers(comparison);
     for (size_t i = 0; i < options->peers.count; i++) {
@@ -73,62 +92,120 @@ static int ascending(const void *a, const void *b) {
     return (x > y) - (x < y);
 }
 
-/* Leaves the values sorted. */
-static double median(double *values, int count) {
+/* Takes the median and the range of those values that are numbers, and reorders them. */
+static void set_score(struct score *score, double *values, int rounds) {
+    int count = 0;
+    for (int i = 0; i < rounds; i++)
+        if (!isnan(values[i]))
+            values[count++] = values[i];
     qsort(values, count, sizeof *values, ascending);
-    return (values[(count - 1) / 2] + values[count / 2]) / 2;
+    score->value = count ? (values[(count - 1) / 2] + values[count / 2]) / 2 : NAN;
+    score->least = count ? values[0] : NAN;
+    score->most = count ? values[count - 1] : NAN;
 }
 
-static struct sample summarise(const struct sample *samples, int rounds) {
-    double ns[MAX_ROUNDS], cpu_ns[MAX_ROUNDS], share[MAX_ROUNDS], longest_wait_ns = 0;
-    for (int i = 0; i < rounds; i++) {
-        ns[i] = samples[i].ns;
-        cpu_ns[i] = samples[i].cpu_ns;
-        share[i] = samples[i].slowest_share;
-        if (samples[i].longest_wait_ns > longest_wait_ns)
-            longest_wait_ns = samples[i].longest_wait_ns;
+static void summarise(struct line *line, const struct sample *samples, int rounds) {
+    double values[MAX_ROUNDS];
+    struct score score;
+    for (enum cost cost = 0; cost < COSTS; cost++) {
+        for (int i = 0; i < rounds; i++)
+            values[i] = samples[i].cost[cost];
+        set_score(&score, values, rounds);
+        line->summary.cost[cost] = score.value;
     }
-    return (struct sample){OK, median(ns, rounds), median(cpu_ns, rounds), median(share, rounds),
-                           longest_wait_ns};
+    for (int i = 0; i < rounds; i++)
+        values[i] = samples[i].longest_wait_ns;
+    set_score(&score, values, rounds);
+    line->summary.longest_wait_ns = score.most;
+    for (int i = 0; i < rounds; i++)
+        values[i] = samples[i].slowest_share;
+    set_score(&line->share, values, rounds);
+    line->summary.slowest_share = line->share.value;
+}
+
+static double felt(const struct sample *sample, enum cost cost) {
+    return sample->cost[cost] < NEGLIGIBLE_NS[cost] ? NEGLIGIBLE_NS[cost] : sample->cost[cost];
 }
 
 static void pair(struct line *line, const struct sample *peer, const struct sample *subject,
                  int rounds) {
     double ratios[MAX_ROUNDS];
-    for (int i = 0; i < rounds; i++)
-        ratios[i] = peer[i].ns / subject[i].ns;
-    line->has_ratio = true;
-    line->ratio = median(ratios, rounds);
-    line->ratio_min = ratios[0];
-    line->ratio_max = ratios[rounds - 1];
+    for (enum cost cost = 0; cost < COSTS; cost++) {
+        for (int i = 0; i < rounds; i++)
+            ratios[i] = felt(&peer[i], cost) / felt(&subject[i], cost);
+        set_score(&line->ratios[cost], ratios, rounds);
+    }
+}
+
+static int run_length_ms(const struct row *row, const struct options *options) {
+    if (row->neighbours || find_shape(row->family))
+        return options->run_ms * LONG_RUN_FACTOR;
+    return options->run_ms * (row->least_share ? 1 + row->threads / THREADS_PER_SHARE_RUN : 1);
+}
+
+typedef struct sample series[MAX_ROUNDS];
+
+static void run_round(struct comparison *comparison, series *samples, const struct options *options) {
+    const struct row *row = comparison->row;
+    const int round = comparison->rounds++, run_ms = run_length_ms(row, options);
+    for (int turn = 0; turn < comparison->count; turn++) {
+        /* Back and forth, so that a drift in the machine favours nobody. */
+        int i = round % 2 ? comparison->count - 1 - turn : turn;
+        struct line *line = &comparison->lines[i];
+        if (line->summary.outcome != OK)
+            continue;
+        samples[i][round] = measure_isolated(row, line->contender, run_ms, options);
+        line->summary.outcome = samples[i][round].outcome;
+    }
+}
+
+static void score_lines(struct comparison *comparison, series *samples) {
+    for (int i = 0; i < comparison->count; i++) {
+        struct line *line = &comparison->lines[i];
+        if (line->summary.outcome != OK)
+            continue;
+        summarise(line, samples[i], comparison->rounds);
+        if (i > 0 && comparison->lines[0].summary.outcome == OK)
+            pair(line, samples[i], samples[0], comparison->rounds);
+    }
+}
+
+bool target_met(const struct score *score) { return score->value >= score->target; }
+
+static void tally_score(struct tally *tally, const struct score *score) {
+    tally->targets += score->target != 0;
+    tally->met += score->target != 0 && target_met(score);
+}
+
+void tally_targets(struct tally *tally, const struct comparison *comparison) {
+    for (int i = 0; i < comparison->count; i++) {
+        tally_score(tally, &comparison->lines[i].share);
+        for (enum cost cost = 0; cost < COSTS; cost++)
+            tally_score(tally, &comparison->lines[i].ratios[cost]);
+    }
 }
 
 struct comparison compare(const struct row *row, const struct options *options) {
-    struct comparison comparison = {.row = row, .rounds = options->rounds};
-    struct sample samples[MAX_CONTENDERS][MAX_ROUNDS];
-    int run_ms = options->run_ms * (row->neighbours ? BUSY_RUN_FACTOR : 1);
-    if (!comparison.rounds)
-        comparison.rounds = row->episodes ? DEFAULT_FIXED_COUNT_ROUNDS : DEFAULT_ROUNDS;
+    struct comparison comparison = {.row = row};
+    series samples[MAX_CONTENDERS];
+    int rounds = options->rounds, batches = 1;
+    if (!rounds && find_shape(row->family)) {
+        rounds = SHAPE_BATCH_ROUNDS;
+        batches = MOST_SHAPE_BATCHES;
+    } else if (!rounds) {
+        rounds = row->episodes ? DEFAULT_FIXED_COUNT_ROUNDS : DEFAULT_ROUNDS;
+    }
     choose_contenders(&comparison, options);
 
-    for (int round = 0; round < comparison.rounds; round++)
-        for (int turn = 0; turn < comparison.count; turn++) {
-            /* Back and forth, so that a drift in the machine favours nobody. */
-            int i = round % 2 ? comparison.count - 1 - turn : turn;
-            struct line *line = &comparison.lines[i];
-            if (line->summary.outcome != OK)
-                continue;
-            samples[i][round] = measure_isolated(row, line->contender, run_ms, options->timeout_ms);
-            line->summary.outcome = samples[i][round].outcome;
-        }
-
-    for (int i = 0; i < comparison.count; i++) {
-        struct line *line = &comparison.lines[i];
-        if (line->summary.outcome != OK)
-            continue;
-        line->summary = summarise(samples[i], comparison.rounds);
-        if (i > 0 && comparison.lines[0].summary.outcome == OK)
-            pair(line, samples[i], samples[0], comparison.rounds);
+    for (int batch = 1;; batch++) {
+        for (int round = 0; round < rounds; round++)
+            run_round(&comparison, samples, options);
+        /* A copy, so that a lock that fails in a later batch keeps no score from this one. */
+        struct comparison scored = comparison;
+        struct tally tally = {0};
+        score_lines(&scored, samples);
+        tally_targets(&tally, &scored);
+        if (batch == batches || tally.met == tally.targets || scored.lines[0].summary.outcome != OK)
+            return scored;
     }
-    return comparison;
 }

@@ -56,8 +56,14 @@ static struct sample await_sample(int pipe, int limit_ms) {
     return sample;
 }
 
+int report_run(const struct row *row, const struct contender *contender, int run_ms, int reply_to) {
+    struct sample sample = contender->kind == SHAPE ? measure_shape(row, contender, run_ms)
+                                                    : measure(row, contender, run_ms);
+    return write(reply_to, &sample, sizeof sample) != sizeof sample;
+}
+
 struct sample measure_isolated(const struct row *row, const struct contender *contender, int run_ms,
-                               int timeout_ms) {
+                               const struct options *options) {
     pid_t *neighbours = resize(NULL, row->neighbours + 1, sizeof *neighbours);
     for (int i = 0; i < row->neighbours; i++)
         neighbours[i] = start_neighbour(i);
@@ -67,12 +73,14 @@ struct sample measure_isolated(const struct row *row, const struct contender *co
         die("cannot make a pipe: %s", strerror(errno));
     pid_t child = fork_dependant();
     if (child == 0) {
-        struct sample sample = measure(row, contender, run_ms);
-        _exit(write(ends[1], &sample, sizeof sample) != sizeof sample);
+        /* Every contender of such a row, so that they all start alike. */
+        if (contender->kind == SHAPE || row->one_core)
+            restart_for_run(row, contender, run_ms, options->preload, ends[1]);
+        _exit(report_run(row, contender, run_ms, ends[1]));
     }
     close(ends[1]);
     int episodes_ms = (int)((int64_t)row->episodes * row->threads / THREAD_EPISODES_PER_MS);
-    struct sample sample = await_sample(ends[0], 2 * run_ms + episodes_ms + timeout_ms);
+    struct sample sample = await_sample(ends[0], 2 * run_ms + episodes_ms + options->timeout_ms);
     close(ends[0]);
 
     for (int i = 0; i < row->neighbours; i++)

@@ -28,7 +28,7 @@ struct lock_calls {
 };
 
 /* Constant for a loop, so that the cheapest workloads pay for no choice that they do not make. */
-enum shape { BARE_READS, BARE_WRITES, GENERAL, GENERAL_TIMED };
+enum loop { BARE_READS, BARE_WRITES, GENERAL, GENERAL_TIMED };
 
 /* One dependent multiply-add, which is also Knuth's 64-bit linear congruential generator. */
 INLINE uint64_t step(uint64_t x) { return x * 6364136223846793005u + 1442695040888963407u; }
@@ -61,10 +61,10 @@ INLINE void end_count(struct worker *me, uint64_t operations) {
 }
 
 /* Passes through critical sections for as long as `phase` lasts, and returns how many. */
-INLINE uint64_t lock_loop(struct worker *me, struct lock_calls calls, enum shape shape,
+INLINE uint64_t lock_loop(struct worker *me, struct lock_calls calls, enum loop loop,
                           enum phase phase) {
     struct run *run = me->run;
-    const bool general = shape >= GENERAL, timed = shape == GENERAL_TIMED;
+    const bool general = loop >= GENERAL, timed = loop == GENERAL_TIMED;
     const int inside = general ? run->row.inside : 0, outside = general ? run->row.outside : 0;
     const uint64_t locks = general ? (uint64_t)run->row.locks : 1;
     const uint64_t write_below = (uint64_t)(run->row.writes / 100 * 0x1p32);
@@ -82,7 +82,7 @@ INLINE uint64_t lock_loop(struct worker *me, struct lock_calls calls, enum shape
         asked_ns = now_ns();
     }
     for (; LOAD(run->phase) == phase; operations++) {
-        bool write = general ? draw(&random) < write_below : shape == BARE_WRITES;
+        bool write = general ? draw(&random) < write_below : loop == BARE_WRITES;
         size_t index = locks > 1 ? draw(&random) * locks >> 32 : 0;
         void *lock = objects + index * calls.size;
         struct guarded *data = &guarded[index];

@@ -5,19 +5,6 @@
 #include <string.h>
 #include <unistd.h>
 
-struct tally {
-    int targets, met, subject_failures;
-};
-
-static void count(struct tally *tally, const struct comparison *comparison) {
-    tally->subject_failures += comparison->lines[0].summary.outcome != OK;
-    for (int i = 1; i < comparison->count; i++)
-        if (comparison->lines[i].target) {
-            tally->targets++;
-            tally->met += target_met(&comparison->lines[i]);
-        }
-}
-
 /* On a terminal the line is there only while its row runs. */
 static struct comparison compare_with_progress(const struct options *options, size_t index) {
     bool shown = !options->quiet, transient = isatty(STDERR_FILENO);
@@ -65,12 +52,15 @@ static void print_tally(const struct tally *tally, const struct options *options
 }
 
 int main(int argc, char **argv) {
+    if (argc == 2 && strcmp(argv[1], RESTART_FLAG) == 0)
+        return serve_run();
     struct options options = parse_options(argc, argv);
     if (options.list) {
         list_rows(&options.rows);
         return 0;
     }
     struct tally tally = {0};
+    int failures = 0;
     FILE *csv = options.csv ? open_csv(options.csv) : NULL;
     bool table = csv != stdout;
     if (table)
@@ -78,7 +68,8 @@ int main(int argc, char **argv) {
     for (size_t i = 0; i < options.rows.count; i++) {
         flush_results();
         struct comparison comparison = compare_with_progress(&options, i);
-        count(&tally, &comparison);
+        tally_targets(&tally, &comparison);
+        failures += comparison.lines[0].summary.outcome != OK;
         if (table)
             print_table_row(&comparison);
         if (csv)
@@ -87,8 +78,8 @@ int main(int argc, char **argv) {
     if (table)
         print_tally(&tally, &options);
     flush_results();
-    if (tally.subject_failures)
-        fprintf(stderr, "bench: %s did not finish correctly in %d of %zu rows\n", options.subject,
-                tally.subject_failures, options.rows.count);
-    return tally.subject_failures != 0;
+    if (failures)
+        fprintf(stderr, "bench: %s did not finish correctly in %d of %zu rows\n",
+                options.subject ? options.subject : "mylib", failures, options.rows.count);
+    return failures != 0;
 }

@@ -3,6 +3,7 @@
 #include "run.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,6 +11,8 @@
 enum { STACK_SIZE = 256 * 1024 };
 
 void *zeroed(size_t count, size_t size) {
+    if (count > (SIZE_MAX - APART) / size)
+        die("cannot allocate %zu objects of %zu bytes", count, size);
     size_t bytes = (count * size + APART - 1) / APART * APART;
     void *memory = aligned_alloc(APART, bytes);
     if (!memory)
@@ -33,7 +36,7 @@ static void *thread_main(void *argument) {
     return NULL;
 }
 
-static struct run *prepare(const struct row *row, const struct contender *contender) {
+struct run *prepare_run(const struct row *row, const struct contender *contender) {
     struct run *run = zeroed(1, sizeof *run);
     run->row = *row;
     run->contender = contender;
@@ -52,7 +55,7 @@ static struct run *prepare(const struct row *row, const struct contender *conten
     return run;
 }
 
-static void start_threads(struct run *run) {
+void start_threads(struct run *run) {
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, STACK_SIZE);
@@ -72,8 +75,14 @@ static void start_threads(struct run *run) {
 
 static void enter(struct run *run, enum phase phase) {
     run->phase = phase;
-    if (run->contender->kind == BARRIER && phase != DONE)
+    if (run->contender->kind == BARRIER)
         await(&run->phase_entered);
+}
+
+void finish_run(struct run *run) {
+    run->phase = DONE;
+    for (int id = 0; id < run->row.threads; id++)
+        pthread_join(run->workers[id].thread, NULL);
 }
 
 /* Returns how long the count took. */
@@ -86,9 +95,7 @@ static uint64_t lead_phases(struct run *run, uint64_t run_ns) {
     run->count_ended_ns = now_ns();
     enter(run, TIME_WAITS);
     sleep_ns(run_ns / 2);
-    enter(run, DONE);
-    for (int id = 0; id < run->row.threads; id++)
-        pthread_join(run->workers[id].thread, NULL);
+    finish_run(run);
     return run->contender->kind == BARRIER ? run->workers[0].wall_ns
                                            : run->count_ended_ns - began_ns;
 }
@@ -106,7 +113,7 @@ static bool result_is_right(const struct run *run) {
 }
 
 struct sample measure(const struct row *row, const struct contender *contender, int run_ms) {
-    struct run *run = prepare(row, contender);
+    struct run *run = prepare_run(row, contender);
     start_threads(run);
     uint64_t wall_ns = lead_phases(run, run_ms * UINT64_C(1000000));
     if (!result_is_right(run))
@@ -128,8 +135,8 @@ struct sample measure(const struct row *row, const struct contender *contender, 
     double operations = contender->kind == BARRIER ? (double)total / row->threads : (double)total;
     return (struct sample){
         .outcome = OK,
-        .ns = wall_ns / operations,
-        .cpu_ns = cpu_ns / operations,
+        .cost = {[TIME] = wall_ns / operations, [CPU] = cpu_ns / operations, [MEDIAN] = NAN,
+                 [P99] = NAN},
         .slowest_share = (double)fewest * row->threads / total,
         .longest_wait_ns = longest_wait_ns,
     };

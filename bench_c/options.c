@@ -1,9 +1,11 @@
 /* The command line, and the rows that it selects or describes. */
 #include "bench.h"
 
+#include <errno.h>
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum {
     DEFAULT_RUN_MS = 60,
@@ -23,14 +25,17 @@ static const char help[] =
     "A row is named like rwlock/t8/w10/20-100/busy: 8 threads, 10% writes, 20 steps inside and\n"
     "100 between sections, busy neighbours. A PATTERN is some of those parts, each a glob:\n"
     "mutex, rwlock/t2, '*barrier/busy', or x1000 for the textbook's barrier experiment.\n"
+    "A workload shaped like an application is named like shape/pool/t5/50-1000, with its A and B.\n"
+    "It is run on mylib's own API, and as shape/.../preload on pthreads under the preload.\n"
     "\n"
     "  -s, --skip LIST      leave out the rows that match these patterns\n"
     "      --with-target    leave out the rows that have no speed target\n"
     "  -p, --peers LIST     LIBRARY or LIBRARY:FAMILY; 'targets' for those with a target,\n"
     "                       'usual' (the default), or 'none'\n"
-    "      --subject NAME   the library that the peers are compared with (mylib)\n"
-    "  -m, --ms N           milliseconds counted in a run (60; thrice that with neighbours)\n"
-    "  -r, --rounds N       runs of each lock (7; 3 with --episodes)\n"
+    "      --subject NAME   the library that the peers are compared with (mylib, or preload)\n"
+    "      --preload FILE   the preload to measure (the one built beside this program)\n"
+    "  -m, --ms N           milliseconds counted in a run (60; thrice that if busy or a shape)\n"
+    "  -r, --rounds N       runs of each lock (7; 3 with --episodes; 5 to 15 for a shape)\n"
     "      --timeout N      milliseconds overdue after which a run has hung (5000)\n"
     "      --csv FILE       write CSV too; '-' writes it instead of the table\n"
     "  -l, --list           print the rows' names, and run nothing\n"
@@ -38,12 +43,14 @@ static const char help[] =
     "  -h, --help           print this\n"
     "\n"
     "Rows of your own:\n"
-    "  -f, --family LIST    which of the families below\n"
+    "  -f, --family LIST    which of the families or shapes below\n"
     "  -t, --threads LIST   (2)\n"
     "  -w, --writes LIST    percent of operations that write (10 for an rwlock, otherwise 100)\n"
     "      --steps LIST     INSIDE/OUTSIDE; a step is a multiply-add, about 1 ns (0/0)\n"
     "      --locks LIST     size of a table of locks, picked from at random (1)\n"
     "      --episodes N     time exactly N barriers\n"
+    "      --params LIST    A/B for a shape\n"
+    "      --one-core       confine each run to one core\n"
     "  -b, --busy[=N]       run N busy processes alongside (one on each core)\n"
     "\n"
     "Exit status: 0; 1 if the subject hung, failed or gave a wrong result; 2 for other errors.\n"
@@ -51,19 +58,27 @@ static const char help[] =
     "In this build:";
 
 struct grid {
-    struct words families, threads, writes, steps, locks;
+    struct words families, threads, writes, steps, locks, params;
     int episodes, neighbours;
+    bool one_core;
 };
 
 static void print_help(void) {
     const char *library = "";
     fputs(help, stdout);
     for (const struct contender *c = all_contenders(); c; c = c->next) {
+        if (c->kind == SHAPE)
+            continue;
         if (strcmp(library, c->library) != 0)
             printf("\n  %-12s", library = c->library);
         printf(" %s", c->family);
     }
-    putchar('\n');
+    fputs("\n\nShapes, with their default A/B, on", stdout);
+    for (const struct contender *c = all_contenders(); c; c = c->next)
+        if (strcmp(c->family, "queue") == 0)
+            printf(" %s", c->library);
+    puts(":");
+    print_shapes();
 }
 
 static void add_words(struct words *words, char *list) {
@@ -91,13 +106,13 @@ static double percentage(const char *text) {
     return value;
 }
 
-static void set_steps(struct row *row, char *text) {
+static void set_pair(const char *option, const char *form, char *text, int *first, int *second) {
     char *separator = strpbrk(text, "/-");
     if (!separator || separator == text)
-        die("--steps: '%s' is not INSIDE/OUTSIDE, such as 20/100", text);
+        die("%s: '%s' is not %s, such as 20/100", option, text, form);
     *separator = '\0';
-    row->inside = whole_number("--steps", text, 0, MAX_STEPS);
-    row->outside = whole_number("--steps", separator + 1, 0, MAX_STEPS);
+    *first = whole_number(option, text, 0, MAX_STEPS);
+    *second = whole_number(option, separator + 1, 0, MAX_STEPS);
     *separator = '/';
 }
 
@@ -107,8 +122,10 @@ static void adopt_targets(struct row *row, const struct rows *standard) {
     name_row(row, name);
     for (size_t i = 0; i < standard->count; i++) {
         name_row(&standard->at[i], other);
-        if (strcmp(name, other) == 0)
+        if (strcmp(name, other) == 0) {
             memcpy(row->targets, standard->at[i].targets, sizeof row->targets);
+            row->least_share = standard->at[i].least_share;
+        }
     }
 }
 
@@ -126,29 +143,41 @@ static void add_grid_rows(struct rows *rows, const struct grid *grid, const char
     if (!find_family(family))
         die("--family: there is no '%s'; --help lists them", family);
     enum kind kind = find_family(family)->kind;
-    if (kind == BARRIER && (grid->writes.count || grid->steps.count || grid->locks.count))
+    const struct shape *shape = find_shape(family);
+    if (!shape && grid->params.count)
+        die("--params is for shapes, not for %s", family);
+    if ((kind == BARRIER || shape) && (grid->writes.count || grid->steps.count || grid->locks.count))
         die("--writes, --steps and --locks do not apply to %s", family);
     if (kind != BARRIER && grid->episodes)
         die("--episodes is for barriers, not for %s", family);
 
     size_t combinations = choices(&grid->threads) * choices(&grid->writes) *
-                          choices(&grid->steps) * choices(&grid->locks);
+                          choices(&grid->steps) * choices(&grid->locks) * choices(&grid->params);
     for (size_t i = 0; i < combinations; i++) {
         struct row row = {.family = family, .threads = 2, .locks = 1,
                           .writes = kind == EXCLUSIVE ? 100 : kind == READ_WRITE ? 10 : 0,
-                          .neighbours = grid->neighbours, .episodes = grid->episodes};
+                          .neighbours = grid->neighbours, .episodes = grid->episodes,
+                          .a = shape ? shape->a : 0, .b = shape ? shape->b : 0,
+                          .one_core = grid->one_core};
         size_t rest = i;
         char *word;
         if ((word = pick(&grid->locks, &rest)))
             row.locks = whole_number("--locks", word, 1, MAX_LOCKS);
         if ((word = pick(&grid->steps, &rest)))
-            set_steps(&row, word);
+            set_pair("--steps", "INSIDE/OUTSIDE", word, &row.inside, &row.outside);
+        if ((word = pick(&grid->params, &rest)))
+            set_pair("--params", "A/B", word, &row.a, &row.b);
         if ((word = pick(&grid->writes, &rest)))
             row.writes = percentage(word);
         if ((word = pick(&grid->threads, &rest)))
             row.threads = whole_number("--threads", word, 1, MAX_THREADS);
         adopt_targets(&row, standard);
-        add_row(rows, row);
+        if (shape) {
+            check_shape_row(&row);
+            add_shape_rows(rows, row);
+        } else {
+            add_row(rows, row);
+        }
     }
 }
 
@@ -156,7 +185,7 @@ static struct rows candidate_rows(const struct grid *grid) {
     struct rows standard = standard_rows(), own = {0};
     if (grid->families.count == 0) {
         if (grid->threads.count || grid->writes.count || grid->steps.count || grid->locks.count ||
-            grid->episodes || grid->neighbours)
+            grid->params.count || grid->episodes || grid->neighbours || grid->one_core)
             die("rows of your own need --family; to pick standard rows, give a pattern such as "
                 "rwlock/t8 or busy");
         return standard;
@@ -222,8 +251,28 @@ static void check_subject(const char *name, const struct row *row) {
         die("--locks: %s is measured as a single lock only", subject->family);
 }
 
+const char *subject_of(const struct row *row, const struct options *options) {
+    return options->subject ? options->subject : row->preload ? "preload" : "mylib";
+}
+
+static bool uses_preload(const struct row *row, const struct options *options) {
+    bool used = find_contender(subject_of(row, options), row->family)->preloaded;
+    for (size_t i = 0; i < options->peers.count; i++) {
+        const struct contender *peer = find_contender(options->peers.at[i], row->family);
+        used |= peer && peer->preloaded;
+    }
+    return used;
+}
+
+static void check_row(const struct row *row, const struct options *options) {
+    check_subject(subject_of(row, options), row);
+    if (!options->list && uses_preload(row, options) && access(options->preload, R_OK) != 0)
+        die("cannot read the preload %s: %s", options->preload, strerror(errno));
+}
+
 struct options parse_options(int argc, char **argv) {
-    enum { SUBJECT = 256, WITH_TARGET, TIMEOUT, CSV, STEPS, LOCKS, EPISODES };
+    enum { SUBJECT = 256, WITH_TARGET, TIMEOUT, CSV, STEPS, LOCKS, EPISODES, PARAMS, ONE_CORE,
+           PRELOAD };
     static const struct option known[] = {
         {"skip", required_argument, NULL, 's'},        {"peers", required_argument, NULL, 'p'},
         {"subject", required_argument, NULL, SUBJECT}, {"ms", required_argument, NULL, 'm'},
@@ -235,10 +284,12 @@ struct options parse_options(int argc, char **argv) {
         {"locks", required_argument, NULL, LOCKS},     {"busy", optional_argument, NULL, 'b'},
         {"episodes", required_argument, NULL, EPISODES},
         {"with-target", no_argument, NULL, WITH_TARGET},
+        {"params", required_argument, NULL, PARAMS},   {"one-core", no_argument, NULL, ONE_CORE},
+        {"preload", required_argument, NULL, PRELOAD},
         {NULL, 0, NULL, 0},
     };
     struct options options = {
-        .subject = "mylib", .run_ms = DEFAULT_RUN_MS, .timeout_ms = DEFAULT_TIMEOUT_MS};
+        .preload = default_preload(), .run_ms = DEFAULT_RUN_MS, .timeout_ms = DEFAULT_TIMEOUT_MS};
     struct grid grid = {0};
     struct words wanted = {0}, skipped = {0};
     bool with_target = false;
@@ -261,6 +312,9 @@ struct options parse_options(int argc, char **argv) {
         case STEPS: add_words(&grid.steps, optarg); break;
         case LOCKS: add_words(&grid.locks, optarg); break;
         case EPISODES: grid.episodes = whole_number("--episodes", optarg, 1, MAX_EPISODES); break;
+        case PARAMS: add_words(&grid.params, optarg); break;
+        case ONE_CORE: grid.one_core = true; break;
+        case PRELOAD: options.preload = optarg; break;
         case 'b':
             grid.neighbours =
                 optarg ? whole_number("--busy", optarg, 0, MAX_NEIGHBOURS) : usable_cores();
@@ -278,6 +332,6 @@ struct options parse_options(int argc, char **argv) {
     for (size_t i = 0; i < options.peers.count; i++)
         check_peer(options.peers.at[i], &options.rows);
     for (size_t i = 0; i < options.rows.count; i++)
-        check_subject(options.subject, &options.rows.at[i]);
+        check_row(&options.rows.at[i], &options);
     return options;
 }

@@ -2,9 +2,14 @@
 #include "bench.h"
 
 #include <gnu/libc-version.h>
+#include <math.h>
 #include <string.h>
 
-#define COLUMNS "%-27s %-15s %8s %8s %7s %9s %7s %-13s %s\n"
+#define NAMES "%-38s %-15s "
+#define FIGURES "%8s %8s %7s %9s "
+/* As wide as FIGURES. */
+#define REMARK "%-35s "
+#define SCORE "%7s %-13s %s\n"
 
 static const char *const outcomes[] = {
     [OK] = "ok", [WRONG] = "wrong", [HUNG] = "hung", [FAILED] = "failed"};
@@ -24,48 +29,89 @@ static struct cell three_digits(double value, const char *unit) {
 static struct cell duration(double ns) {
     static const char *const units[] = {" ns", " us", " ms", " s "};
     size_t unit = 0;
+    if (isnan(ns))
+        return (struct cell){""};
     for (; ns >= 999.5 && unit + 1 < COUNT_OF(units); unit++)
         ns /= 1000;
     return three_digits(ns, units[unit]);
 }
 
-bool target_met(const struct line *line) { return line->has_ratio && line->ratio >= line->target; }
+static struct cell percentage(double share) {
+    struct cell cell = {""};
+    if (!isnan(share))
+        snprintf(cell.text, sizeof cell.text, "%.0f%%", 100 * share);
+    return cell;
+}
 
-static const char *verdict(const struct line *line) {
-    return !line->target || !line->has_ratio ? "" : target_met(line) ? "met" : "missed";
+static const char *verdict(const struct score *score) {
+    return !score->target || isnan(score->value) ? "" : target_met(score) ? "met" : "missed";
 }
 
 void print_table_heading(const struct options *options) {
+    const char *subject = options->subject ? options->subject : "mylib";
     int cores = usable_cores();
     printf("%d usable core%s, glibc %s.%s\n", cores, cores == 1 ? "" : "s", gnu_get_libc_version(),
            cores == 1 ? " The targets are meant for two cores or more." : "");
-    printf("Ratio: the peer's time divided by %s's, so above 1 %s is faster.\n", options->subject,
-           options->subject);
+    printf("Ratio: the peer's time divided by %s's, so above 1 %s is faster.\n", subject, subject);
     printf("Time and CPU are for one operation; in an xN row, for all N barriers.\n\n");
-    printf(COLUMNS, "row", "lock", "time", "CPU", "slowest", "max wait", "ratio", "spread",
-           "target");
+    printf(NAMES FIGURES SCORE, "row", "lock", "time", "CPU", "slowest", "max wait", "ratio",
+           "spread", "target");
+}
+
+static void print_ratio(const struct score *ratio) {
+    char spread[2 * sizeof(struct cell)] = "", target[32] = "";
+    bool known = !isnan(ratio->value);
+    if (known)
+        snprintf(spread, sizeof spread, "%s-%s", three_digits(ratio->least, "").text,
+                 three_digits(ratio->most, "").text);
+    if (ratio->target)
+        snprintf(target, sizeof target, "%gx %s", ratio->target, verdict(ratio));
+    printf(SCORE, known ? three_digits(ratio->value, "x").text : "", spread, target);
+}
+
+static void print_share(const struct score *share) {
+    char spread[2 * sizeof(struct cell)], target[2 * sizeof(struct cell)];
+    snprintf(spread, sizeof spread, "%s-%s", percentage(share->least).text,
+             percentage(share->most).text);
+    snprintf(target, sizeof target, "%s %s", percentage(share->target).text, verdict(share));
+    printf(NAMES REMARK SCORE, "", "", "  slowest thread's share", percentage(share->value).text,
+           spread, target);
+}
+
+/* The further lines that a shape has under each contender. */
+static void print_shape_costs(const struct line *line) {
+    static const char *const labels[COSTS] = {
+        [CPU] = "CPU", [MEDIAN] = "median latency", [P99] = "99th percentile"};
+    for (enum cost cost = CPU; cost < COSTS; cost++) {
+        char remark[NAME_SIZE];
+        if (isnan(cost == CPU ? line->ratios[CPU].value : line->summary.cost[cost]))
+            continue;
+        snprintf(remark, sizeof remark, "  %-15s %8s", labels[cost],
+                 duration(line->summary.cost[cost]).text);
+        printf(NAMES REMARK, "", "", remark);
+        print_ratio(&line->ratios[cost]);
+    }
 }
 
 static void print_line(const char *heading, const struct row *row, const struct line *line) {
     const struct sample *sample = &line->summary;
-    char lock[NAME_SIZE], share[16], spread[2 * sizeof(struct cell)] = "", target[32] = "";
+    char lock[NAME_SIZE];
     bool same_family = strcmp(line->contender->family, row->family) == 0;
     snprintf(lock, sizeof lock, "%s%s%s", line->contender->library, same_family ? "" : ":",
              same_family ? "" : line->contender->family);
     if (sample->outcome != OK) {
-        printf("%-27s %-15s %8s\n", heading, lock, outcomes[sample->outcome]);
+        printf(NAMES "%8s\n", heading, lock, outcomes[sample->outcome]);
         return;
     }
-    snprintf(share, sizeof share, "%.0f%%", 100 * sample->slowest_share);
-    if (line->has_ratio)
-        snprintf(spread, sizeof spread, "%s-%s", three_digits(line->ratio_min, "").text,
-                 three_digits(line->ratio_max, "").text);
-    if (line->target)
-        snprintf(target, sizeof target, "%gx %s", line->target, verdict(line));
     int count = row->episodes ? row->episodes : 1;
-    printf(COLUMNS, heading, lock, duration(sample->ns * count).text,
-           duration(sample->cpu_ns * count).text, share, duration(sample->longest_wait_ns).text,
-           line->has_ratio ? three_digits(line->ratio, "x").text : "", spread, target);
+    printf(NAMES FIGURES, heading, lock, duration(sample->cost[TIME] * count).text,
+           duration(sample->cost[CPU] * count).text, percentage(sample->slowest_share).text,
+           duration(sample->longest_wait_ns).text);
+    print_ratio(&line->ratios[TIME]);
+    if (line->share.target)
+        print_share(&line->share);
+    if (line->contender->kind == SHAPE)
+        print_shape_costs(line);
 }
 
 void print_table_row(const struct comparison *comparison) {
@@ -78,14 +124,26 @@ void print_table_row(const struct comparison *comparison) {
 void print_csv_heading(FILE *file) {
     fputs("row,family,threads,writes_percent,inside,outside,locks,neighbours,episodes,rounds,"
           "role,library,lock,outcome,ns,cpu_ns,slowest_share,longest_wait_ns,"
-          "ratio,ratio_min,ratio_max,target,verdict\n",
+          "ratio,ratio_min,ratio_max,target,verdict,"
+          "cpu_ratio,cpu_ratio_min,cpu_ratio_max,cpu_target,cpu_verdict,"
+          "p50_ratio,p50_ratio_min,p50_ratio_max,p50_target,p50_verdict,"
+          "p99_ratio,p99_ratio_min,p99_ratio_max,p99_target,p99_verdict,"
+          "p50_ns,p99_ns,share_min,share_max,share_target,share_verdict,a,b,one_core\n",
           file);
 }
 
 static void print_number(FILE *file, bool present, double value) {
-    if (present)
+    if (present && !isnan(value))
         fprintf(file, "%.6g", value);
     fputc(',', file);
+}
+
+/* All of it but its value. */
+static void print_range_and_verdict(FILE *file, const struct score *score) {
+    print_number(file, !isnan(score->value), score->least);
+    print_number(file, !isnan(score->value), score->most);
+    print_number(file, score->target != 0, score->target);
+    fprintf(file, "%s,", verdict(score));
 }
 
 void print_csv_row(FILE *file, const struct comparison *comparison) {
@@ -99,14 +157,17 @@ void print_csv_row(FILE *file, const struct comparison *comparison) {
                 row->writes, row->inside, row->outside, row->locks, row->neighbours, row->episodes,
                 comparison->rounds, i == 0 ? "subject" : "peer", line->contender->library,
                 line->contender->family, outcomes[sample->outcome]);
-        print_number(file, sample->outcome == OK, sample->ns);
-        print_number(file, sample->outcome == OK, sample->cpu_ns);
+        print_number(file, sample->outcome == OK, sample->cost[TIME]);
+        print_number(file, sample->outcome == OK, sample->cost[CPU]);
         print_number(file, sample->outcome == OK, sample->slowest_share);
         print_number(file, sample->outcome == OK, sample->longest_wait_ns);
-        print_number(file, line->has_ratio, line->ratio);
-        print_number(file, line->has_ratio, line->ratio_min);
-        print_number(file, line->has_ratio, line->ratio_max);
-        print_number(file, line->target != 0, line->target);
-        fprintf(file, "%s\n", verdict(line));
+        for (enum cost cost = 0; cost < COSTS; cost++) {
+            print_number(file, true, line->ratios[cost].value);
+            print_range_and_verdict(file, &line->ratios[cost]);
+        }
+        print_number(file, sample->outcome == OK, sample->cost[MEDIAN]);
+        print_number(file, sample->outcome == OK, sample->cost[P99]);
+        print_range_and_verdict(file, &line->share);
+        fprintf(file, "%d,%d,%d\n", row->a, row->b, row->one_core);
     }
 }

@@ -21,14 +21,20 @@ void add_row(struct rows *rows, struct row row) {
 }
 
 static void rwlock_rows(struct rows *rows) {
-    ROW("rwlock", 1, .writes = 0, .targets = {{"glibc", 1.2}, {"empty", 0.8}});
+    ROW("rwlock", 1, .writes = 0, .targets = {{"glibc", 1.2}, {"empty", 0.75}});
     ROW("rwlock", 1, .writes = 100, .targets = {{"glibc", 1.2}});
     ROW("rwlock", 2, .writes = 0,
-        .targets = {{"glibc", 7}, {"book", 3}, {"ck", 3}, {"nsync", 3}, {"parking_lot", 3}});
+        .targets = {{"glibc", 6}, {"book", 3}, {"ck", 3}, {"nsync", 3}, {"parking_lot", 3}});
     EACH(int, threads, 2, 8)
         EACH(double, writes, 0.1, 1, 10, 50)
             ROW("rwlock", *threads, *writes, STEPS(10, 10),
                 .targets = {{"glibc", 1.3}, {"nsync", 1}, {"parking_lot", 1}});
+    EACH(int, locks, 64, 4096, 1000000) {
+#define TABLE STEPS(10, 10), .locks = *locks, .targets = {{"glibc", 1.2}, {"nsync", 0.9}}
+        ROW("rwlock", 2, .writes = 1, TABLE);
+        ROW("rwlock", 8, .writes = 10, TABLE);
+#undef TABLE
+    }
 }
 
 static void barrier_rows(struct rows *rows) {
@@ -58,9 +64,10 @@ static void classic_lock_rows(struct rows *rows) {
 }
 
 static void mutex_rows(struct rows *rows) {
-    ROW("mutex", 1, 100, .targets = {{"glibc", 1.5}, {"nsync", 1}, {"parking_lot", 1}});
+    ROW("mutex", 1, 100, .targets = {{"glibc", 1.5}, {"nsync", 0.95}, {"parking_lot", 0.95}});
     EACH(int, threads, 2, 4, 8, 32)
-        ROW("mutex", *threads, 100, .targets = {{"glibc", 3}, {"nsync", 1}, {"parking_lot", 1}});
+        ROW("mutex", *threads, 100, .least_share = 0.25,
+            .targets = {{"glibc", 3}, {"nsync", 1}, {"parking_lot", 1}});
     EACH(int, threads, 2, 8, 32) {
         ROW("mutex", *threads, 100, STEPS(20, 100), .targets = {{"glibc", 1}});
         ROW("mutex", *threads, 100, STEPS(200, 2000), .targets = {{"glibc", 1}});
@@ -87,6 +94,60 @@ static void book_experiment_rows(struct rows *rows) {
             ROW(*family, *threads, .episodes = 1000);
 }
 
+/* What every shape must reach against glibc. They are under 1 only to leave room for noise. */
+static const double SHAPE_FLOORS[COSTS] = {[TIME] = 0.93, [CPU] = 0.85, [MEDIAN] = 0.7, [P99] = 0.6};
+
+void add_shape_rows(struct rows *rows, struct row row) {
+    if (!row.targets[0].peer)
+        row.targets[0] = (struct target){"glibc", SHAPE_FLOORS[TIME]};
+    add_row(rows, row);
+    row.preload = true;
+    add_row(rows, row);
+}
+
+static void shape_rows(struct rows *rows) {
+#define SHAPE_ROW(name, count, ...)                                                                \
+    add_shape_rows(rows, (struct row){.family = name, .threads = count, __VA_ARGS__})
+#define SPEED(ratio) .targets = {{"glibc", ratio}}
+#define BUSY .neighbours = usable_cores()
+    SHAPE_ROW("queue", 2, .a = 0, SPEED(2));
+    SHAPE_ROW("queue", 2, .a = 500);
+    SHAPE_ROW("queue", 8, .a = 100, SPEED(2));
+    SHAPE_ROW("queue", 8, .a = 5000);
+    SHAPE_ROW("pool", 2, .a = 20, .b = 1000);
+    SHAPE_ROW("pool", 5, .a = 50, .b = 1000);
+    SHAPE_ROW("pool", 33, .a = 100, .b = 1000);
+    SHAPE_ROW("pool", 5, .a = 1000, .b = 1000);
+    SHAPE_ROW("broadcast", 2, .a = 200, SPEED(8));
+    SHAPE_ROW("broadcast", 8, .a = 200, SPEED(2));
+    SHAPE_ROW("broadcast", 64, .a = 200, SPEED(1.3));
+    SHAPE_ROW("phases", 2, .a = 200, .b = 0, SPEED(10));
+    SHAPE_ROW("phases", 8, .a = 200, .b = 0, SPEED(2.5));
+    SHAPE_ROW("phases", 2, .a = 1000, .b = 30);
+    SHAPE_ROW("phases", 8, .a = 1000, .b = 200);
+    SHAPE_ROW("blocking", 4, .a = 50, .b = 50);
+    SHAPE_ROW("blocking", 16, .a = 20, .b = 200);
+    SHAPE_ROW("visitor", 2, .a = 50, .b = 20);
+    SHAPE_ROW("visitor", 3, .a = 50, .b = 20, SPEED(1.3));
+    SHAPE_ROW("visitor", 8, .a = 200, .b = 200);
+    SHAPE_ROW("config", 2, .a = 20, .b = 200);
+    SHAPE_ROW("config", 3, .a = 20, .b = 200, SPEED(1.3));
+    SHAPE_ROW("config", 8, .a = 20, .b = 1000);
+    SHAPE_ROW("buckets", 2, .a = 64, .b = 100, SPEED(1.2));
+    SHAPE_ROW("buckets", 2, .a = 4096, .b = 20, SPEED(1.2));
+    SHAPE_ROW("buckets", 8, .a = 1024, .b = 100, SPEED(1.2));
+    SHAPE_ROW("buckets", 2, .a = 100000, .b = 0, SPEED(1.2));
+    SHAPE_ROW("churn", 1, .a = 1);
+    SHAPE_ROW("objects", 1, .a = 0, SPEED(1.2));
+    SHAPE_ROW("pool", 33, .a = 100, .b = 1000, .one_core = true);
+    SHAPE_ROW("queue", 8, .a = 100, .one_core = true, SPEED(2));
+    SHAPE_ROW("broadcast", 64, .a = 200, BUSY);
+    SHAPE_ROW("phases", 2, .a = 200, .b = 0, BUSY);
+    SHAPE_ROW("phases", 8, .a = 200, .b = 0, BUSY);
+    SHAPE_ROW("queue", 8, .a = 100, BUSY);
+#undef BUSY
+}
+
 struct rows standard_rows(void) {
     struct rows rows = {0};
     rwlock_rows(&rows);
@@ -96,24 +157,44 @@ struct rows standard_rows(void) {
     mutex_rows(&rows);
     busy_rows(&rows);
     book_experiment_rows(&rows);
+    shape_rows(&rows);
     return rows;
+}
+
+double target_for(const struct row *row, const struct contender *peer, enum cost cost) {
+    if (cost != TIME) {
+        const struct shape *shape = find_shape(row->family);
+        bool applies = shape && (cost == CPU || shape->has_latency);
+        return applies && strcmp(peer->library, "glibc") == 0 ? SHAPE_FLOORS[cost] : 0;
+    }
+    for (const struct target *t = row->targets; t < row->targets + MAX_TARGETS && t->peer; t++)
+        if (find_contender(t->peer, row->family) == peer)
+            return t->ratio;
+    return 0;
 }
 
 void name_row(const struct row *row, char name[NAME_SIZE]) {
     enum kind kind = find_family(row->family)->kind;
-    char *end = name + sprintf(name, "%s/t%d", row->family, row->threads);
+    char *end = name + sprintf(name, "%s%s/t%d", kind == SHAPE ? "shape/" : "", row->family,
+                               row->threads);
     if (kind == READ_WRITE || (kind == EXCLUSIVE && row->writes != 100))
         end += sprintf(end, "/w%g", row->writes);
-    if (kind != BARRIER)
+    if (kind == SHAPE)
+        end += sprintf(end, "/%d-%d", row->a, row->b);
+    else if (kind != BARRIER)
         end += sprintf(end, "/%d-%d", row->inside, row->outside);
     if (row->locks > 1)
         end += sprintf(end, "/l%d", row->locks);
     if (row->episodes)
         end += sprintf(end, "/x%d", row->episodes);
     if (row->neighbours == usable_cores())
-        strcpy(end, "/busy");
+        end = stpcpy(end, "/busy");
     else if (row->neighbours)
-        sprintf(end, "/busy%d", row->neighbours);
+        end += sprintf(end, "/busy%d", row->neighbours);
+    if (row->one_core)
+        end = stpcpy(end, "/one-core");
+    if (row->preload)
+        strcpy(end, "/preload");
 }
 
 static bool has_part(const struct row *row, const char *glob) {

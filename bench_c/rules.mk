@@ -3,11 +3,12 @@
 BENCH_ARGS ?=
 # The optional peers to look for.
 BENCH_PEERS ?= ck nsync parking_lot
-DEMO_ROWS := rwlock '*barrier' mutex ticket mcs --skip x1000
+DEMO_ROWS := rwlock '*barrier' mutex ticket mcs --skip 'x1000,l[0-9]*'
 
 BENCH_OBJ := build/bench/obj
-BENCH_OBJECTS := $(patsubst bench_c/%.c,$(BENCH_OBJ)/%.o,$(sort $(wildcard bench_c/*.c bench_c/locks/*.c)))
-BENCH_LIBRARIES := build/lib/libmylib.so build/bench/libempty.so \
+BENCH_OBJECTS := $(patsubst bench_c/%.c,$(BENCH_OBJ)/%.o,\
+	$(sort $(wildcard bench_c/*.c bench_c/locks/*.c bench_c/shapes/*.c)))
+BENCH_LIBRARIES := build/lib/libmylib.so build/lib/libmylib_preload.so build/bench/libempty.so \
 	$(if $(filter parking_lot,$(BENCH_PEERS)),build/bench/libparking_lot_peer.so)
 # Aligned, so that where the linker puts a loop does not decide a race between two locks.
 BENCH_CFLAGS = -std=gnu11 -D_GNU_SOURCE -O2 -falign-functions=64 -falign-loops=32 $(CFLAGS) $(STRICT)
@@ -19,7 +20,7 @@ bench_probe_ck = $(call bench_can_link,ck,ck_barrier.h)
 bench_probe_nsync = $(call bench_can_link,nsync,nsync.h)
 bench_probe_parking_lot = echo parking_lot
 bench_link = $(CC) $(CFLAGS) $(LDFLAGS) -pthread $(filter %.o,$^) -o $@ $(LINK_SHARED) \
-	-Lbuild/bench -Wl,-rpath,'$$ORIGIN' -lempty $(addprefix -l,$(bench_found:parking_lot=parking_lot_peer))
+	-Lbuild/bench -Wl,-rpath,'$$ORIGIN' -ldl -lempty $(addprefix -l,$(bench_found:parking_lot=parking_lot_peer))
 
 .PHONY: bench demo test-bench bench-find-peers bench-cargo-build
 
@@ -40,10 +41,11 @@ test-bench: build/bench/bench-faulty build/bench/bench
 build/bench/bench: $(BENCH_OBJECTS) | $(BENCH_LIBRARIES)
 	$(bench_link)
 
-build/bench/bench-faulty: $(BENCH_OBJECTS) $(BENCH_OBJ)/test/faulty.o | $(BENCH_LIBRARIES)
+build/bench/bench-faulty: $(BENCH_OBJECTS) $(BENCH_OBJ)/test/faulty.o $(BENCH_OBJ)/test/faulty_shapes.o \
+	| $(BENCH_LIBRARIES)
 	$(bench_link)
 
-$(BENCH_OBJ)/%.o: bench_c/%.c $(wildcard bench_c/*.h) include/mylib.h $(BENCH_OBJ)/peers
+$(BENCH_OBJ)/%.o: bench_c/%.c $(wildcard bench_c/*.h bench_c/shapes/*.h) include/mylib.h $(BENCH_OBJ)/peers
 	@mkdir -p $(@D)
 	$(CC) $(BENCH_CFLAGS) $(USE_HEADER) $(addprefix -DHAVE_,$(bench_found)) -c $< -o $@
 

@@ -43,6 +43,10 @@ struct worker {
     uint64_t writes, violations; /* in all phases */
     uint64_t operations, wall_ns, cpu_ns; /* in the COUNT phase */
     uint64_t longest_wait_ns;
+    /* For a shape: its operations so far, the sum of the items that it took, and its latencies. */
+    _Atomic uint64_t progress;
+    uint64_t received;
+    struct histogram *waits;
 
     _Alignas(APART) _Atomic uint64_t arrived_at; /* a barrier episode */
     /* Zeroed room for what a lock wants from each thread, such as a queue node. */
@@ -51,5 +55,11 @@ struct worker {
 
 /* Memory on cache lines of its own, already touched so that no fault is left for the count. */
 void *zeroed(size_t count, size_t size);
+
+struct run *prepare_run(const struct row *, const struct contender *);
+/* Returns once all of them have started. */
+void start_threads(struct run *);
+/* Enters DONE, and joins the threads. */
+void finish_run(struct run *);
 
 #endif

@@ -36,6 +36,8 @@ uint64_t now_ns(void) { return read_clock(CLOCK_MONOTONIC); }
 
 uint64_t thread_cpu_ns(void) { return read_clock(CLOCK_THREAD_CPUTIME_ID); }
 
+uint64_t process_cpu_ns(void) { return read_clock(CLOCK_PROCESS_CPUTIME_ID); }
+
 void sleep_ns(uint64_t ns) {
     struct timespec left = {(time_t)(ns / NS_PER_SECOND), (long)(ns % NS_PER_SECOND)};
     while (nanosleep(&left, &left) != 0 && errno == EINTR)

@@ -23,8 +23,10 @@ run() {
 # lines CONDITION: counts the results for which an awk condition holds. f("ns") is a field.
 lines() {
     awk -F, "function f(name) { return \$column[name] }
+        function at_least(least, value) { return value < least ? least : value }
         NR == 1 { for (i = 1; i <= NF; i++) column[\$i] = i; next }
-        f(\"role\") == \"subject\" { subject_ns = f(\"ns\") }
+        f(\"role\") == \"subject\" { subject_ns = f(\"ns\"); subject_cpu_ns = f(\"cpu_ns\")
+            subject_p99_ns = f(\"p99_ns\") }
         $1 { count++ }
         END { print count + 0 }" "$dir/out"
 }
@@ -45,7 +47,10 @@ every_family_runs_and_its_ratios_add_up() {
     expect 0 'f("outcome") != "ok" || !(f("ns") > 0)'
     expect 0 'f("role") == "peer" && (f("ratio") * subject_ns / f("ns") - 1) ^ 2 > 1e-8'
     expect 0 'f("target") != "" && (f("verdict") == "met") != (f("ratio") >= f("target"))'
-    expect 1 'f("row") == "rwlock/t2/w0/0-0" && f("library") == "glibc" && f("target") == 7'
+    expect 1 'f("row") == "rwlock/t2/w0/0-0" && f("library") == "glibc" && f("target") == 6'
+    expect 1 'f("row") == "mutex/t2/0-0" && f("share_target") == 0.25'
+    expect 0 'f("share_target") != "" &&
+        (f("share_verdict") == "met") != (f("slowest_share") >= f("share_target"))'
 }
 
 own_rows_cover_every_combination() {
@@ -55,6 +60,44 @@ own_rows_cover_every_combination() {
     run --family logbarrier --threads 5 --episodes 10 --busy=1
     expect_status 0
     expect 3 'f("outcome") == "ok" && f("episodes") == 10 && f("neighbours") == 1'
+}
+
+every_shape_runs_on_the_api_and_under_the_preload() {
+    run --family queue,pool,broadcast,phases,blocking,visitor,config,buckets,churn,objects --threads 3
+    expect_status 0
+    expect 0 'f("outcome") != "ok"'
+    expect 10 'f("role") == "subject" && f("library") == "mylib"'
+    expect 10 'f("role") == "subject" && f("library") == "preload" && f("row") ~ /preload$/'
+    expect 20 'f("library") == "glibc" && f("target") > 0 && f("cpu_target") == 0.85'
+    expect 8 'f("p50_target") == 0.7 && f("p99_target") == 0.6'
+    expect 0 'f("p50_ns") > f("p99_ns") || f("p99_ns") > f("longest_wait_ns")'
+    expect 0 'f("role") == "peer" && (f("cpu_ratio") * subject_cpu_ns / f("cpu_ns") - 1) ^ 2 > 1e-8'
+    expect 0 'f("p99_ratio") != "" &&
+        (f("p99_ratio") * at_least(1e4, subject_p99_ns) / at_least(1e4, f("p99_ns")) - 1) ^ 2 > 1e-8'
+    expect 0 'f("p99_verdict") != "" && (f("p99_verdict") == "met") != (f("p99_ratio") >= 0.6)'
+}
+
+shapes_take_other_counts_and_lengths() {
+    run --family pool --threads 2,5 --params 7/9,30/0 --one-core --busy=1 --peers none preload
+    expect_status 0
+    expect 4 'f("outcome") == "ok" && f("one_core") == 1 && f("neighbours") == 1'
+    expect 2 'f("a") == 7 && f("b") == 9'
+    run --family queue --threads 8 --params 100/0 --peers targets
+    expect 2 'f("target") == 2'
+    # A sleep is never shorter than asked for, however fast the machine is.
+    run --family blocking --threads 1 --params 20000/0 --ms 30 --peers none --skip preload
+    expect 1 'f("ns") > 1e7 && f("cpu_ns") < f("ns") / 2'
+}
+
+only_the_preloads_runs_are_under_it() {
+    export MYLIB_MUTEX=unknown
+    run --family objects --threads 1 --subject glibc --peers preload --skip preload
+    unset MYLIB_MUTEX
+    expect 1 'f("library") == "glibc" && f("outcome") == "ok"'
+    expect 1 'f("library") == "preload" && f("outcome") == "failed"'
+    run shape/objects/preload --preload "$(dirname "$bench")/libempty.so"
+    expect_status 1
+    grep -q "does not replace" "$dir/err" || fail "a preload without pthreads was measured"
 }
 
 a_peer_that_hangs_or_crashes_costs_only_its_own_line() {
@@ -70,6 +113,8 @@ sleep_and_starvation_show() {
     expect 1 'f("library") == "naps" && f("ns") > 1e6 && f("cpu_ns") < f("ns") / 2'
     run --family mutex --threads 2 --peers starves --ms 100
     expect 1 'f("library") == "starves" && f("slowest_share") == 0'
+    run mutex/t2/0-0 --subject starves --peers none
+    expect 1 'f("share_verdict") == "missed"'
 }
 
 # Threads overlap only if the scheduler lets them, so this tries for longer until they have.
@@ -86,6 +131,13 @@ wrong_results_are_caught() {
     catches --family mutex --steps 10000/0
     catches --family rwlock --steps 10000/0 --writes 50
     catches --family barrier
+    catches --skip preload --family queue --params 0/0
+    catches --skip preload --family phases --params 0/0
+    catches --skip preload --family blocking
+    catches --skip preload --family visitor --params 10000/0
+    catches --skip preload --family config --params 10000/1
+    catches --skip preload --family buckets --params 1/500
+    catches --skip preload --family objects
 }
 
 # eventually COMMAND...
@@ -138,6 +190,15 @@ bad_input_is_named() {
     refuses "do not apply to barrier" --family barrier --locks 2
     refuses "peterson serves at most 2, not 3" --family peterson --threads 3
     refuses "need --family" --threads 4
+    refuses "'20' is not A/B" --family pool --params 20
+    refuses "--params is for shapes" --family mutex --params 1/1
+    refuses "do not apply to pool" --family pool --steps 1/1
+    refuses "queue needs at least 2, not 1" --family queue --threads 1
+    refuses "queue has no B" --family queue --params 1/1
+    refuses "an A of at least 1" --family buckets --params 0/1
+    refuses "a B of at most 1000" --family buckets --params 1/1001
+    refuses "'glibc:pool' has nothing to run" queue --peers glibc:pool
+    refuses "cannot read the preload $dir/none" queue --preload "$dir/none"
     refuses "'musl' is not in this build" --peers musl
     refuses "'book' has nothing to run" mutex --peers book
     refuses "cannot write $dir/none/x.csv" --csv "$dir/none/x.csv"
@@ -145,6 +206,8 @@ bad_input_is_named() {
 }
 
 for test in every_family_runs_and_its_ratios_add_up own_rows_cover_every_combination \
+    every_shape_runs_on_the_api_and_under_the_preload shapes_take_other_counts_and_lengths \
+    only_the_preloads_runs_are_under_it \
     a_peer_that_hangs_or_crashes_costs_only_its_own_line sleep_and_starvation_show \
     wrong_results_are_caught nothing_outlives_a_killed_harness bad_input_is_named; do
     "$test"

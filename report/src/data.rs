@@ -62,6 +62,28 @@ pub struct Timing {
     #[serde(deserialize_with = "may_be_empty")]
     pub target: Option<Amount>,
     pub verdict: String,
+    // A file need not have the rest.
+    pub cpu_ratio: Option<Amount>,
+    pub cpu_ratio_min: Option<Amount>,
+    pub cpu_ratio_max: Option<Amount>,
+    pub cpu_target: Option<Amount>,
+    pub cpu_verdict: Option<String>,
+    pub p50_ns: Option<Amount>,
+    pub p50_ratio: Option<Amount>,
+    pub p50_ratio_min: Option<Amount>,
+    pub p50_ratio_max: Option<Amount>,
+    pub p50_target: Option<Amount>,
+    pub p50_verdict: Option<String>,
+    pub p99_ns: Option<Amount>,
+    pub p99_ratio: Option<Amount>,
+    pub p99_ratio_min: Option<Amount>,
+    pub p99_ratio_max: Option<Amount>,
+    pub p99_target: Option<Amount>,
+    pub p99_verdict: Option<String>,
+    pub share_min: Option<Amount>,
+    pub share_max: Option<Amount>,
+    pub share_target: Option<Amount>,
+    pub share_verdict: Option<String>,
 }
 
 #[derive(Deserialize, PartialEq)]

@@ -2,18 +2,117 @@
 
 use crate::data::{Amount, Role, Timing, group_by};
 
+/// One figure of a row, held against its target.
+struct Score<'a> {
+    value: Option<Amount>,
+    spread: [Option<Amount>; 2],
+    target: Option<Amount>,
+    verdict: &'a str,
+}
+
+impl Score<'_> {
+    /// The figure, its spread, the target and the result. `scale` turns them into `unit`.
+    fn cells(&self, scale: f64, unit: &str, ours: &Timing, peer: &Timing) -> String {
+        let digits = |value| three_digits(scale * value);
+        let value = show(self.value, |value| digits(value) + unit);
+        let spread = self.spread.map(|end| show(end, digits)).join("–");
+        let target = show(self.target, |target| format!("{}{unit}", scale * target));
+        let result = match self.verdict {
+            "met" => "met".into(),
+            "missed" => "**missed**".into(),
+            _ => format!("not judged ({} / {})", ours.outcome, peer.outcome),
+        };
+        format!("{value} | {spread} | {target} | {result}")
+    }
+}
+
+type Field = fn(&Timing) -> Option<Amount>;
+
+fn speed(peer: &Timing) -> Score<'_> {
+    Score {
+        value: peer.ratio,
+        spread: [peer.ratio_min, peer.ratio_max],
+        target: peer.target,
+        verdict: &peer.verdict,
+    }
+}
+
+fn share(ours: &Timing) -> Score<'_> {
+    Score {
+        value: ours.slowest_share,
+        spread: [ours.share_min, ours.share_max],
+        target: ours.share_target,
+        verdict: ours.share_verdict.as_deref().unwrap_or_default(),
+    }
+}
+
+/// The ratios other than that of wall time, each with its name and the times that it compares.
+fn costs(peer: &Timing) -> [(&'static str, Field, Score<'_>); 3] {
+    let cpu = Score {
+        value: peer.cpu_ratio,
+        spread: [peer.cpu_ratio_min, peer.cpu_ratio_max],
+        target: peer.cpu_target,
+        verdict: peer.cpu_verdict.as_deref().unwrap_or_default(),
+    };
+    let median = Score {
+        value: peer.p50_ratio,
+        spread: [peer.p50_ratio_min, peer.p50_ratio_max],
+        target: peer.p50_target,
+        verdict: peer.p50_verdict.as_deref().unwrap_or_default(),
+    };
+    let tail = Score {
+        value: peer.p99_ratio,
+        spread: [peer.p99_ratio_min, peer.p99_ratio_max],
+        target: peer.p99_target,
+        verdict: peer.p99_verdict.as_deref().unwrap_or_default(),
+    };
+    [
+        ("CPU time", |timing| timing.cpu_ns, cpu),
+        ("Median latency", |timing| timing.p50_ns, median),
+        ("99th percentile", |timing| timing.p99_ns, tail),
+    ]
+}
+
 pub fn targets(timings: &[Timing], machine: &str) -> String {
-    let mut lines = String::new();
+    let (mut lines, mut others) = (String::new(), String::new());
     let (mut tried, mut met) = (0, 0);
-    for (_, row) in group_by(timings, |timing| &timing.row) {
+    let mut count = |score: &Score| {
+        tried += 1;
+        met += usize::from(score.verdict == "met");
+    };
+    for (name, row) in group_by(timings, |timing| &timing.row) {
         let Some(ours) = row.iter().find(|timing| timing.role == Role::Subject) else {
             continue;
         };
-        for peer in row.iter().filter(|timing| timing.target.is_some()) {
-            tried += 1;
-            met += usize::from(peer.verdict == "met");
-            lines += &line(ours, peer);
+        if ours.share_target.is_some() {
+            count(&share(ours));
+            let cells = share(ours).cells(100.0, "%", ours, ours);
+            others += &format!("| `{name}` | Slowest thread's share | | {cells} | |\n");
         }
+        for peer in row.iter().filter(|timing| timing.target.is_some()) {
+            count(&speed(peer));
+            lines += &line(ours, peer);
+            for (cost, field, score) in costs(peer) {
+                if score.target.is_none() {
+                    continue;
+                }
+                count(&score);
+                others += &format!(
+                    "| `{name}` | {cost} | {} | {} | {} |\n",
+                    peer.contender(),
+                    score.cells(1.0, "×", ours, peer),
+                    both(ours, peer, field, duration)
+                );
+            }
+        }
+    }
+    if !others.is_empty() {
+        others.insert_str(
+            0,
+            "\n## CPU time, latency and fairness\n\n\
+             | Row | Measure | Peer | Ratio or share | Spread | Target | Result | Time |\n\
+             |---|---|---|--:|--:|--:|---|--:|\n",
+        );
     }
     let rounds = timings.first().map_or(0, |timing| timing.rounds);
     format!(
@@ -24,35 +123,30 @@ pub fn targets(timings: &[Timing], machine: &str) -> String {
          mylib's, then the peer's.\n\n\
          | Row | Peer | Ratio | Spread | Target | Result | Time | CPU time | Longest wait \
          | Slowest thread's share |\n\
-         |---|---|--:|--:|--:|---|--:|--:|--:|--:|\n{lines}"
+         |---|---|--:|--:|--:|---|--:|--:|--:|--:|\n{lines}{others}"
     )
 }
 
+fn show(value: Option<Amount>, format: impl Fn(f64) -> String) -> String {
+    value.map_or("n/a".into(), |Amount(value)| format(value))
+}
+
+fn both(ours: &Timing, peer: &Timing, field: Field, format: fn(f64) -> String) -> String {
+    let (ours, theirs) = (show(field(ours), format), show(field(peer), format));
+    format!("{ours} / {theirs}")
+}
+
 fn line(ours: &Timing, peer: &Timing) -> String {
-    let show = |value: Option<Amount>, format: fn(f64) -> String| {
-        value.map_or("n/a".into(), |Amount(value)| format(value))
-    };
-    let both = |field: fn(&Timing) -> Option<Amount>, format| {
-        let (ours, theirs) = (show(field(ours), format), show(field(peer), format));
-        format!("{ours} / {theirs}")
-    };
     let cells = [
         format!("`{}`", ours.row),
         peer.contender(),
-        show(peer.ratio, |ratio| three_digits(ratio) + "×"),
-        [peer.ratio_min, peer.ratio_max]
-            .map(|end| show(end, three_digits))
-            .join("–"),
-        show(peer.target, |target| format!("{target}×")),
-        match peer.verdict.as_str() {
-            "met" => "met".into(),
-            "missed" => "**missed**".into(),
-            _ => format!("not judged ({} / {})", ours.outcome, peer.outcome),
-        },
-        both(|timing| timing.ns, duration),
-        both(|timing| timing.cpu_ns, duration),
-        both(|timing| timing.longest_wait_ns, duration),
+        speed(peer).cells(1.0, "×", ours, peer),
+        both(ours, peer, |timing| timing.ns, duration),
+        both(ours, peer, |timing| timing.cpu_ns, duration),
+        both(ours, peer, |timing| timing.longest_wait_ns, duration),
         both(
+            ours,
+            peer,
             |timing| timing.slowest_share,
             |share| format!("{:.0}%", 100.0 * share),
         ),

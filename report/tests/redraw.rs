@@ -68,6 +68,26 @@ fn the_table_pairs_each_target_with_our_line() {
 }
 
 #[test]
+fn tails_and_shares_are_judged_too() {
+    let added = [
+        "",
+        ",p99_ns,p99_ratio,p99_ratio_min,p99_ratio_max,p99_target,p99_verdict,\
+         share_min,share_max,share_target,share_verdict",
+        ",40000,,,,,,0.4,0.6,0.25,met",
+        ",20000,0.5,0.25,2,0.6,missed,,,,",
+    ];
+    let lines = TIMINGS.lines().zip(added);
+    let csv: String = lines.flat_map(|(line, more)| [line, more, "\n"]).collect();
+    let table = redraw("targets", &csv, "targets.md");
+    assert!(table.contains("1 of 3 targets are met."));
+    assert!(table.contains("| `a` | Slowest thread's share | | 50.0% | 40.0–60.0 | 25% | met | |"));
+    assert!(table.contains(
+        "| `a` | 99th percentile | glibc mutex | 0.50× | 0.25–2.00 | 0.6× | **missed** \
+         | 40.0 µs / 20.0 µs |"
+    ));
+}
+
+#[test]
 fn a_file_saved_on_windows_reads_the_same() {
     let saved = format!("\u{feff}{}", TIMINGS.replace('\n', "\r\n"));
     assert_eq!(

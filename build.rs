@@ -23,7 +23,9 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     // Not `rustc-cdylib-link-arg`, which Cargo also applies to the libraries that depend on this one.
     println!("cargo::rustc-link-arg=-Wl,-soname,libmylib.so.0");
-    // Threads keep pointers into the library's tables, so `dlclose` must leave it mapped.
+    // See src/sys/tls.rs.
+    println!("cargo::rustc-link-arg=-Wl,--undefined=__mylib_initial_exec");
+    // Rwlocks point into the library's table, so `dlclose` must leave it mapped.
     println!("cargo::rustc-link-arg=-Wl,-z,nodelete");
     Ok(())
 }

@@ -8,13 +8,14 @@
  *    write it. None needs a destroy call.
  *  - Taking and releasing never call malloc, never change errno, and are not cancellation points.
  *    Signals and spurious wake-ups release nobody.
- *  - Any number of threads may use it. A long wait sleeps.
+ *  - Any number of threads may use it. A long wait sleeps, unless MYLIB_WAIT is spin.
  *  - Any thread may release a lock, even after the thread that took it has exited.
  *  - Once an unlock has let the next owner in, it no longer touches the lock, so that owner may
  *    free it.
  *  - In the child of a fork, a lock that the forking thread held can be released and used,
  *    whoever was waiting for it in the parent.
- *  - It serves one process, through one copy of this library, and must not be moved while in use.
+ *  - It serves one process, through any number of copies of this release of the library, and must
+ *    not be moved while in use. A copy of a free lock is a new lock.
  *
  * A call that cannot be right (a null pointer, num_threads below 1, a thread_id out of range)
  * prints one line to standard error and aborts.
@@ -64,6 +65,11 @@ extern "C" {
 #endif
 #define MYLIB_WORKLIST_MAX_JOBS 4294967295u
 #define MYLIB_WORKLIST_MAX_THREADS 65536
+
+/* The arguments of mylib_set_wait. */
+#define MYLIB_WAIT_ADAPTIVE 0
+#define MYLIB_WAIT_SLEEP 1
+#define MYLIB_WAIT_SPIN 2
 
 /**
  * Anderson's array lock. First come, first served.
@@ -498,6 +504,19 @@ MYLIB_API int mylib_rwlock_tryrlock(struct mylib_rwlock_t *l);
 MYLIB_API int mylib_rwlock_trywlock(struct mylib_rwlock_t *l);
 
 /**
+ * Turns the caller's read lock into the write lock, if no other read lock is held, and returns 0.
+ * It goes ahead of waiting writers. Otherwise it returns EBUSY, and the caller still reads. It
+ * never waits, since two readers that both waited to upgrade would wait for each other.
+ */
+MYLIB_API int mylib_rwlock_tryupgrade(struct mylib_rwlock_t *l);
+
+/**
+ * Turns the caller's write lock into a read lock, with no writer between. Readers that were
+ * waiting for this writer may enter too.
+ */
+MYLIB_API void mylib_rwlock_downgrade(struct mylib_rwlock_t *l);
+
+/**
  * Takes a read lock by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
  */
 MYLIB_API int mylib_rwlock_timedrlock(struct mylib_rwlock_t *l, const struct timespec *deadline);
@@ -547,6 +566,18 @@ MYLIB_API void mylib_ticket_unlock(struct mylib_ticket_t *l);
  * Takes the lock if it is free. Returns 0, or EBUSY with nothing changed.
  */
 MYLIB_API int mylib_ticket_trylock(struct mylib_ticket_t *l);
+
+/**
+ * Chooses how threads wait from now on, in the place of the variable MYLIB_WAIT. With
+ * MYLIB_WAIT_ADAPTIVE, the default, they spin or yield for as long as that has been paying. With
+ * MYLIB_WAIT_SLEEP they sleep at once. With MYLIB_WAIT_SPIN, which is for experiments, they never do.
+ *
+ * Choose MYLIB_WAIT_SLEEP before entering a sandbox: locks and barriers then make no system call
+ * but futex. A thread that is waiting at that moment may still make the one sched_yield call that
+ * it had begun. Each copy of the library, and the preload, has its own choice.
+ */
+MYLIB_API
+void mylib_set_wait(int how);
 
 /**
  * Returns a list of the jobs 0 to `jobs` - 1, for the thread ids 0 to `num_threads` - 1.

@@ -36,3 +36,4 @@ pub mod sys;
 pub mod wait;
 
 pub use safe::*;
+pub use sys::{Waiting, set_waiting};

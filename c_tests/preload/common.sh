@@ -3,7 +3,7 @@
 
 # shellcheck source=c_tests/support/suite.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../support/suite.sh"
-unset LD_PRELOAD MYLIB_MUTEX MYLIB_RWLOCK MYLIB_BARRIER MYLIB_PROFILE_MEMORY
+unset LD_PRELOAD MYLIB_MUTEX MYLIB_RWLOCK MYLIB_BARRIER MYLIB_WAIT MYLIB_PROFILE_MEMORY
 export LC_ALL=C
 cd "$scratch" || exit
 

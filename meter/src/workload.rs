@@ -9,7 +9,7 @@ const SAMPLES_PER_THREAD: u64 = 4;
 /// ...but with few threads at least this many in all.
 const FEWEST_SAMPLES: u64 = 512;
 /// Enough reads by each thread for the rwlock to learn that writes are rare.
-const WARMING_READS: u32 = 32;
+const WARMING_READS: u32 = 300;
 /// The first episode prepares the tree; after the second it has nothing left to prepare.
 const WARMING_EPISODES: u64 = 2;
 

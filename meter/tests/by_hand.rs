@@ -132,9 +132,9 @@ fn lone_passage<L: RawClassicLock>() -> u64 {
 
 #[test]
 fn a_passage_through_a_shipped_lock_costs_what_its_source_says() {
-    // Three stores to the other side. Two ring the bell, which reads it and, twice, its counter.
-    assert_eq!(lone_passage::<RawPeterson>(), 3 + 2 * 3);
-    assert_eq!(lone_passage::<RawKessels>(), 3 + 2 * 3);
+    // Three stores to the other side. Then one look there for a sleeper.
+    assert_eq!(lone_passage::<RawPeterson>(), 3 + 1);
+    assert_eq!(lone_passage::<RawKessels>(), 3 + 1);
 }
 
 #[test]

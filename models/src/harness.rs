@@ -2,20 +2,20 @@
 
 use crate::sys;
 use crate::sys::script::{self, Slice};
+use fastrand::Rng;
 use loom::cell::UnsafeCell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 /// The watchdog. Loom reports a deadlock itself, and a livelock when it runs out of branches.
 const TIME_LIMIT: Duration = Duration::from_secs(600);
-const MOST_BRANCHES: usize = 5_000;
+const MOST_BRANCHES: usize = 20_000;
+const MOST_SLICES: usize = 40;
 
 /// Runs `model` under every schedule with up to that many preemptions, and with up to as many
 /// loads that read an old value. `MYLIB_MODEL_DEPTH` is added to both.
 pub fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
-    let deeper = std::env::var("MYLIB_MODEL_DEPTH").map_or(0, |depth| {
-        depth.parse().expect("MYLIB_MODEL_DEPTH must be a number")
-    });
+    let deeper = extra_depth();
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound = Some(preemptions + deeper);
     builder.max_branches = MOST_BRANCHES;
@@ -32,7 +32,12 @@ pub fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
 
 /// Runs `model` with its threads taking turns in that `order`. Each of the turns that are listed in
 /// `preempted` is cut short after every number of accesses up to `longest`.
-pub fn check_order(order: &[usize], preempted: &[usize], longest: usize, model: fn()) {
+pub fn check_order(
+    order: &[usize],
+    preempted: &[usize],
+    longest: usize,
+    model: impl Fn() + Copy + Send + Sync + 'static,
+) {
     for mut choice in 0..longest.pow(preempted.len() as u32) {
         let accesses = usize::MAX;
         let mut slices = Vec::from_iter(order.iter().map(|&thread| Slice { thread, accesses }));
@@ -44,8 +49,33 @@ pub fn check_order(order: &[usize], preempted: &[usize], longest: usize, model: 
     }
 }
 
+/// Runs `model` under seeded random schedules for that many `threads`. They have dozens of
+/// preemptions, far more than [`check`] can afford. The model may draw on the same seed.
+pub fn sample(threads: usize, model: impl Fn(&mut Rng) + Copy + Send + Sync + 'static) {
+    const RUNS: u64 = 3_000;
+    for seed in 0..RUNS << (3 * extra_depth()) {
+        let mut random = Rng::with_seed(seed);
+        let longest = 4 << random.usize(..4);
+        let slice = |_| Slice {
+            thread: random.usize(..threads),
+            accesses: random.usize(1..=longest),
+        };
+        let slices = (0..MOST_SLICES).map(slice).collect();
+        let run = || run_script(slices, move || model(&mut random.clone()));
+        if std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)).is_err() {
+            panic!("the model failed with seed {seed}");
+        }
+    }
+}
+
+fn extra_depth() -> usize {
+    std::env::var("MYLIB_MODEL_DEPTH").map_or(0, |depth| {
+        depth.parse().expect("MYLIB_MODEL_DEPTH must be a number")
+    })
+}
+
 /// Runs `model` once, with no stale reads.
-fn run_script(slices: Vec<Slice>, model: fn()) {
+fn run_script(slices: Vec<Slice>, model: impl Fn() + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
     builder.max_branches = MOST_BRANCHES;
     builder.check(move || {

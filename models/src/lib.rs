@@ -17,4 +17,4 @@ pub mod worklist;
 mod harness;
 pub mod sys;
 
-pub use harness::{Data, check, check_order, together};
+pub use harness::{Data, check, check_order, sample, together};

@@ -2,7 +2,8 @@
 
 use mylib_models::lock::{RawCondvar, RawMutex};
 use mylib_models::sys::{self, Deadline};
-use mylib_models::{Data, check, together};
+use mylib_models::{Data, check, check_order, sample, together};
+use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
 #[derive(Default)]
@@ -98,4 +99,102 @@ fn it_may_be_freed_straight_after_a_broadcast() {
             });
         });
     }
+}
+
+/// Two threads signal without the mutex, so that one finds the queue locked and leaves its signal.
+#[test]
+fn signals_that_meet_each_other_and_a_leaver_all_arrive() {
+    sample(4, |random| {
+        let broadcasts = random.u8(..4) == 0;
+        if random.bool() {
+            sys::let_waiters_spin();
+        }
+        let monitor = together(4, Monitor::default(), move |monitor, id| {
+            for _ in 0..2 {
+                match id {
+                    0 => assert!(monitor.consume(None)),
+                    1 => assert!(monitor.consume(soon()) || monitor.consume(None)),
+                    _ => monitor.produce(),
+                }
+                match id {
+                    2 if broadcasts => monitor.condvar.broadcast(),
+                    2 | 3 => monitor.condvar.signal(),
+                    _ => {}
+                }
+            }
+        });
+        assert_eq!(monitor.consumed.get(), 4);
+    });
+}
+
+/// Thread 1 times out, and is suspended at each point of that.
+#[test]
+fn a_signal_does_not_wait_for_a_leaver() {
+    check_order(&[1, 0, 1], &[0], 30, || {
+        let shared = (RawCondvar::default(), Cell::new(false));
+        together(2, shared, |(condvar, is_signalling), id| {
+            if id == 1 {
+                condvar.wait_until(soon().as_ref(), || {});
+                return assert!(!is_signalling.get(), "the signal waited for this thread");
+            }
+            // Its own first access lets thread 1 run first.
+            RawMutex::default().lock();
+            is_signalling.set(true);
+            condvar.signal();
+            is_signalling.set(false);
+        });
+    });
+}
+
+#[test]
+fn a_broadcast_reaches_each_batch_and_the_last_may_free_the_condition() {
+    sample(4, |_| {
+        together(4, Monitor::default(), |monitor, id| {
+            if id == 0 {
+                monitor.produce();
+                monitor.condvar.broadcast();
+                sys::free(&monitor.condvar);
+            } else {
+                assert!(monitor.wait_for_an_item(None));
+                monitor.mutex.unlock();
+            }
+        });
+    });
+}
+
+/// Thread 1, the first of its batch, stops for good between marking itself asleep and sleeping.
+#[test]
+fn a_broadcast_gets_past_a_suspended_waiter() {
+    check_order(&[1, 2, 0], &[], 1, || {
+        together(3, RawCondvar::default(), |condvar, id| match id {
+            0 => condvar.broadcast(),
+            1 => {
+                let waiter = Box::leak(Box::default());
+                // SAFETY: the waiter stays for ever.
+                unsafe { condvar.enqueue(waiter) };
+                assert!(waiter.prepare_to_sleep().is_some());
+            }
+            _ => assert!(condvar.wait_until(None, || {})),
+        });
+    });
+}
+
+#[test]
+fn signals_go_by_priority_and_then_to_the_longest_waiter() {
+    check_order(&[1, 2, 3, 0, 1, 2, 3, 0, 1, 2, 3, 0], &[], 1, || {
+        let shared = (RawCondvar::default(), RefCell::new(vec![]));
+        let shared = together(4, shared, |(condvar, order), id| {
+            if id == 0 {
+                for _ in 0..3 {
+                    condvar.signal();
+                    sys::end_slice();
+                }
+                return;
+            }
+            sys::set_priority(u8::from(id > 1));
+            condvar.wait_until(None, || {});
+            order.borrow_mut().push(id);
+        });
+        assert_eq!(*shared.1.borrow(), [2, 3, 1]);
+    });
 }

@@ -2,7 +2,8 @@
 
 use mylib_models::lock::{McsNode, RawMcsLock, RawMutex, RawTicketLock};
 use mylib_models::sys::{self, Deadline};
-use mylib_models::{Data, check, together};
+use mylib_models::{Data, check, check_order, sample, together};
+use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
 trait Lock: Default + 'static {
@@ -94,6 +95,16 @@ macro_rules! models {
             }
 
             #[test]
+            fn four_threads_that_may_spin() {
+                sample(4, |random| {
+                    if random.bool() {
+                        sys::let_waiters_spin();
+                    }
+                    count(<$type>::default(), 4, 3);
+                });
+            }
+
+            #[test]
             fn a_failed_try() {
                 check($depth + 2, a_failed_try_strands_nobody::<$type>);
             }
@@ -114,7 +125,7 @@ fn tickets_wrap() {
 }
 
 #[test]
-fn a_hungry_waiter_gets_the_mutex() {
+fn an_overdue_waiter_gets_the_mutex() {
     for (preemptions, threads, rounds) in [(3, 2, 2), (2, 3, 1)] {
         check(preemptions, move || {
             sys::let_time_fly();
@@ -125,9 +136,9 @@ fn a_hungry_waiter_gets_the_mutex() {
 
 #[test]
 fn a_waiter_that_times_out_strands_nobody() {
-    for is_hungry in [false, true] {
+    for is_overdue in [false, true] {
         check(2, move || {
-            if is_hungry {
+            if is_overdue {
                 sys::let_time_fly();
             }
             let shared = together(
@@ -146,9 +157,9 @@ fn a_waiter_that_times_out_strands_nobody() {
     }
 }
 
-/// Thread 0 wakes one sleeper, then calms the watch with a second section before that one runs.
+/// Thread 0 wakes one sleeper, then passes through again before that one runs.
 #[test]
-fn a_woken_thread_wakes_the_next_although_the_mutex_has_calmed_down() {
+fn a_woken_thread_wakes_the_next_although_the_mutex_has_been_free_meanwhile() {
     check(2, || {
         let shared = together(
             3,
@@ -160,5 +171,106 @@ fn a_woken_thread_wakes_the_next_although_the_mutex_has_calmed_down() {
             },
         );
         assert_eq!(shared.1.get(), 4);
+    });
+}
+
+#[test]
+fn a_claim_to_the_mutex_strands_nobody() {
+    for (preemptions, threads, rounds) in [(2, 2, 2), (1, 3, 1)] {
+        check(preemptions, move || {
+            sys::let_waiters_spin();
+            count(RawMutex::default(), threads, rounds);
+        });
+    }
+}
+
+#[test]
+fn four_threads_lock_try_and_time_out_at_the_mutex() {
+    sample(4, |random| {
+        let actions: [[u8; 4]; 4] = [(); 4].map(|_| [(); 4].map(|_| random.u8(..4)));
+        let priorities = [(); 4].map(|_| random.u8(..8).saturating_sub(5));
+        for allow in [sys::let_time_fly, sys::let_waiters_spin, sys::let_naps_end] {
+            if random.bool() {
+                allow();
+            }
+        }
+        let shared = (RawMutex::default(), Data::default());
+        let shared = together(4, shared, move |(mutex, data), id| {
+            sys::set_priority(priorities[id]);
+            for action in actions[id] {
+                let is_taken = match action {
+                    0 => mutex.try_lock(),
+                    1 => mutex.lock_until(Some(&Deadline::after(Duration::ZERO))),
+                    _ => mutex.lock_until(None),
+                };
+                if is_taken {
+                    data.increment();
+                    mutex.unlock();
+                }
+            }
+        });
+        assert!(shared.0.lock_at_once());
+    });
+}
+
+/// Thread 1 sleeps, is woken in vain, and sleeps again. Thread 0 runs in between, for long enough to
+/// unlock and lock.
+fn pass_over_a_waiter(then: fn(&RawMutex, &Cell<bool>)) -> impl Fn() + Copy {
+    move || {
+        sys::let_time_fly();
+        let mutex = RawMutex::default();
+        mutex.lock();
+        together(
+            2,
+            (mutex, Cell::new(false)),
+            move |(mutex, is_served), id| {
+                if id == 1 {
+                    return mutex.with(|| is_served.set(true));
+                }
+                mutex.unlock();
+                mutex.lock();
+                sys::end_slice();
+                then(mutex, is_served);
+            },
+        );
+    }
+}
+
+#[test]
+fn a_waiter_that_was_passed_over_goes_ahead_of_a_try() {
+    let model = pass_over_a_waiter(|mutex, _| {
+        mutex.unlock();
+        assert!(!mutex.try_lock());
+    });
+    check_order(&[1, 0, 1, 0, 1], &[], 1, model);
+}
+
+#[test]
+fn a_waiter_that_is_suspended_at_any_point_leaves_the_mutex_free() {
+    let model = pass_over_a_waiter(|mutex, is_served| {
+        sys::let_naps_end();
+        mutex.unlock();
+        mutex.with(|| assert!(!is_served.get()));
+    });
+    check_order(&[1, 0, 1, 0, 1], &[2], 20, model);
+}
+
+#[test]
+fn the_mutex_serves_real_time_sleepers_ahead_of_one_that_is_overdue() {
+    check_order(&[1, 0, 1, 2, 3, 0, 3, 2, 1], &[], 1, || {
+        sys::let_time_fly();
+        let mutex = RawMutex::default();
+        mutex.lock();
+        let shared = together(4, (mutex, RefCell::new(vec![])), |(mutex, order), id| {
+            if id == 0 {
+                mutex.unlock();
+                mutex.lock();
+                sys::end_slice();
+                return mutex.unlock();
+            }
+            sys::set_priority(id as u8 - 1);
+            mutex.with(|| order.borrow_mut().push(id));
+        });
+        assert_eq!(*shared.1.borrow(), [3, 2, 1]);
     });
 }

@@ -1,8 +1,9 @@
-//! The rwlock. Under the model checker one read turns the slots on, and a second drops the fences.
+//! The rwlock. Under the model checker one counted read begins a bias.
 
-use mylib_models::rwlock::{Admission, RawRwLock};
+use mylib_models::rwlock::{Admission, Kind, RawRwLock};
 use mylib_models::sys::{self, Deadline};
-use mylib_models::{Data, check, check_order, together};
+use mylib_models::{Data, check, check_order, sample, together};
+use std::cell::Cell;
 use std::time::Duration;
 
 #[derive(Default)]
@@ -12,7 +13,7 @@ struct Shared {
 }
 
 impl Shared {
-    /// Boxed, since slots know the lock by its address.
+    /// Boxed, since a bias is for the lock at one address.
     fn after_reads(reads: usize) -> Box<Self> {
         let shared = Box::<Self>::default();
         (0..reads).for_each(|_| shared.read());
@@ -37,11 +38,19 @@ impl Shared {
     }
 }
 
-/// Checks `model` from each mode: counted, fenced and plain.
+/// Checks `model` from each mode: counted, biased, and with the bias ended but the slots unscanned.
 fn in_each_mode(preemptions: usize, model: fn(Box<Shared>)) {
-    for reads in 0..3 {
-        check(preemptions, move || model(Shared::after_reads(reads)));
+    for mode in 0..3 {
+        check(preemptions, move || model(in_mode(mode)));
     }
+}
+
+fn in_mode(mode: usize) -> Box<Shared> {
+    let shared = Shared::after_reads(mode);
+    if mode == 2 {
+        assert_eq!(shared.lock.readers(), 0);
+    }
+    shared
 }
 
 fn soon() -> Deadline {
@@ -49,7 +58,7 @@ fn soon() -> Deadline {
 }
 
 #[test]
-fn a_writer_withdraws_the_slots_while_a_reader_comes_and_goes() {
+fn a_writer_ends_the_bias_while_a_reader_comes_and_goes() {
     in_each_mode(2, |shared| {
         together(2, shared, |shared, id| match id {
             0 => (0..2).for_each(|_| shared.read()),
@@ -74,7 +83,7 @@ fn two_readers_and_a_writer() {
 }
 
 #[test]
-fn two_writers_and_a_reader_that_turns_hungry() {
+fn two_writers_that_turn_overdue_and_a_reader() {
     in_each_mode(1, |shared| {
         sys::let_time_fly();
         together(3, shared, |shared, id| {
@@ -203,7 +212,7 @@ fn the_reader_after_a_writer_may_free_the_lock() {
 }
 
 #[test]
-fn a_slot_passes_from_one_lock_to_another_while_both_are_withdrawn() {
+fn a_slot_passes_from_one_lock_to_another_while_both_are_written() {
     check(1, || {
         let locks = [Shared::after_reads(2), Shared::after_reads(2)];
         let locks = together(3, locks, |locks, id| match id {
@@ -229,10 +238,10 @@ fn readers_that_pass_writers_still_exclude_them() {
     });
 }
 
-/// Thread 0 is about to turn the slots on. Thread 1 does so first, and is about to use one when a
-/// timed writer withdraws them and gives up. Thread 0 then goes on, in the midst of thread 1's read.
+/// Thread 0 is about to begin a bias. Thread 1 does so first, and is about to take a slot when a
+/// timed writer ends the bias and gives up. Thread 0 then goes on, in the midst of thread 1's read.
 #[test]
-fn a_reader_that_turns_the_slots_on_late_drops_no_other_reader() {
+fn a_reader_that_begins_a_bias_late_drops_no_other_reader() {
     check_order(&[0, 1, 2, 1, 0, 1], &[0, 1, 3], 24, || {
         together(3, Shared::after_reads(0), |shared, id| match id {
             0 => shared.read(),
@@ -247,4 +256,214 @@ fn a_reader_that_turns_the_slots_on_late_drops_no_other_reader() {
         })
         .assert_free_after(0);
     });
+}
+
+/// The writer has scanned the slots of one bias when it is preempted, and then another would begin.
+#[test]
+fn a_scan_is_not_trusted_across_a_new_bias() {
+    check_order(&[0, 1, 0, 1], &[0, 1], 70, || {
+        together(2, in_mode(1), |shared, id| {
+            if id == 0 && shared.lock.try_write() {
+                shared.data.increment();
+                shared.lock.unlock();
+            } else if id == 1 {
+                shared.read();
+                shared.lock.read();
+                shared.lock.readers();
+                shared.data.get();
+                shared.lock.unlock();
+            }
+        });
+    });
+}
+
+#[test]
+fn a_writer_that_is_missed_by_a_leaving_reader_wakes_by_itself() {
+    check(2, || {
+        sys::let_naps_end();
+        let shared = in_mode(1);
+        shared.lock.read();
+        together(2, shared, |shared, id| match id {
+            0 => shared.lock.unlock(),
+            _ => shared.write(),
+        })
+        .assert_free_after(1);
+    });
+}
+
+#[test]
+fn only_the_sole_reader_upgrades() {
+    in_each_mode(2, |shared| {
+        let shared = together(2, shared, |shared, _| {
+            shared.lock.read();
+            let before = shared.data.get();
+            if shared.lock.try_upgrade() {
+                shared.data.increment();
+                assert_eq!(shared.data.get(), before + 1);
+            }
+            shared.lock.unlock();
+        });
+        shared.lock.read();
+        assert!(shared.lock.try_upgrade());
+    });
+}
+
+#[test]
+fn an_upgrade_goes_ahead_of_a_waiting_writer() {
+    in_each_mode(2, |shared| {
+        shared.lock.read();
+        together(2, shared, |shared, id| {
+            if id == 1 {
+                return shared.write();
+            }
+            assert!(shared.lock.try_upgrade());
+            assert_eq!(shared.data.get(), 0);
+            shared.data.increment();
+            shared.lock.unlock();
+        })
+        .assert_free_after(2);
+    });
+}
+
+#[test]
+fn a_downgrade_admits_readers_and_no_writer() {
+    check(2, || {
+        let shared = in_mode(0);
+        shared.lock.write();
+        together(3, shared, |shared, id| match id {
+            0 => {
+                shared.data.increment();
+                shared.lock.downgrade();
+                assert_eq!(shared.data.get(), 1);
+                shared.lock.unlock();
+            }
+            1 => shared.read(),
+            _ => shared.write(),
+        })
+        .assert_free_after(2);
+    });
+    // Here the lock is never free, so nothing but the downgrade can wake the reader.
+    check(3, || {
+        let shared = in_mode(0);
+        shared.lock.write();
+        together(2, shared, |shared, id| match id {
+            0 => shared.lock.downgrade(),
+            _ => shared.read(),
+        });
+    });
+}
+
+/// Thread 1 is suspended at each point of its wait, and thread 0 has to get by without it.
+#[test]
+fn a_suspended_waiter_leaves_the_lock_free() {
+    for waits in [Shared::read, Shared::write] {
+        check_order(&[1, 0, 1], &[0], 40, move || {
+            sys::let_naps_end();
+            let shared = in_mode(0);
+            shared.lock.write();
+            together(
+                2,
+                (shared, Cell::new(false)),
+                move |(shared, is_done), id| {
+                    if id == 1 {
+                        waits(shared);
+                        return assert!(is_done.get(), "thread 0 waited for this one");
+                    }
+                    shared.lock.unlock();
+                    shared.read();
+                    shared.write();
+                    is_done.set(true);
+                },
+            );
+        });
+    }
+}
+
+/// One use of the lock. Returns whether it wrote.
+fn act(shared: &Shared, kind: Kind, action: usize) -> bool {
+    let Shared { lock, data } = shared;
+    let read = |deadline| lock.read_as(kind, deadline) && data.get() < usize::MAX;
+    let deadline = soon();
+    let (reads, writes) = match action {
+        0..=2 => (read(None), false),
+        3 => (read(Some(&deadline)), false),
+        4 => (lock.try_read_as(kind), false),
+        5 => (false, lock.write_as(kind, None)),
+        6 => (false, lock.write_as(kind, Some(&deadline))),
+        7 => (false, lock.try_write()),
+        8 => (read(None), false),
+        9 => (true, read(None) && kind == Kind::Fair && lock.try_upgrade()),
+        _ => (false, lock.write_as(kind, None)),
+    };
+    if writes {
+        data.increment();
+    }
+    if action == 8 && kind != Kind::WritersAlwaysFirst {
+        read(None);
+        lock.unlock_read_as(kind);
+    }
+    if action == 10 && kind == Kind::Fair {
+        lock.downgrade();
+        data.get();
+        lock.unlock_read_as(kind);
+    } else if writes {
+        lock.unlock_write_as(kind);
+    } else if reads {
+        data.get();
+        lock.unlock_read_as(kind);
+    }
+    writes
+}
+
+/// Each thread does a few things at random. Thread 1 may first release a read lock of thread 0's.
+fn any_actions(threads: usize, kinds: &'static [Kind]) {
+    sample(threads, move |random| {
+        let kind = kinds[random.usize(..kinds.len())];
+        let actions: [[usize; 3]; 4] = [(); 4].map(|_| [(); 3].map(|_| random.usize(..=10)));
+        let shared = in_mode(random.usize(..3));
+        let hands_over = random.u8(..4) == 0;
+        if hands_over {
+            shared.lock.read();
+        }
+        // A claim that is in doubt waits for a time-out.
+        if hands_over || random.bool() {
+            sys::let_naps_end();
+        }
+        if random.bool() {
+            sys::let_time_fly();
+        }
+        if random.bool() {
+            sys::let_waiters_spin();
+        }
+        let outcome = together(
+            threads,
+            (shared, Cell::new(0)),
+            move |(shared, writes), id| {
+                if hands_over && id == 1 {
+                    shared.lock.unlock();
+                }
+                for action in actions[id] {
+                    let wrote = act(shared, kind, action);
+                    writes.set(writes.get() + usize::from(wrote));
+                }
+            },
+        );
+        outcome.0.assert_free_after(outcome.1.get());
+    });
+}
+
+#[test]
+fn three_threads_do_anything() {
+    any_actions(3, &[Kind::Fair]);
+}
+
+#[test]
+fn four_threads_do_anything() {
+    any_actions(4, &[Kind::Fair]);
+}
+
+#[test]
+fn four_threads_do_anything_under_glibcs_kinds() {
+    use Kind::*;
+    any_actions(4, &[ReadersFirst, WritersFirst, WritersAlwaysFirst]);
 }

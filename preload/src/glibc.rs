@@ -40,7 +40,7 @@ impl Symbol {
             && !self.name.contains("clock");
         let name = self.name.as_ptr().cast::<c_char>();
         // SAFETY: both strings end in a NUL.
-        let address = crate::keeping_errno(|| unsafe {
+        let address = mylib::sys::keeping_errno(|| unsafe {
             if has_old_version {
                 libc::dlvsym(libc::RTLD_NEXT, name, c"GLIBC_2.3.2".as_ptr())
             } else {

@@ -40,8 +40,9 @@ mod tag;
 mod thread;
 mod timeout;
 
+/// It runs before the core's constructors.
 #[used]
-#[unsafe(link_section = ".init_array")]
+#[unsafe(link_section = ".init_array.00200")]
 static START: extern "C" fn() = start;
 
 /// Does early what would otherwise be done on first use, when the program may have changed its
@@ -62,15 +63,4 @@ fn tried(succeeded: bool) -> libc::c_int {
 /// Whether our `Ours` can lie over glibc's `Theirs`.
 const fn fits<Ours, Theirs>() -> bool {
     size_of::<Ours>() <= size_of::<Theirs>() && align_of::<Ours>() <= align_of::<Theirs>()
-}
-
-/// Runs `call`, and puts `errno` back as it was.
-fn keeping_errno<T>(call: impl FnOnce() -> T) -> T {
-    // SAFETY: the location of `errno` is valid for the calling thread's life.
-    unsafe {
-        let saved = *libc::__errno_location();
-        let result = call();
-        *libc::__errno_location() = saved;
-        result
-    }
 }

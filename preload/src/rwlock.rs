@@ -5,7 +5,7 @@ use crate::tag::Tag;
 use crate::timeout::Timeout;
 use crate::{fits, glibc, settings, thread, tried};
 use libc::{EBUSY, EDEADLK, c_int, clockid_t, pthread_rwlock_t, pthread_rwlockattr_t, timespec};
-use mylib::rwlock::{Admission, RawRwLock};
+use mylib::rwlock::{Kind, RawRwLock};
 use std::mem::offset_of;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -26,7 +26,8 @@ pub struct RwLock {
 const _: () = assert!(fits::<RwLock, pthread_rwlock_t>() && offset_of!(RwLock, kind) == 48);
 /// The offset of glibc's `__shared`.
 const SHARED: usize = 28;
-/// The only kind under which glibc holds readers back for a waiting writer.
+/// glibc's kinds besides the default.
+const PREFER_WRITER: u32 = 1;
 const PREFER_WRITER_NONRECURSIVE: u32 = 2;
 
 impl RwLock {
@@ -44,10 +45,11 @@ impl RwLock {
     }
 
     #[inline(always)]
-    fn admission(&self) -> Admission {
+    fn kind(&self) -> Kind {
         match self.kind.load(Relaxed) {
-            PREFER_WRITER_NONRECURSIVE => Admission::BehindWriters,
-            _ => Admission::PastWriters,
+            PREFER_WRITER => Kind::WritersFirst,
+            PREFER_WRITER_NONRECURSIVE => Kind::WritersAlwaysFirst,
+            _ => Kind::ReadersFirst,
         }
     }
 
@@ -62,16 +64,17 @@ impl RwLock {
         if !self.has_shortcut() {
             return self.acquire(Access::Read, Timeout::NEVER);
         }
-        self.lock.read_until(self.admission(), None);
+        self.lock.read_as(self.kind(), None);
         0
     }
 
     #[inline(always)]
     fn write(&self) -> c_int {
+        mylib::sys::prefetch_for_write(self);
         if !self.has_shortcut() {
             return self.acquire(Access::Write, Timeout::NEVER);
         }
-        self.lock.write();
+        self.lock.write_as(self.kind(), None);
         self.writer.store(thread::id(), Relaxed);
         0
     }
@@ -104,9 +107,9 @@ impl RwLock {
             return EDEADLK;
         }
         if access == Access::Read {
-            return timeout.bound(|deadline| self.lock.read_until(self.admission(), deadline));
+            return timeout.bound(|deadline| self.lock.read_as(self.kind(), deadline));
         }
-        let result = timeout.bound(|deadline| self.lock.write_until(deadline));
+        let result = timeout.bound(|deadline| self.lock.write_as(self.kind(), deadline));
         if result == 0 {
             self.writer.store(me, Relaxed);
         }
@@ -118,12 +121,7 @@ impl RwLock {
         match (access, self.is_ours()) {
             (Access::Read, false) => glibc::rwlock_tryrdlock(self),
             (_, false) => glibc::rwlock_trywrlock(self),
-            (Access::Read, true) => {
-                // The core would admit a thread that is reading already, and glibc does not.
-                let is_held_back = self.admission() == Admission::BehindWriters
-                    && self.lock.waiting_writers() != 0;
-                tried(!is_held_back && self.lock.try_read(self.admission()))
-            }
+            (Access::Read, true) => tried(self.lock.try_read_as(self.kind())),
             (_, true) if self.lock.try_write() => {
                 self.writer.store(thread::id(), Relaxed);
                 0
@@ -137,7 +135,7 @@ impl RwLock {
         if !self.has_shortcut() {
             return self.unlock_otherwise();
         }
-        self.lock.unlock();
+        self.lock.unlock_read_as(self.kind());
         0
     }
 
@@ -147,10 +145,10 @@ impl RwLock {
             return glibc::rwlock_unlock(self);
         }
         if self.writer.load(Relaxed) == 0 {
-            self.lock.unlock();
+            self.lock.unlock_read_as(self.kind());
         } else {
             self.writer.store(0, Relaxed);
-            self.lock.unlock_write();
+            self.lock.unlock_write_as(self.kind());
         }
         0
     }
@@ -161,9 +159,10 @@ export! {
         lock: &RwLock,
         attributes: Option<&pthread_rwlockattr_t>
     ) {
-
         // For a private lock this leaves zeros and the kind, as a static initialiser does.
-        glibc::rwlock_init(lock, attributes)
+        let result = glibc::rwlock_init(lock, attributes);
+        lock.is_ours();
+        result
     }
 
     fn pthread_rwlock_destroy | __pthread_rwlock_destroy(lock: &RwLock) {

@@ -74,6 +74,8 @@ pub fn are_default() -> bool {
 #[cold]
 #[inline(never)]
 fn read() -> u8 {
+    // The core reads this one, but would go on after a value that it does not know.
+    choice("MYLIB_WAIT", &mylib::Waiting::NAMES);
     let packed = READ
         | choice("MYLIB_MUTEX", &["adaptive", "ticket", "mcs", "glibc"])
         | (choice("MYLIB_RWLOCK", &["mylib", "glibc"]) * GLIBC_RWLOCKS)

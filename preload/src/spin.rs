@@ -7,20 +7,13 @@ use crate::profile::{self, Access};
 use crate::settings::{self, Algorithm};
 use crate::{glibc, tried};
 use libc::c_int;
-use mylib::sys::Deadline;
-use mylib::wait::{self, ANYONE, Crowd};
+use mylib::wait::{self, Backoff};
+use std::sync::atomic::AtomicI32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicI32, AtomicU32};
-use std::time::Duration;
 
 /// glibc counts down from 1 on x86, and up from 0 elsewhere.
 const FREE: i32 = cfg!(target_arch = "x86_64") as i32;
 const HELD: i32 = 1 - FREE;
-
-/// An unlock wakes nobody, so a waiter naps. The first nap is the kernel's timer slack, and the
-/// longest is less than the time slice that a spinning waiter would waste.
-const FIRST_NAP: Duration = Duration::from_micros(50);
-const LONGEST_NAP: Duration = Duration::from_millis(1);
 
 #[repr(transparent)]
 pub struct Spinlock(AtomicI32);
@@ -40,16 +33,16 @@ impl Spinlock {
             return glibc::spin_lock(self);
         }
         let take = || self.0.load(Relaxed) == FREE && self.take();
-        let mut nap = FIRST_NAP;
-        if wait::back_off(wait::Contest::Exclusive, take)
-            || wait::linger(Crowd::UNKNOWN, None, take)
-        {
-            return 0;
+        let mut backoff = Backoff::begin(None);
+        while backoff.pause() {
+            if take() {
+                backoff.succeed();
+                return 0;
+            }
         }
-        while !wait::spin_briefly(take) {
-            wait::sleep(&AtomicU32::new(0), 0, ANYONE, Some(&Deadline::after(nap)));
-            nap = LONGEST_NAP.min(nap * 2);
-        }
+        backoff.give_up();
+        // An unlock wakes nobody.
+        wait::poll(take);
         0
     }
 

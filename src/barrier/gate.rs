@@ -6,10 +6,7 @@
 
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::wait::{Bell, Channel, Crowd};
-
-const OPENED: Channel = Channel::Topics(1);
-const DEPARTED: Channel = Channel::Topics(2);
+use crate::wait::{Crowd, WaitWord};
 
 /// Linux allows no more threads than this, so no waiting ticket is further ahead of a counter.
 const MOST_THREADS: u32 = 1 << 22;
@@ -23,11 +20,10 @@ pub struct Gate {
     /// Tickets before this belong to closed episodes. Only closers write it, in order.
     closed: AtomicU32,
     /// Tickets before this may pass. Only closers write it, in order.
-    opened: AtomicU32,
+    opened: WaitWord,
     /// How many waiters the closed episodes had, and how many of them have left.
     waiters: AtomicU32,
-    departed: AtomicU32,
-    bell: Bell,
+    departed: WaitWord,
 }
 
 /// A thread's part in an episode.
@@ -56,9 +52,8 @@ impl Gate {
             return Arrival::Waiter(Ticket(ticket));
         }
         // The previous closer may not have opened yet. Acquire pairs with `open`.
-        self.bell.wait(OPENED, Crowd::UNKNOWN, move || {
-            self.opened.load(Acquire) == end.wrapping_sub(threads)
-        });
+        let start = end.wrapping_sub(threads);
+        (self.opened).wait(Crowd::Queue(1), move |opened| distance(opened, start) == 0);
         self.closed.store(end, Relaxed);
         self.waiters.store(
             self.waiters.load(Relaxed).wrapping_add(threads - 1),
@@ -71,24 +66,21 @@ impl Gate {
     #[inline(always)]
     pub fn open(&self, Ticket(ticket): Ticket) {
         // Pairs with `wait`.
-        self.bell.ring_after(OPENED, move || {
-            self.opened.store(ticket.wrapping_add(1), Release)
-        });
+        self.opened.store(ticket.wrapping_add(1), Release);
     }
 
     /// Waits until the ticket may pass, in a barrier of `threads` in all.
     #[inline(always)]
     pub fn wait(&self, Ticket(ticket): Ticket, threads: u32) {
-        let may_pass = move || ticket.wrapping_sub(self.opened.load(Acquire)) >= MOST_THREADS;
-        self.bell.wait(OPENED, Crowd::Group(threads), may_pass);
+        let may_pass = move |opened| distance(opened, ticket) >= MOST_THREADS;
+        self.opened.wait(Crowd::Barrier(threads), may_pass);
     }
 
     /// A waiter's last access to the barrier.
     #[inline(always)]
     pub fn depart(&self) {
         // Pairs with `drain`.
-        self.bell
-            .ring_after(DEPARTED, || self.departed.fetch_add(1, Release));
+        self.departed.increment();
     }
 
     /// A ticket that passes with the episode under way, for a thread that does not arrive here.
@@ -99,12 +91,17 @@ impl Gate {
 
     /// Waits until the threads of the closed episodes have all finished with the gate.
     pub fn drain(&self) {
-        self.bell.wait(OPENED, Crowd::UNKNOWN, || {
-            self.opened.load(Acquire) == self.closed.load(Relaxed)
-        });
-        self.bell.wait(DEPARTED, Crowd::UNKNOWN, || {
-            self.departed.load(Acquire) == self.waiters.load(Relaxed)
-        });
+        for (done, due) in [
+            (&self.opened, &self.closed),
+            (&self.departed, &self.waiters),
+        ] {
+            done.wait(Crowd::Queue(1), |done| {
+                distance(done, due.load(Relaxed)) == 0
+            });
+        }
+        if let Some(others) = self.departed.unpark() {
+            others.wake();
+        }
     }
 
     /// How many threads have come for the episode under way, as of a moment ago.
@@ -115,15 +112,16 @@ impl Gate {
 
     /// Makes a gate out of whatever the memory held, with `ticket` as its first ticket.
     pub fn reset(&self, ticket: u32) {
-        for counter in [
-            &self.arrivals,
-            &self.closed,
-            &self.opened,
-            &self.waiters,
-            &self.departed,
-        ] {
+        for counter in [&self.arrivals, &self.closed, &self.waiters] {
             counter.store(ticket, Relaxed);
         }
-        self.bell.reset();
+        self.opened.reset(ticket);
+        self.departed.reset(ticket);
     }
+}
+
+/// How far `to` is past `from`, in the bits that a [`WaitWord`] has.
+#[inline(always)]
+fn distance(from: u32, to: u32) -> u32 {
+    to.wrapping_sub(from) & WaitWord::MAX
 }

@@ -31,10 +31,11 @@ pub fn nodes_for(threads: u32) -> usize {
 pub struct Node {
     /// Used in the first node only, where it is all that has to start as zeros.
     first: RawBarrier,
-    /// In the first node, the count of cores. All threads must agree on how they are released.
+    /// In the first node, the count of cores. All threads must agree on how they are released, so
+    /// only the root's closer changes it, between episodes.
     cores: AtomicU32,
     /// Keeps the root's gate off the line of the header, which every thread reads.
-    _gap: [u32; 8],
+    _gap: [u32; 11],
     /// Wherever the node lies, one of these is within a single cache line.
     gates: [Gate; 2],
     _rest: [u64; 4],
@@ -85,7 +86,8 @@ impl Tree<'_> {
         if nodes[0].first.tree_nodes() < nodes.len() {
             Tree(nodes).prepare();
         }
-        let watch_root = threads > nodes[0].cores.load(Relaxed);
+        let cores = nodes[0].cores.load(Relaxed);
+        let watch_root = threads > cores;
         let root = nodes[0].gate();
         let root_ticket = if watch_root {
             root.onlooker()
@@ -122,6 +124,9 @@ impl Tree<'_> {
                     return false;
                 }
             }
+        }
+        if watch_root && cores != sys::cores() {
+            nodes[0].cores.store(sys::cores(), Relaxed);
         }
         open_downwards(&closed[..depth]);
         true

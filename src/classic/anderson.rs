@@ -2,8 +2,8 @@
 
 use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
 use crate::sys::atomic::AtomicU32;
-use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::wait::{self, Bell, Channel, Crowd};
+use crate::sys::atomic::Ordering::{AcqRel, Relaxed, Release};
+use crate::wait::{self, Crowd, WaitWord};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
@@ -12,10 +12,9 @@ pub struct RawAnderson {
     next_ticket: CachePadded<AtomicU32>,
     /// 1 in the slot whose ticket may enter. The length is a power of two, so that the slots still
     /// follow each other when the tickets wrap.
-    valid: Box<[CachePadded<AtomicU32>]>,
+    valid: Box<[CachePadded<WaitWord>]>,
     /// Each thread's ticket, which is a local variable in the paper.
     tickets: Box<[CachePadded<AtomicU32>]>,
-    bell: Bell,
 }
 
 impl RawAnderson {
@@ -26,9 +25,8 @@ impl RawAnderson {
             next_ticket: CachePadded::new(AtomicU32::new(ticket)),
             valid: array(threads.next_power_of_two())?,
             tickets: array(threads)?,
-            bell: Bell::default(),
         };
-        lock.valid[lock.slot(ticket)].store(1, Relaxed);
+        lock.valid[lock.slot(ticket)].reset(1);
         Ok(lock)
     }
 
@@ -55,23 +53,17 @@ unsafe impl RawClassicLock for RawAnderson {
         // again, so we cannot see the slot as it was before that ticket cleared it.
         let ticket = self.next_ticket.fetch_add(1, AcqRel);
         self.tickets[id as usize].store(ticket, Relaxed);
-        let slot = self.slot(ticket);
-        let valid = &self.valid[slot];
+        let valid = &self.valid[self.slot(ticket)];
         // Pairs with the store in `unlock`.
-        self.bell
-            .wait(Channel::Turn(slot), Crowd::UNKNOWN, move || {
-                valid.load(Acquire) != 0
-            });
+        valid.wait(Crowd::Queue(1), |valid| valid != 0);
         // Clearing the slot here, not in `unlock`, keeps its cache miss out of the handover.
-        valid.store(0, Relaxed);
+        valid.reset(0);
     }
 
     #[inline]
     fn unlock(&self, id: u32) {
         let next = self.slot(self.tickets[id as usize].load(Relaxed).wrapping_add(1));
-        let valid = &self.valid[next];
-        self.bell
-            .ring_after(Channel::Turn(next), move || valid.store(1, Release));
+        self.valid[next].store(1, Release);
         wait::step_aside();
     }
 

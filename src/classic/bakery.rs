@@ -4,30 +4,30 @@
 use super::register::Register;
 use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
 use crate::sys::atomic::AtomicU64;
-use crate::wait::{self, Bell, Channel, Crowd};
+use crate::sys::atomic::Ordering::SeqCst;
+use crate::wait;
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
 /// A first-come-first-served lock made of loads and stores. A passage reads every thread's line.
 pub struct RawBakery {
     customers: Box<[CachePadded<Customer>]>,
-    /// `Turn(k)` is for all who are waiting for customer k.
-    bell: Bell,
 }
 
 /// What one thread writes.
 #[derive(Default)]
 struct Customer {
+    /// 0, or else odd. It changes with the label, so that a sleeper cannot miss a new one.
     wants: Register,
     /// Labels only grow. At a passage each nanosecond, 64 bits last for five centuries.
-    label: Register<AtomicU64>,
+    label: AtomicU64,
 }
 
 impl RawBakery {
     /// A free lock whose labels go on from `label`, to show that they outgrow 32 bits.
     pub fn starting_at(threads: u32, label: u32) -> Result<Self, CreateError> {
         let lock = Self::new(threads)?;
-        lock.customers[0].label.write(label.into());
+        lock.customers[0].label.store(label.into(), SeqCst);
         Ok(lock)
     }
 }
@@ -38,7 +38,6 @@ unsafe impl RawClassicLock for RawBakery {
         check_count(threads, MOST_THREADS)?;
         Ok(Self {
             customers: array(threads)?,
-            bell: Bell::default(),
         })
     }
 
@@ -52,16 +51,19 @@ unsafe impl RawClassicLock for RawBakery {
         let me = id as usize;
         let mine = &self.customers[me];
         mine.wants.write(1);
-        let labels = self.customers.iter().map(|customer| customer.label.read());
+        let labels = self
+            .customers
+            .iter()
+            .map(|customer| customer.label.load(SeqCst));
         let label = labels.fold(0, u64::max) + 1;
-        self.bell
-            .ring_after(Channel::Turn(me), || mine.label.write(label));
+        mine.label.store(label, SeqCst);
+        mine.wants.write((label as u32) << 1 | 1);
 
         // Whoever has once been seen behind us stays there: its next label will be above ours.
         for (other, theirs) in self.customers.iter().enumerate() {
             if other != me {
-                self.bell.wait(Channel::Turn(other), Crowd::UNKNOWN, || {
-                    theirs.wants.read() == 0 || (theirs.label.read(), other) > (label, me)
+                theirs.wants.wait(|| {
+                    theirs.wants.read() == 0 || (theirs.label.load(SeqCst), other) > (label, me)
                 });
             }
         }
@@ -69,9 +71,7 @@ unsafe impl RawClassicLock for RawBakery {
 
     #[inline]
     fn unlock(&self, id: u32) {
-        let mine = &self.customers[id as usize];
-        self.bell
-            .ring_after(Channel::Turn(id as usize), || mine.wants.write_last(0));
+        self.customers[id as usize].wants.write(0);
         wait::step_aside();
     }
 

@@ -3,8 +3,8 @@
 
 use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
 use crate::sys::atomic::AtomicU32;
-use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::wait::{self, Bell, Channel, Crowd};
+use crate::sys::atomic::Ordering::{AcqRel, Relaxed, Release};
+use crate::wait::{self, Crowd, WaitWord};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
@@ -12,9 +12,7 @@ use std::ops::Range;
 pub struct RawGraunkeThakkar {
     /// The last thread to arrive, and the value of its bit until it unlocks: see `record`.
     tail: CachePadded<AtomicU32>,
-    bits: Box<[CachePadded<AtomicU32>]>,
-    /// `Turn(k)` is for the thread behind thread k.
-    bell: Bell,
+    bits: Box<[CachePadded<WaitWord>]>,
 }
 
 /// The two as one word, so that one swap exchanges both.
@@ -32,7 +30,6 @@ unsafe impl RawClassicLock for RawGraunkeThakkar {
             // As if thread 0 had just left, and flipped its bit to 0.
             tail: CachePadded::new(AtomicU32::new(record(0, 1))),
             bits: array(threads)?,
-            bell: Bell::default(),
         })
     }
 
@@ -47,21 +44,14 @@ unsafe impl RawClassicLock for RawGraunkeThakkar {
         // Pairs with itself, so that we cannot see the predecessor's bit from before its last flip.
         let before = self.tail.swap(mine, AcqRel);
         let (predecessor, while_held) = (before as usize >> 1, before & 1);
-        let bit = &self.bits[predecessor];
         // Pairs with the store in `unlock`.
-        self.bell
-            .wait(Channel::Turn(predecessor), Crowd::UNKNOWN, move || {
-                bit.load(Acquire) != while_held
-            });
+        self.bits[predecessor].wait(Crowd::Queue(1), move |bit| bit != while_held);
     }
 
     #[inline]
     fn unlock(&self, id: u32) {
         let bit = &self.bits[id as usize];
-        let flipped = bit.load(Relaxed) ^ 1;
-        self.bell.ring_after(Channel::Turn(id as usize), move || {
-            bit.store(flipped, Release)
-        });
+        bit.store(bit.load(Relaxed) ^ 1, Release);
         wait::step_aside();
     }
 

@@ -4,14 +4,13 @@
 
 use super::register::Register;
 use super::{CreateError, RawClassicLock, addresses_of, check_count};
-use crate::wait::{self, Bell, Channel, Crowd};
+use crate::wait;
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
 /// A lock for two threads, each of which spins only on what the other writes.
 pub struct RawKessels {
     sides: CachePadded<[Side; 2]>,
-    bell: Bell,
     threads: u32,
 }
 
@@ -28,7 +27,6 @@ unsafe impl RawClassicLock for RawKessels {
         check_count(threads, 2)?;
         Ok(Self {
             sides: CachePadded::default(),
-            bell: Bell::default(),
             threads,
         })
     }
@@ -44,18 +42,14 @@ unsafe impl RawClassicLock for RawKessels {
         let (mine, theirs) = (&self.sides[me], &self.sides[other]);
         mine.wants.write(1);
         let seen = theirs.turn.read();
-        self.bell
-            .ring_after(Channel::Turn(other), || mine.turn.write(seen ^ id));
-        self.bell.wait(Channel::Turn(me), Crowd::Queue(1), || {
-            theirs.wants.read() == 0 || theirs.turn.read() != seen
-        });
+        mine.turn.write(seen ^ id);
+        mine.wants.rouse();
+        (theirs.wants).wait(|| theirs.wants.read() == 0 || theirs.turn.read() != seen);
     }
 
     #[inline]
     fn unlock(&self, id: u32) {
-        let (me, other) = (id as usize, id as usize ^ 1);
-        self.bell
-            .ring_after(Channel::Turn(other), || self.sides[me].wants.write_last(0));
+        self.sides[id as usize].wants.write(0);
         wait::step_aside();
     }
 

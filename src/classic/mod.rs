@@ -8,9 +8,8 @@
 //! | [`RawAnderson`] | Fetch-and-add | First come, first served |
 //! | [`RawGraunkeThakkar`] | Swap | First come, first served |
 //!
-//! Each `await` of a paper is a `bell.wait` here, and each store that can end one is made inside
-//! `bell.ring_after`. The bell has no say in who enters. It lies on a line that is written only
-//! when a thread sleeps, so ringing it costs no cache miss.
+//! A waiter parks on a word that its release writes. That write is a swap, but what it reads only
+//! tells whether to wake anybody, and has no say in who enters.
 
 mod anderson;
 mod bakery;

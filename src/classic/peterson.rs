@@ -2,14 +2,13 @@
 
 use super::register::Register;
 use super::{CreateError, RawClassicLock, addresses_of, check_count};
-use crate::wait::{self, Bell, Channel, Crowd};
+use crate::wait;
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
 /// A lock for two threads, made of three shared words.
 pub struct RawPeterson {
     shared: CachePadded<Shared>,
-    bell: Bell,
     threads: u32,
 }
 
@@ -26,7 +25,6 @@ unsafe impl RawClassicLock for RawPeterson {
         check_count(threads, 2)?;
         Ok(Self {
             shared: CachePadded::default(),
-            bell: Bell::default(),
             threads,
         })
     }
@@ -41,18 +39,14 @@ unsafe impl RawClassicLock for RawPeterson {
         let Shared { wants, victim } = &*self.shared;
         let (me, other) = (id as usize, id as usize ^ 1);
         wants[me].write(1);
-        self.bell
-            .ring_after(Channel::Turn(other), || victim.write(id));
-        self.bell.wait(Channel::Turn(me), Crowd::Queue(1), || {
-            wants[other].read() == 0 || victim.read() != id
-        });
+        victim.write(id);
+        wants[me].rouse();
+        wants[other].wait(|| wants[other].read() == 0 || victim.read() != id);
     }
 
     #[inline]
     fn unlock(&self, id: u32) {
-        let (me, other) = (id as usize, id as usize ^ 1);
-        self.bell
-            .ring_after(Channel::Turn(other), || self.shared.wants[me].write_last(0));
+        self.shared.wants[id as usize].write(0);
         wait::step_aside();
     }
 

@@ -2,42 +2,40 @@
 //! all threads see all accesses in one order.
 
 use crate::sys;
-use crate::sys::atomic::Ordering::{Release, SeqCst};
-use crate::sys::atomic::{AtomicU32, AtomicU64};
+use crate::sys::atomic::Ordering::SeqCst;
+use crate::wait::{Crowd, WaitWord};
 
-/// Starts as 0.
+/// Holds 31 bits, and starts as 0.
 #[derive(Default)]
-pub struct Register<Word = AtomicU32>(Word);
-
-macro_rules! register {
-    ($word:ty, $value:ty) => {
-        impl Register<$word> {
-            /// Pairs with every write, so a thread that is let in sees the last critical section.
-            #[inline(always)]
-            pub fn read(&self) -> $value {
-                self.0.load(SeqCst)
-            }
-
-            /// Takes effect before any later access by this thread.
-            #[inline(always)]
-            pub fn write(&self, value: $value) {
-                self.0.store(value, SeqCst);
-                // Loom keeps the single order only at fences. On x86 this one is free, as a
-                // `SeqCst` store there is as strong as a read-modify-write.
-                sys::fence_after_rmw();
-            }
-        }
-    };
-}
-
-register!(AtomicU32, u32);
-register!(AtomicU64, u64);
+pub struct Register(WaitWord);
 
 impl Register {
-    /// A cheaper write, for the last step of an unlock: seeing it late only makes a thread wait.
+    /// Pairs with every write, so a thread that is let in sees the last critical section.
     #[inline(always)]
-    pub fn write_last(&self, value: u32) {
-        // Pairs with `read`.
-        self.0.store(value, Release);
+    pub fn read(&self) -> u32 {
+        self.0.load(SeqCst)
+    }
+
+    /// Takes effect before any later access by this thread, and wakes those who wait here.
+    #[inline(always)]
+    pub fn write(&self, value: u32) {
+        self.0.store(value, SeqCst);
+        // Loom keeps the single order only at fences. On x86 this one is free.
+        sys::fence_after_rmw();
+    }
+
+    /// A paper's `await`. Each write that can make `done` true must be to this register, or be
+    /// followed by one or by [`Self::rouse`].
+    #[inline(always)]
+    pub fn wait(&self, mut done: impl FnMut() -> bool) {
+        self.0.wait(Crowd::Queue(1), move |_| done());
+    }
+
+    /// Has the one thread that may be waiting here look again.
+    #[inline(always)]
+    pub fn rouse(&self) {
+        if let Some(waiter) = self.0.unpark() {
+            waiter.wake();
+        }
     }
 }

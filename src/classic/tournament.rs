@@ -8,7 +8,7 @@ use super::register::Register;
 use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::wait::{self, Bell, Channel, Crowd};
+use crate::wait;
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
@@ -27,7 +27,6 @@ pub struct RawTournament {
     matches: Box<[CachePadded<Match>]>,
     players: Box<[CachePadded<Player>]>,
     levels: u32,
-    bell: Bell,
 }
 
 #[derive(Default)]
@@ -60,13 +59,6 @@ impl RawTournament {
     }
 
     #[inline(always)]
-    fn signal(&self, id: u32, level: u32, news: u32) {
-        self.bell.ring_after(Channel::Turn(id as usize), || {
-            self.flag(id, level).write(news)
-        });
-    }
-
-    #[inline(always)]
     fn win(&self, id: u32, level: u32) {
         let (Match { sides, victim }, side) = self.place(id, level);
         let flag = self.flag(id, level);
@@ -80,14 +72,11 @@ impl RawTournament {
         // The rival may have taken itself for the victim.
         let rival = opposite - 1;
         if self.flag(rival, level).read() == UNDECIDED {
-            self.signal(rival, level, RIVAL_ARRIVED);
+            self.flag(rival, level).write(RIVAL_ARRIVED);
         }
-        let turn = Channel::Turn(id as usize);
-        self.bell
-            .wait(turn, Crowd::UNKNOWN, || flag.read() != UNDECIDED);
+        flag.wait(|| flag.read() != UNDECIDED);
         if victim.read() == id {
-            self.bell
-                .wait(turn, Crowd::UNKNOWN, || flag.read() == RIVAL_LEFT);
+            flag.wait(|| flag.read() == RIVAL_LEFT);
         }
     }
 
@@ -97,7 +86,7 @@ impl RawTournament {
         sides[side].write(NOBODY);
         let rival = victim.read();
         if rival != id {
-            self.signal(rival, level, RIVAL_LEFT);
+            self.flag(rival, level).write(RIVAL_LEFT);
         }
     }
 }
@@ -111,7 +100,6 @@ unsafe impl RawClassicLock for RawTournament {
             matches: array(leaves - 1)?,
             players: array(threads)?,
             levels: leaves.ilog2(),
-            bell: Bell::default(),
         })
     }
 

@@ -15,4 +15,5 @@ pub mod mcs;
 pub mod mutex;
 pub mod rwlock;
 pub mod ticket;
+pub mod waiting;
 pub mod worklist;

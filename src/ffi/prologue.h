@@ -8,13 +8,14 @@
  *    write it. None needs a destroy call.
  *  - Taking and releasing never call malloc, never change errno, and are not cancellation points.
  *    Signals and spurious wake-ups release nobody.
- *  - Any number of threads may use it. A long wait sleeps.
+ *  - Any number of threads may use it. A long wait sleeps, unless MYLIB_WAIT is spin.
  *  - Any thread may release a lock, even after the thread that took it has exited.
  *  - Once an unlock has let the next owner in, it no longer touches the lock, so that owner may
  *    free it.
  *  - In the child of a fork, a lock that the forking thread held can be released and used,
  *    whoever was waiting for it in the parent.
- *  - It serves one process, through one copy of this library, and must not be moved while in use.
+ *  - It serves one process, through any number of copies of this release of the library, and must
+ *    not be moved while in use. A copy of a free lock is a new lock.
  *
  * A call that cannot be right (a null pointer, num_threads below 1, a thread_id out of range)
  * prints one line to standard error and aborts.
@@ -64,3 +65,8 @@ extern "C" {
 #endif
 #define MYLIB_WORKLIST_MAX_JOBS 4294967295u
 #define MYLIB_WORKLIST_MAX_THREADS 65536
+
+/* The arguments of mylib_set_wait. */
+#define MYLIB_WAIT_ADAPTIVE 0
+#define MYLIB_WAIT_SLEEP 1
+#define MYLIB_WAIT_SPIN 2

@@ -100,6 +100,40 @@ pub unsafe extern "C" fn mylib_rwlock_trywlock(l: *mut mylib_rwlock_t) -> c_int 
     }
 }
 
+/// Turns the caller's read lock into the write lock, if no other read lock is held, and returns 0.
+/// It goes ahead of waiting writers. Otherwise it returns EBUSY, and the caller still reads. It
+/// never waits, since two readers that both waited to upgrade would wait for each other.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_tryupgrade(l: *mut mylib_rwlock_t) -> c_int {
+    // SAFETY: the contract of the C API.
+    unsafe {
+        enter!("mylib_rwlock_tryupgrade", l, |call, lock| {
+            call.relies_on(Read, || lock.readers() != 0);
+            let is_upgraded = lock.try_upgrade();
+            if is_upgraded {
+                call.releases(|| Read, || Some(true));
+                call.took(Write);
+            }
+            tried(is_upgraded)
+        })
+    }
+}
+
+/// Turns the caller's write lock into a read lock, with no writer between. Readers that were
+/// waiting for this writer may enter too.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_downgrade(l: *mut mylib_rwlock_t) {
+    // SAFETY: the contract of the C API.
+    unsafe {
+        enter!("mylib_rwlock_downgrade", l, |call, lock| {
+            call.relies_on(Write, || lock.is_write_locked());
+            call.releases(|| Write, || Some(true));
+            lock.downgrade();
+            call.took(Read);
+        })
+    }
+}
+
 /// Takes a read lock by `deadline` on CLOCK_REALTIME. Returns 0, ETIMEDOUT or EINVAL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_timedrlock(

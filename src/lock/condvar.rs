@@ -1,33 +1,24 @@
 //! The condition variable: a queue of waiters, each on its own thread's stack.
 //!
 //! A signal picks its waiter under the queue's lock, so it cannot be lost, stolen by a later
-//! waiter, or invented. A waiter that was picked never touches the condition variable again.
+//! waiter, or invented. If the lock is held, the signal is left for its holder to deliver. A waiter
+//! that was picked never touches the condition variable again.
 
-use super::{RawMutex, abort_on_unwind};
-use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicPtr, AtomicU32};
-use crate::sys::{self, Deadline};
+use super::abort_on_unwind;
+use super::waiter::{self, Picked, Waiter};
+use crate::sys::Deadline;
+use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
+use crate::sys::{self, futex::Word};
 use crate::wait::{self, ANYONE, Crowd, ForkStamp};
 use std::ptr::{self, null_mut};
 
-/// Set by the waiter before it sleeps.
-const ASLEEP: u32 = 1;
-/// Set by the signaller that unlinks the waiter. Excludes LEAVING.
-const PICKED: u32 = 2;
-/// Set by that signaller once it has finished with the queue. The waiter may then return.
-const SIGNALLED: u32 = 4;
-/// Set by a waiter that gives up, and will unlink itself. Excludes PICKED.
-const LEAVING: u32 = 8;
-
-/// One thread's wait.
-#[derive(Default)]
-#[repr(C)]
-pub struct Waiter {
-    state: AtomicU32,
-    /// The links are guarded by the queue's lock, and belong to the signaller once PICKED is set.
-    previous: AtomicPtr<Waiter>,
-    next: AtomicPtr<Waiter>,
-}
+/// The queue's lock is held. Without this the whole word is 0.
+const LOCKED: u32 = 1;
+/// A thread sleeps until the lock is released.
+const PARKED: u32 = 2;
+/// The bits above count the signals that the holder has to deliver.
+const ONE_SIGNAL: u32 = 4;
 
 /// A condition variable for any kind of mutex. Zero is ready for use.
 #[derive(Default)]
@@ -35,7 +26,9 @@ pub struct Waiter {
 pub struct RawCondvar {
     head: AtomicPtr<Waiter>,
     tail: AtomicPtr<Waiter>,
-    lock: RawMutex,
+    lock: AtomicU32,
+    /// The waiters in the queue, wrapping. It tells them how to wait.
+    length: AtomicU16,
     fork: ForkStamp,
 }
 
@@ -49,24 +42,35 @@ impl RawCondvar {
         abort_on_unwind(|| unsafe {
             self.enqueue(&waiter);
             unlock();
-            waiter.wait(deadline, wait::sleep) || !Self::leave(self, &waiter)
+            waiter.wait_until(deadline) || !Self::leave(self, &waiter)
         })
     }
 
-    /// The first step of a wait, for a caller that has to sleep in its own way.
+    /// The first step of a wait, for a caller that has to sleep in its own way. The waiter goes
+    /// behind all whose priority is at least its own.
     ///
     /// # Safety
-    /// `waiter` must be new, and stay where it is until [`Waiter::wait`] has returned true or
-    /// [`Self::leave`] has returned.
+    /// `waiter` must be new, and stay where it is until it has seen its signal or [`Self::leave`]
+    /// has returned.
     pub unsafe fn enqueue(&self, waiter: &Waiter) {
+        let priority = sys::priority();
+        waiter.priority.store(priority, Relaxed);
         self.lock_queue();
-        let tail = self.tail.load(Relaxed);
-        waiter.previous.store(tail, Relaxed);
+        let ahead = self.length.load(Relaxed);
+        self.length.store(ahead.wrapping_add(1), Relaxed);
+        waiter.ahead.store(ahead, Relaxed);
+        let (mut previous, mut next) = (self.tail.load(Relaxed), null_mut());
         // SAFETY: queued waiters are alive while the queue is locked.
-        let link = unsafe { tail.as_ref() }.map_or(&self.head, |tail| &tail.next);
-        link.store(ptr::from_ref(waiter).cast_mut(), Release);
-        self.tail.store(ptr::from_ref(waiter).cast_mut(), Relaxed);
-        self.lock.unlock();
+        while let Some(other) = unsafe { previous.as_ref() }
+            && priority > 0
+            && priority > other.priority.load(Relaxed)
+        {
+            (previous, next) = (other.previous.load(Relaxed), previous);
+        }
+        let waiter = ptr::from_ref(waiter).cast_mut();
+        self.link(waiter, next);
+        self.link(previous, waiter);
+        self.unlock_queue(0).signal();
     }
 
     /// Gives up a wait. Returns false if a signal got there first; the waiter has then consumed it,
@@ -75,32 +79,59 @@ impl RawCondvar {
     /// # Safety
     /// `waiter` must have been queued on `this`.
     pub unsafe fn leave(this: *const Self, waiter: &Waiter) -> bool {
-        if !waiter.claim(LEAVING) {
-            waiter.wait(None, wait::sleep);
+        if !waiter.begin_leaving() {
+            waiter.wait_until(None);
             return false;
         }
-        // SAFETY: a signaller that meets a leaving waiter waits for it, so `this` is alive.
+        // SAFETY: `broadcast` and `drain` wait for a leaving waiter, so `this` is alive.
         let this = unsafe { &*this };
         this.lock_queue();
         this.unlink(waiter);
-        this.lock.unlock();
+        this.unlock_queue(0).signal();
         true
     }
 
-    /// Wakes the thread that has waited longest, if any.
+    /// Wakes the thread that has waited longest, if any. It never sleeps.
     #[inline]
     pub fn signal(&self) {
-        if !self.is_idle() {
-            self.wake(1);
+        if !self.head.load(Relaxed).is_null() {
+            self.signal_one();
+        }
+    }
+
+    #[inline(never)]
+    fn signal_one(&self) {
+        self.settle();
+        // Signals beyond what the word can count would find no waiter.
+        let lock_or_leave = |lock: u32| match lock {
+            0 => Some(LOCKED),
+            _ => lock.checked_add(ONE_SIGNAL),
+        };
+        // Pairs with `unlock_queue`, either way.
+        if self.lock.fetch_update(AcqRel, Relaxed, lock_or_leave) == Ok(0) {
+            self.unlock_queue(1).signal();
         }
     }
 
     /// Wakes every waiting thread.
     #[inline]
     pub fn broadcast(&self) {
-        if !self.is_idle() {
-            self.wake(usize::MAX);
+        // The first Acquire pairs with `link`, so that the lock is seen held until a leaver is done.
+        if !self.head.load(Acquire).is_null() || self.lock.load(Acquire) != 0 {
+            self.signal_all();
         }
+    }
+
+    #[inline(never)]
+    fn signal_all(&self) {
+        self.lock_queue();
+        let has_leavers = self.waiters().filter(|waiter| !waiter.pick()).count() != 0;
+        let picked = self.unlock_queue(u32::MAX);
+        // Whoever we wake, or our caller, may free the condition variable at once.
+        if has_leavers {
+            self.drain();
+        }
+        picked.signal();
     }
 
     /// Waits for the threads that have timed out to finish with the condition variable. Returns
@@ -109,128 +140,92 @@ impl RawCondvar {
         let mut has_waiters = false;
         wait::poll(|| {
             self.lock_queue();
-            let mut states = self.waiters().map(|waiter| waiter.state.load(Relaxed));
-            has_waiters = states.any(|state| state & LEAVING == 0);
+            has_waiters = self.waiters().any(|waiter| !waiter.is_leaving());
             let is_settled = has_waiters || self.head.load(Relaxed).is_null();
-            self.lock.unlock();
+            self.unlock_queue(0).signal();
             is_settled
         });
         !has_waiters
     }
 
-    /// No thread waits, and none that gave up is still inside.
-    #[inline(always)]
-    fn is_idle(&self) -> bool {
-        // Acquire pairs with `unlink`, so that the lock is seen held until the leaver is done.
-        self.head.load(Acquire).is_null() && !self.lock.is_locked()
-    }
-
-    #[inline(never)]
-    fn wake(&self, most: usize) {
-        let picked = AtomicPtr::default();
-        let (mut last_link, mut count, mut met_leaver) = (&picked, 0, false);
-        self.lock_queue();
-        for waiter in self.waiters() {
-            if !waiter.claim(PICKED) {
-                met_leaver = true;
-                continue;
-            }
-            self.unlink(waiter);
-            waiter.next.store(null_mut(), Relaxed);
-            last_link.store(ptr::from_ref(waiter).cast_mut(), Relaxed);
-            last_link = &waiter.next;
-            count += 1;
-            if count == most {
-                break;
-            }
-        }
-        self.lock.unlock();
-        // Whoever we wake, or our caller, may free the condition variable at once.
-        if met_leaver {
-            self.drain();
-        }
-        // SAFETY: a picked waiter stays until it is signalled, and `follow` reads its link first.
-        unsafe { follow(&picked) }.for_each(Waiter::signal);
-    }
-
     fn waiters(&self) -> impl Iterator<Item = &Waiter> {
         // SAFETY: callers hold the queue's lock, without which no waiter leaves.
-        unsafe { follow(&self.head) }
+        unsafe { waiter::follow(self.head.load(Relaxed)) }
+    }
+
+    /// Makes two waiters neighbours. Null stands for an end of the queue.
+    fn link(&self, first: *mut Waiter, second: *mut Waiter) {
+        // SAFETY: callers hold the queue's lock, without which no waiter leaves.
+        let (before, after) = unsafe { (first.as_ref(), second.as_ref()) };
+        let forward = before.map_or(&self.head, |before| &before.next);
+        let backward = after.map_or(&self.tail, |after| &after.previous);
+        // Pairs with `broadcast`.
+        forward.store(second, Release);
+        backward.store(first, Relaxed);
     }
 
     fn unlink(&self, waiter: &Waiter) {
-        let (previous, next) = (waiter.previous.load(Relaxed), waiter.next.load(Relaxed));
-        // SAFETY: callers hold the queue's lock, without which no waiter leaves.
-        let (before, after) = unsafe { (previous.as_ref(), next.as_ref()) };
-        // Pairs with `is_idle`.
-        before
-            .map_or(&self.head, |before| &before.next)
-            .store(next, Release);
-        after
-            .map_or(&self.tail, |after| &after.previous)
-            .store(previous, Relaxed);
+        self.link(waiter.previous.load(Relaxed), waiter.next.load(Relaxed));
+        let length = self.length.load(Relaxed);
+        self.length.store(length.wrapping_sub(1), Relaxed);
     }
 
     fn lock_queue(&self) {
-        self.fork.settle(|| {
-            self.head.store(null_mut(), Relaxed);
-            self.tail.store(null_mut(), Relaxed);
-            self.lock.reset();
-        });
-        self.lock.lock();
-    }
-}
-
-/// Walks a list, reading each waiter's link before yielding the waiter.
-///
-/// # Safety
-/// Each waiter must be alive until it has been yielded.
-unsafe fn follow<'a>(first: &AtomicPtr<Waiter>) -> impl Iterator<Item = &'a Waiter> + use<'a> {
-    let mut next = first.load(Relaxed);
-    std::iter::from_fn(move || {
-        // SAFETY: the caller's promise.
-        let waiter = unsafe { next.as_ref() }?;
-        next = waiter.next.load(Relaxed);
-        Some(waiter)
-    })
-}
-
-impl Waiter {
-    /// Waits for a signal, sleeping through `sleep`, which stands for [`wait::sleep`]. Returns
-    /// false, with the waiter still queued, if the deadline came first.
-    #[inline]
-    pub fn wait(
-        &self,
-        deadline: Option<&Deadline>,
-        sleep: impl Fn(&AtomicU32, u32, u32, Option<&Deadline>) -> bool,
-    ) -> bool {
-        // Both Acquires pair with `signal`.
-        if wait::linger(Crowd::UNKNOWN, deadline, || {
-            self.state.load(Acquire) & SIGNALLED != 0
-        }) {
-            return true;
+        self.settle();
+        // Pairs with `unlock_queue`.
+        let take = || {
+            self.lock
+                .compare_exchange(0, LOCKED, Acquire, Relaxed)
+                .is_ok()
+        };
+        if take()
+            || wait::awake(Crowd::Queue(1), None, || {
+                self.lock.load(Relaxed) == 0 && take()
+            })
+        {
+            return;
         }
+        while !take() {
+            let park = |lock| (lock != 0).then_some(lock | PARKED);
+            if let Ok(lock) = self.lock.fetch_update(Relaxed, Relaxed, park) {
+                wait::sleep(&self.lock, lock | PARKED, ANYONE, None);
+            }
+        }
+    }
+
+    /// Picks a waiter for each of `signals`, and of those left meanwhile, and releases the lock.
+    fn unlock_queue(&self, mut signals: u32) -> Picked {
+        let (mut picked, word) = (Picked::default(), Word::from(&self.lock));
+        let mut lock = LOCKED;
         loop {
-            let state = self.state.fetch_or(ASLEEP, Acquire) | ASLEEP;
-            if state & SIGNALLED != 0 {
-                return true;
+            let candidates = self.waiters().filter(|waiter| waiter.pick());
+            for waiter in candidates.take(signals as usize) {
+                self.unlink(waiter);
+                picked.push(waiter);
             }
-            if !sleep(&self.state, state, ANYONE, deadline) {
-                return false;
+            // Pairs with `lock_queue` and `signal_one`.
+            if self
+                .lock
+                .compare_exchange(lock, 0, Release, Relaxed)
+                .is_ok()
+            {
+                break;
             }
+            let before = self.lock.fetch_and(LOCKED | PARKED, Acquire);
+            (signals, lock) = (before / ONE_SIGNAL, before % ONE_SIGNAL);
         }
+        if lock & PARKED != 0 {
+            wait::wake(word, ANYONE, ANYONE);
+        }
+        picked
     }
 
-    /// Sets PICKED or LEAVING, unless the other is set.
-    fn claim(&self, bit: u32) -> bool {
-        let claim = |state| (state & (PICKED | LEAVING) == 0).then_some(state | bit);
-        self.state.fetch_update(Relaxed, Relaxed, claim).is_ok()
-    }
-
-    fn signal(&self) {
-        let word = &raw const self.state;
-        if self.state.swap(PICKED | SIGNALLED, Release) & ASLEEP != 0 {
-            sys::futex::wake(word, 1, ANYONE);
-        }
+    #[inline(always)]
+    fn settle(&self) {
+        self.fork.settle(|| {
+            self.link(null_mut(), null_mut());
+            self.length.store(0, Relaxed);
+            self.lock.store(0, Relaxed);
+        });
     }
 }

@@ -4,14 +4,12 @@
 //! inside the lock, as in the K42 variant, so that the node need not outlive the wait.
 
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
-use crate::wait::{self, Bell, Channel, Crowd, ForkStamp};
+use crate::sys::atomic::{AtomicPtr, AtomicU16};
+use crate::wait::{self, Crowd, ForkStamp, Parked, WaitWord};
 use std::ptr::{self, null_mut};
 
 /// As the tail, this names the stand-in. It is no address, so the lock may be moved.
 const STAND_IN: *mut McsNode = ptr::dangling_mut();
-/// An owner waits here for its successor to link itself.
-const LINKED: Channel = Channel::Topics(1);
 /// A fork has put the stand-in in the place of the owner's node. Only `unlock` heeds it.
 const INHERITED: u16 = 1 << 15;
 
@@ -20,7 +18,10 @@ const INHERITED: u16 = 1 << 15;
 #[repr(C)]
 pub struct McsNode {
     next: AtomicPtr<McsNode>,
-    granted: AtomicU32,
+    granted: WaitWord,
+    /// 1 if the waiter wants to be woken a turn early, so that the lock does not stand idle while
+    /// it wakes. Advice only.
+    rises_early: AtomicU16,
 }
 
 /// A lock that serves strictly in order of arrival. Zero is unlocked.
@@ -31,7 +32,6 @@ pub struct RawMcsLock {
     /// lock: the preload lays them over the kind of a `pthread_mutex_t`.
     flags: AtomicU16,
     fork: ForkStamp,
-    bell: Bell,
     tail: AtomicPtr<McsNode>,
     /// The stand-in's successor. Null whenever the stand-in is not in the queue.
     stand_in_next: AtomicPtr<McsNode>,
@@ -64,19 +64,23 @@ impl RawMcsLock {
     #[cold]
     #[inline(never)]
     unsafe fn wait_behind(&self, predecessor: *mut McsNode, node: &McsNode) {
-        node.granted.store(0, Relaxed);
+        node.granted.reset(0);
+        node.rises_early.store(0, Relaxed);
         let link = match predecessor {
             STAND_IN => &self.stand_in_next,
             // SAFETY: a node that has a successor stays in the queue until it has seen the link.
             _ => unsafe { &(*predecessor).next },
         };
         // Pairs with `successor`.
-        self.bell
-            .ring_after(LINKED, || link.store(address(node), Release));
+        link.store(address(node), Release);
         // Pairs with `grant`.
-        self.bell.wait(turn(node), Crowd::UNKNOWN, || {
-            node.granted.load(Acquire) != 0
-        });
+        while !wait::awake(Crowd::Queue(1), None, || node.granted.load(Acquire) != 0) {
+            node.rises_early
+                .store(wait::pays(Crowd::Queue(1)).into(), Relaxed);
+            if node.granted.park(|granted| granted != 0) {
+                return;
+            }
+        }
     }
 
     /// Takes the lock if nobody holds it.
@@ -203,9 +207,7 @@ impl RawMcsLock {
     /// Waits for a thread that has joined the queue to store its link.
     #[inline(always)]
     fn successor(&self, next: &AtomicPtr<McsNode>) -> *mut McsNode {
-        self.bell.wait(LINKED, Crowd::UNKNOWN, move || {
-            !next.load(Relaxed).is_null()
-        });
+        wait::poll(move || !next.load(Relaxed).is_null());
         // Pairs with the link in `wait_behind`.
         next.load(Acquire)
     }
@@ -225,10 +227,14 @@ impl RawMcsLock {
         if ptr::eq(next, &self.stand_in_next) {
             next.store(null_mut(), Relaxed);
         }
-        // SAFETY: the successor waits, and keeps its node, until this store.
-        self.bell.ring_after(turn(successor), move || unsafe {
-            (*successor).granted.store(1, Release)
-        });
+        // SAFETY: the successor waits, and keeps its node, until it is granted the lock.
+        let successor = unsafe { &*successor };
+        // Only a thread whose own turn was slow in coming spends a cache miss on this.
+        let early_riser = wait::is_in_convoy().then(|| successor.unpark_next());
+        successor.granted.store(1, Release);
+        if let Some(Some(early_riser)) = early_riser {
+            early_riser.wake();
+        }
         wait::step_aside();
     }
 
@@ -257,7 +263,6 @@ impl RawMcsLock {
                     .store(self.flags.load(Relaxed) | INHERITED, Relaxed);
             }
             self.stand_in_next.store(null_mut(), Relaxed);
-            self.bell.reset();
         })
     }
 }
@@ -267,7 +272,11 @@ fn address(node: &McsNode) -> *mut McsNode {
     ptr::from_ref(node).cast_mut()
 }
 
-#[inline(always)]
-fn turn(node: *const McsNode) -> Channel {
-    Channel::Turn(node.addr())
+impl McsNode {
+    /// Unparks the waiter behind this one, which must itself be waiting, if it has asked for that.
+    fn unpark_next(&self) -> Option<Parked> {
+        // SAFETY: it waits for this one. Acquire pairs with the link in `wait_behind`.
+        let next = unsafe { self.next.load(Acquire).as_ref() }?;
+        (next.rises_early.load(Relaxed) != 0).then(|| next.granted.unpark())?
+    }
 }

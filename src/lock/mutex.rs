@@ -1,33 +1,66 @@
 //! The general mutex: whoever asks at the right moment gets it, but nobody starves.
 //!
-//! | LOCKED | HUNGRY | Meaning |
-//! |---|---|---|
-//! | 0 | 0 | Free |
-//! | 1 | 0 | Held |
-//! | 1 | 1 | Held, and a waiter has run out of patience |
-//! | 0 | 1 | Reserved: only a waiter that is out of patience, or a try, may take it |
-//!
-//! The lock is never handed to a particular thread. If the hungry waiter is stuck in a signal
-//! handler, or was lost in a fork, the next waiter runs out of patience and takes the reservation.
+//! LOCKED alone decides exclusion. The other bits choose who goes next, and none relies on the
+//! thread that set it: a waiter that is suspended, cancelled or lost in a fork blocks nobody.
 
-use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sys::atomic::{AtomicU8, AtomicU16, AtomicU32};
+use crate::sys::futex::Word;
 use crate::sys::{self, Deadline};
-use crate::wait::{self, ANYONE, Patience, Watch};
+use crate::wait::{self, ANYONE, Backoff, GRACE, PATIENCE, Slept, Stamp};
 
 const LOCKED: u32 = 1;
-/// The next unlock must wake a thread. It clears the bit, so a thread that has slept sets it again,
-/// for the others, whether it then takes the lock or goes back to sleep.
+/// The next unlock must wake a thread. It clears the bit, and the thread that it wakes sets it
+/// again for the others. So while that one is on its way, further unlocks wake nobody.
 const SLEEPERS: u32 = 2;
-/// Set by one waiter at a time. Cleared by the impatient waiter that takes the lock or gives up.
-const HUNGRY: u32 = 4;
+/// A sleeper has a real-time priority, so the kernel's order holds. Set and cleared with SLEEPERS.
+const REAL_TIME: u32 = 4;
+/// A spinning waiter wants the next turn. Cleared by whoever takes the lock, or stops spinning.
+const CLAIMED: u32 = 8;
+/// The free lock is kept for an overdue waiter that has just been woken. The bits from
+/// [`STAMP_SHIFT`] up say since when. Set by an unlock; cleared by whoever takes the lock.
+const HANDED: u32 = 16;
+const STAMP_SHIFT: u32 = 16;
+
+/// The futex masks: that of the sleeper in `passed_over`, and that of the others.
+const OVERDUE: u32 = 1;
+const ORDINARY: u32 = 2;
+
+/// A claim lapses if the lock stays free for this many looks, since its waiter is not running.
+const LOOKS_FOR_CLAIMANT: u32 = sys::scale(24, 1) as u32;
+/// More spinners would only slow the owner down. The rest sleep.
+const MOST_SPINNERS: u8 = sys::scale(3, 1) as u8;
 
 /// A mutex. Zero is unlocked.
 #[derive(Default)]
 #[repr(C)]
 pub struct RawMutex {
     state: AtomicU32,
-    watch: Watch,
+    /// The oldest [`Stamp`] of a sleeper that was woken in vain, or 0. Advice only.
+    passed_over: AtomicU16,
+    /// Advice too. Each wake-up resets it, so that a spinner that has vanished is forgotten.
+    spinners: AtomicU8,
+}
+
+/// What a thread knows of its own wait.
+#[derive(Default)]
+struct Waiter {
+    /// The bits that it has to set for the other sleepers, once it has slept.
+    marks: u32,
+    /// When it first woke to find the lock taken.
+    passed_over: Option<Stamp>,
+}
+
+impl Waiter {
+    /// Whether it may take a lock that is not LOCKED, as far as HANDED goes.
+    fn is_admitted(&self, state: u32) -> bool {
+        state & HANDED == 0
+            || self
+                .passed_over
+                .is_some_and(|since| since.age() >= PATIENCE)
+            || Stamp((state >> STAMP_SHIFT) as u16).age() >= GRACE
+            || sys::priority() != 0
+    }
 }
 
 impl RawMutex {
@@ -43,13 +76,17 @@ impl RawMutex {
         self.lock_at_once() || self.lock_contended(deadline)
     }
 
-    /// Takes the lock if nobody holds it.
+    /// Takes the lock if nobody holds it, or is just about to.
     #[inline]
     pub fn try_lock(&self) -> bool {
-        self.state.fetch_or(LOCKED, Acquire) & LOCKED == 0
+        // Pairs with the release in `unlock`.
+        match self.state.compare_exchange(0, LOCKED, Acquire, Relaxed) {
+            Ok(_) => true,
+            Err(state) => state & LOCKED == 0 && self.try_reserved(),
+        }
     }
 
-    /// The first step of [`Self::lock`]. Unlike a try, it leaves a reserved lock to its waiter.
+    /// The first step of [`Self::lock`]. Unlike a try, it fails if the lock is reserved in vain.
     #[inline]
     pub fn lock_at_once(&self) -> bool {
         self.change(0, LOCKED)
@@ -79,86 +116,126 @@ impl RawMutex {
 
     #[cold]
     #[inline(never)]
+    fn try_reserved(&self) -> bool {
+        let mut looks = 0;
+        loop {
+            let state = self.state.load(Relaxed);
+            if state & LOCKED != 0 || !Waiter::default().is_admitted(state) {
+                return false;
+            }
+            if state & CLAIMED != 0 && looks < LOOKS_FOR_CLAIMANT {
+                looks += 1;
+                sys::pause();
+            } else if self.take(state, 0) {
+                return true;
+            }
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
     fn lock_contended(&self, deadline: Option<&Deadline>) -> bool {
-        let is_taken = self.wait_and_take(deadline);
-        // The unlock looks only at the watch, which may have calmed down while this thread slept.
-        if is_taken && self.state.load(Relaxed) & SLEEPERS != 0 && self.watch.look().is_calm() {
-            self.watch.announce(0);
+        let mut waiter = Waiter::default();
+        let is_taken = loop {
+            if self.spin(&waiter, deadline) {
+                break true;
+            }
+            let Some(state) = self.take_or_mark(&mut waiter) else {
+                break true;
+            };
+            if self.sleep(state, &waiter, deadline) == Slept::TimedOut {
+                break false;
+            }
+            let state = self.state.load(Relaxed);
+            if state & LOCKED == 0 && waiter.is_admitted(state) && self.take(state, waiter.marks) {
+                break true;
+            }
+            if waiter.marks & REAL_TIME == 0 {
+                waiter.passed_over.get_or_insert_with(Stamp::now);
+            }
+        };
+        if let Some(Stamp(since)) = waiter.passed_over {
+            let _ = self
+                .passed_over
+                .compare_exchange(since, 0, Relaxed, Relaxed);
         }
         is_taken
     }
 
-    fn wait_and_take(&self, deadline: Option<&Deadline>) -> bool {
-        let patience = Patience::start();
-        let mut is_impatient = false;
-        let mut is_hungry = false;
-        let mut owed = 0;
-        loop {
-            let has_time = !deadline.is_some_and(Deadline::has_passed);
-            if has_time
-                && wait::back_off(wait::Contest::Exclusive, || {
-                    self.take(self.state.load(Relaxed), is_impatient, owed)
-                })
-            {
-                return true;
-            }
-            is_impatient = is_impatient || !has_time || patience.has_run_out();
-            let Some((state, set_hungry)) = self.take_or_mark(is_impatient, owed) else {
-                return true;
-            };
-            is_hungry |= set_hungry;
-            owed = SLEEPERS;
-            self.watch.announce(0);
+    /// Tries for as long as it pays to stay awake, and returns whether it took the lock.
+    fn spin(&self, waiter: &Waiter, deadline: Option<&Deadline>) -> bool {
+        let mut backoff = Backoff::begin(deadline);
+        let mut state = self.state.load(Relaxed);
+        let may_spin = self.spinners.fetch_add(1, Relaxed) < MOST_SPINNERS
+            || (backoff.insists() && state & CLAIMED == 0)
+            || sys::waiting() == sys::Waiting::Spin;
+        // The claim is this thread's too once it has insisted on a held lock, or outlasted it.
+        let mut looks_to_wait = LOOKS_FOR_CLAIMANT;
+        let is_taken = loop {
             if state & LOCKED == 0 {
-                // Nobody owes us a wake-up if the reservation is never taken.
-                is_impatient = !wait::sleep(
-                    &self.state,
-                    state,
-                    SLEEPERS,
-                    Some(&Deadline::after(Patience::LIMIT)),
-                );
-            } else if !wait::sleep(
-                &self.state,
-                state,
-                if is_hungry { HUNGRY } else { SLEEPERS },
-                deadline,
-            ) {
-                return is_hungry && self.withdraw();
+                let is_next = state & CLAIMED == 0 || looks_to_wait == 0;
+                if is_next && waiter.is_admitted(state) && self.take(state, waiter.marks) {
+                    break true;
+                }
+                looks_to_wait = looks_to_wait.saturating_sub(1);
+            } else if may_spin && backoff.insists() && self.claim(state) {
+                looks_to_wait = 0;
             }
-        }
-    }
-
-    /// Takes the lock if `state` allows it and still holds, and sets the bits in `owed`.
-    fn take(&self, state: u32, is_impatient: bool, owed: u32) -> bool {
-        let obstacles = if is_impatient {
-            LOCKED
-        } else {
-            LOCKED | HUNGRY
+            if !may_spin || !backoff.pause() {
+                break false;
+            }
+            state = self.state.load(Relaxed);
         };
-        state & obstacles == 0 && self.change(state, state & !HUNGRY | LOCKED | owed)
+        let _ = (self.spinners).fetch_update(Relaxed, Relaxed, |count| count.checked_sub(1));
+        if is_taken {
+            backoff.succeed();
+        } else {
+            backoff.give_up();
+        }
+        is_taken
     }
 
-    /// Takes the lock, or asks for a wake-up and returns the state to sleep on and whether it was
-    /// this call that set HUNGRY.
-    fn take_or_mark(&self, is_impatient: bool, owed: u32) -> Option<(u32, bool)> {
+    /// Takes the lock, or asks for a wake-up and returns the state to sleep on.
+    fn take_or_mark(&self, waiter: &mut Waiter) -> Option<u32> {
+        let marks = SLEEPERS | if sys::priority() != 0 { REAL_TIME } else { 0 };
         loop {
             let state = self.state.load(Relaxed);
-            if self.take(state, is_impatient, owed) {
-                return None;
-            }
-            let marked = state | SLEEPERS | if is_impatient { HUNGRY } else { 0 };
-            let is_blocked = state & LOCKED != 0 || (state & HUNGRY != 0 && !is_impatient);
-            if is_blocked && self.change(state, marked) {
-                return Some((marked, is_impatient && state & HUNGRY == 0));
+            let marked = state & !CLAIMED | marks;
+            if state & LOCKED == 0 && waiter.is_admitted(state) {
+                if self.take(state, waiter.marks) {
+                    return None;
+                }
+            } else if self.change(state, marked) {
+                waiter.marks = marks;
+                return Some(marked);
             }
         }
     }
 
-    /// The hungry waiter gives up, unless the lock has come free for it.
-    fn withdraw(&self) -> bool {
-        let update = |state| Some(state & !HUNGRY | LOCKED | SLEEPERS);
-        let (Ok(before) | Err(before)) = self.state.fetch_update(Acquire, Relaxed, update);
-        before & LOCKED == 0
+    fn sleep(&self, state: u32, waiter: &Waiter, deadline: Option<&Deadline>) -> Slept {
+        let is_oldest = waiter.passed_over.is_some_and(|mine| {
+            let oldest = Stamp(self.passed_over.load(Relaxed));
+            let is_oldest = oldest.0 == 0 || oldest.age() <= mine.age();
+            if is_oldest {
+                self.passed_over.store(mine.0, Relaxed);
+            }
+            is_oldest
+        });
+        let mask = if is_oldest { OVERDUE } else { ORDINARY };
+        if state & LOCKED != 0 {
+            return wait::sleep(&self.state, state, mask, deadline);
+        }
+        // No unlock is coming if the waiter that it was handed to never takes it.
+        wait::nap(&self.state, state, mask, GRACE, deadline)
+    }
+
+    fn claim(&self, state: u32) -> bool {
+        state & CLAIMED != 0 || self.change(state, state | CLAIMED)
+    }
+
+    /// Takes the free lock if `state` still holds, and sets `marks`.
+    fn take(&self, state: u32, marks: u32) -> bool {
+        self.change(state, state & (SLEEPERS | REAL_TIME) | marks | LOCKED)
     }
 
     #[inline(always)]
@@ -172,40 +249,60 @@ impl RawMutex {
     /// Releases the lock. If it is free, nothing changes.
     #[inline]
     pub fn unlock(&self) {
-        let look = self.watch.look();
-        if !look.is_calm() {
-            return self.unlock_watched();
-        }
-        self.state.store(0, Release);
-        if look.missed_a_sleeper() {
-            wake(&self.state, SLEEPERS);
+        if let Err(state) = self.state.compare_exchange(LOCKED, 0, Release, Relaxed) {
+            self.unlock_contended(state);
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn unlock_watched(&self) {
-        if self.state.load(Relaxed) == LOCKED {
-            self.watch.note_calm();
+    fn unlock_contended(&self, state: u32) {
+        if state & LOCKED == 0 {
+            return;
         }
-        let before = self.state.fetch_and(HUNGRY, Release);
-        if before & SLEEPERS != 0 {
-            wake(&self.state, before);
+        let word = Word::from(&self.state);
+        if state & SLEEPERS != 0 {
+            self.spinners.store(0, Relaxed);
+            if state & REAL_TIME == 0 && self.wake_overdue() {
+                let handed = HANDED | u32::from(Stamp::now().0) << STAMP_SHIFT;
+                // The waiter may have gone back to sleep, and those who met it must learn of HANDED.
+                let before = self.state.swap(handed, Release);
+                wake_after_handing(word, before);
+                return;
+            }
         }
+        if self.state.fetch_and(CLAIMED, Release) & SLEEPERS != 0 {
+            wait::wake(word, 1, ANYONE);
+        }
+    }
+
+    /// Wakes the waiter that is owed the next turn. Returns false if there is none, or it was not
+    /// asleep: then it may be suspended, and is not waited for.
+    fn wake_overdue(&self) -> bool {
+        let oldest = Stamp(self.passed_over.load(Relaxed));
+        if oldest.0 == 0 || oldest.age() < PATIENCE {
+            return false;
+        }
+        self.passed_over.store(0, Relaxed);
+        self.state.fetch_and(!SLEEPERS, Relaxed);
+        let was_asleep = wait::wake((&self.state).into(), ANYONE, OVERDUE);
+        if !was_asleep {
+            self.state.fetch_or(SLEEPERS, Relaxed);
+        }
+        was_asleep
     }
 
     /// Frees the lock and forgets its waiters. For a forked child, where they are all gone.
     pub fn reset(&self) {
         self.state.store(0, Relaxed);
-        self.watch.reset();
+        self.passed_over.store(0, Relaxed);
+        self.spinners.store(0, Relaxed);
     }
 }
 
-/// Wakes the hungry waiter if `state` tells of one and it is asleep, and otherwise the oldest.
-#[cold]
-#[inline(never)]
-fn wake(word: *const AtomicU32, state: u32) {
-    if state & HUNGRY == 0 || sys::futex::wake(word, 1, HUNGRY) == 0 {
-        sys::futex::wake(word, 1, ANYONE);
+/// Wakes whoever has gone to sleep since the overdue waiter was woken, which may be that waiter.
+fn wake_after_handing(word: Word, before: u32) {
+    if before & SLEEPERS != 0 && (before & REAL_TIME != 0 || !wait::wake(word, ANYONE, OVERDUE)) {
+        wait::wake(word, 1, ANYONE);
     }
 }

@@ -140,6 +140,14 @@ impl Call {
         });
     }
 
+    /// Comes before a step that needs the rwlock to be held for `access`, which `is_held` asks it.
+    #[inline(always)]
+    pub fn relies_on(self, access: Access, is_held: impl FnOnce() -> bool) {
+        if self.checks() && !is_held() {
+            holds::not_held(self.site, access);
+        }
+    }
+
     /// No other thread may use `id` until [`Self::returns_id`].
     #[inline(always)]
     pub fn claims_id(self, id: u32) {

@@ -95,7 +95,7 @@ pub fn released(site: Site, access: Access, is_held: &dyn Fn() -> Option<bool>) 
     let me = Thread::current();
     let mut ledger = Ledger::of(site.object);
     let hold = own_hold(&mut ledger).or_else(|| ledger.find(Record::is_hold));
-    // Asking an rwlock for its readers stops every core, so a record of one is taken on trust.
+    // Asking an rwlock for its readers ends its bias, so a record of one is taken on trust.
     let is_trusted =
         access == Access::Read && matches!(hold.map(|hold| hold.role), Some(Role::Reader(_)));
     if !is_trusted && !is_held().unwrap_or_else(|| hold.is_some() || ledger.has_gaps()) {
@@ -123,6 +123,19 @@ pub fn released(site: Site, access: Access, is_held: &dyn Fn() -> Option<bool>) 
     }
     count_reads(&mut ledger, thread, -1);
     ledger.remove(|record| matches!(record.role, Role::Reader(0) | Role::Owner(_)));
+}
+
+/// The caller wants to change the way in which it holds an rwlock, and does not hold it so.
+pub fn not_held(site: Site, access: Access) -> ! {
+    let (what, mend) = match access {
+        Access::Read => ("a read lock", "Call mylib_rwlock_rlock first"),
+        _ => ("the write lock", "Call mylib_rwlock_wlock first"),
+    };
+    let me = Thread::current();
+    site.abort(
+        format_args!("{me} needs {what}, but nobody holds one"),
+        mend,
+    )
 }
 
 /// Returns false if `thread` has no record as a reader.
@@ -157,7 +170,7 @@ impl SelfWait {
     pub fn mend(&self) -> &'static str {
         match self.held {
             Role::Reader(_) => {
-                "Call mylib_rwlock_unlock first, once for each read lock: they cannot be upgraded"
+                "Call mylib_rwlock_unlock first, once for each read lock, or use mylib_rwlock_tryupgrade"
             }
             _ => "Unlock it first: it is not recursive",
         }

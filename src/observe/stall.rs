@@ -9,7 +9,7 @@ use super::ledger::Ledger;
 use super::process::{self, Thread};
 use super::report::Site;
 use super::{episodes, tools};
-use crate::sys::atomic::AtomicU32;
+use crate::sys::futex::Word;
 use crate::sys::{self, Deadline};
 use std::cell::Cell;
 use std::fmt;
@@ -79,13 +79,13 @@ pub fn end() {
     replace(None);
 }
 
-/// Stands in for [`crate::wait::sleep`].
-pub fn sleep(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
+/// Stands in for [`sys::futex::wait`].
+pub fn sleep(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
     // Taken out, so that a sleep inside a review is a plain one.
     let mut wait = replace(None);
     let defers_signals = tools::get().detector.defers_signals();
     let outcome = loop {
-        // A signal always interrupts a timed sleep, and reading the clock then runs its handler.
+        // A signal always interrupts a timed sleep, and libc's clock then runs its handler.
         let pause = [
             wait.as_mut().and_then(Wait::time_to_next_review),
             defers_signals.then_some(LONGEST_PAUSE),
@@ -94,6 +94,9 @@ pub fn sleep(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadl
             .filter(|&pause| deadline.is_none_or(|deadline| deadline.remaining() > pause))
             .map(Deadline::after);
         let was_woken = sys::futex::wait(word, expected, mask, alarm.as_ref().or(deadline));
+        if defers_signals {
+            let _ = std::time::Instant::now();
+        }
         if was_woken || alarm.is_none() {
             break was_woken;
         }

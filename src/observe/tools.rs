@@ -1,10 +1,12 @@
-//! Which tools are on. The constructor finds out, unless a call comes first.
+//! Which tools are on. The constructor finds out, unless a call comes first. It also reads how
+//! threads are to wait.
 
 use super::detector::Detector;
 use super::report::report;
 use super::{process, stall};
 use crate::sys::atomic::AtomicUsize;
 use crate::sys::atomic::Ordering::Relaxed;
+use crate::sys::{self, Waiting};
 use crate::wait;
 use std::ffi::CStr;
 use std::sync::OnceLock;
@@ -92,4 +94,7 @@ static START: extern "C" fn() = start;
 
 extern "C" fn start() {
     get();
+    let named = |text: &str| Waiting::NAMES.iter().position(|&name| name == text);
+    let choice = setting(c"MYLIB_WAIT", "adaptive, sleep or spin", named);
+    sys::set_default_waiting(choice.map(|index| Waiting::ALL[index]).unwrap_or_default());
 }

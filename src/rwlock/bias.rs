@@ -1,197 +1,211 @@
-//! When readers use their slots, and how the slots are withdrawn.
-//!
-//! ```text
-//! Counted --a run of reads--> Fenced --a long time without a write--> Plain
-//!    ^                          |                                       |
-//!    +------- Withdrawing <-----+---------------------------------------+
-//! ```
-//!
-//! Each step makes a read cheaper and the next write dearer, so a lock takes it only when its
-//! history says that the reads will repay it.
+//! The lock's side of the slots: its key, its table, and when a bias begins and ends.
 
-use super::state::{MODE, Mode, ONE_READER, State, WAITING};
-use super::{RawRwLock, slots, topic};
-use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
-use crate::sys::atomic::{AtomicU8, AtomicU16, fence};
-use crate::sys::{self, Deadline};
-use crate::wait::Channel::Topics;
-use crate::wait::Crowd;
-use std::cell::Cell;
+use super::slots::{Slot, Table, own_table};
+use super::state::{BIASED, SLOTS, State};
+use super::{Census, RawRwLock};
+use crate::sys;
+use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::sys::atomic::{AtomicU64, AtomicUsize};
 
-/// The run of reads that turns the slots on is this, doubled for each degree of caution.
-const SHORTEST_RUN: u16 = sys::scale(8, 1) as u16;
-const MOST_CAUTION: u8 = sys::scale(9, 1) as u8;
-/// Slots have paid if they were on for this many times as long as it took to withdraw them.
-const PAYBACK: u64 = 8;
+/// A bias begins when the score reaches this. A counted read adds 1, and a write takes a positive
+/// score back to 0. So a lock that is only read, even one of a million, is soon biased.
+const SCORE_TO_BIAS: i16 = sys::scale(16, 1) as i16;
+/// What a read adds if it has met another: a bias then saves a cache miss, not just an atomic step.
+const MEETING: i16 = 4;
+/// The end of a bias takes the score below 0 by this, and by some more for each CPU whose slots the
+/// writer has had to scan. Biases that do not pay then cost a few percent at most.
+const SETBACK: u32 = sys::scale(384, 0) as u32;
+const SETBACK_PER_CPU: u32 = sys::scale(64, 0) as u32;
 
-/// A thread considers dropping the fences on one in this many fenced reads, for each core. That
-/// spreads a heavy fence, which interrupts each core, to a few nanoseconds for each read at worst.
-const FENCED_READS_PER_CORE: u32 = sys::scale(512, 0) as u32;
-/// It drops them if there has been no write for this many nanoseconds: some fifty heavy fences.
-const CALM: u64 = sys::scale(200_000, 0) as u64;
+/// A thread has released a read lock that it had no record of, so others' records may be stale.
+const HANDED_OVER: usize = 1;
+/// The lock has been read through more than one copy of the library, each with its own records.
+const MANY_COPIES: usize = 2;
+const NOTES: usize = HANDED_OVER | MANY_COPIES;
 
-/// `History::since` counts in these nanoseconds, and so wraps after 17 ms. An age that is misread
-/// costs one poor guess.
-const TICK: u64 = 256;
+/// Follows a bias. No slot ever holds it, and no lock is at an odd address.
+const NO_KEY: u64 = 1;
 
-const NEVER: u16 = 0;
-
-sys::per_thread!(unsafe fn fenced_reads() -> Cell<u32>);
-
-/// What a lock remembers of its use. Advice only: accesses need no ordering, and readers may race.
 #[derive(Default)]
 #[repr(C)]
-pub(super) struct History {
-    writes: AtomicU16,
-    /// Counted reads since the last write.
-    run: AtomicU16,
-    /// When the slots were last turned on, or NEVER.
-    since: AtomicU16,
-    caution: AtomicU8,
-    /// 1 once a thread has released another's read lock, which that one may think it still holds.
-    handed_over: AtomicU8,
+pub(super) struct Bias {
+    /// The bias's serial number above the low half of the address at which it began. A lock that
+    /// has moved still counts the slots that hold it, but a reader takes no more of them.
+    key: AtomicU64,
+    /// The table of the first copy of the library to read the lock, plus the notes. Neither is
+    /// ever taken back.
+    table: AtomicUsize,
 }
 
-impl History {
-    /// A number that changes each time that a writer enters.
-    #[inline]
-    pub(super) fn writes(&self) -> u16 {
-        self.writes.load(Relaxed)
+impl Bias {
+    #[inline(always)]
+    pub fn key(&self) -> u64 {
+        // Pairs with `begin_bias`.
+        self.key.load(Acquire)
+    }
+
+    #[inline(always)]
+    fn table_address(&self) -> usize {
+        self.table.load(Relaxed) & !NOTES
+    }
+
+    #[inline(always)]
+    pub fn table(&self) -> Option<&'static Table> {
+        // SAFETY: it is null, or a table, which is never freed.
+        unsafe { std::ptr::with_exposed_provenance::<Table>(self.table_address()).as_ref() }
+    }
+
+    #[inline(always)]
+    pub fn has_table(&self, table: Option<&Table>) -> bool {
+        self.table_address() == address_of(table)
+    }
+
+    /// Notes that this copy of the library reads the lock.
+    pub fn introduce_this_copy(&self) {
+        let introduce = |table| match table & !NOTES {
+            0 => Some(table | address_of(own_table())),
+            first if first == address_of(own_table()) || table & MANY_COPIES != 0 => None,
+            _ => Some(table | MANY_COPIES),
+        };
+        let _ = self.table.fetch_update(AcqRel, Acquire, introduce);
+    }
+
+    pub fn is_read_by_other_copies(&self) -> bool {
+        self.table.load(Relaxed) & MANY_COPIES != 0
+            || !(self.has_table(None) || self.has_table(own_table()))
+    }
+
+    pub fn note_hand_over(&self) {
+        if !self.was_handed_over() {
+            self.table.fetch_or(HANDED_OVER, Relaxed);
+        }
+    }
+
+    pub fn was_handed_over(&self) -> bool {
+        self.table.load(Relaxed) & HANDED_OVER != 0
+    }
+
+    pub fn scan(&self, key: u64) -> impl Iterator<Item = &'static Slot> + use<> {
+        self.table()
+            .into_iter()
+            .flat_map(move |table| table.scan(key))
+    }
+}
+
+#[inline(always)]
+fn address_of(table: Option<&Table>) -> usize {
+    table.map_or(0, |table| std::ptr::from_ref(table).expose_provenance())
+}
+
+impl RawRwLock {
+    /// Whether `key` was made for a lock at this address. [`NO_KEY`] never was.
+    #[inline(always)]
+    pub(super) fn is_at_home(&self, key: u64) -> bool {
+        key as u32 == self.address() as u32
+    }
+
+    #[inline(always)]
+    fn score(&self) -> i16 {
+        self.score.load(Relaxed) as i16
+    }
+
+    /// Called under a counted read lock. Returns whether it is time to [`Self::begin_bias`].
+    #[inline(always)]
+    pub(super) fn note_counted_read(&self, has_met_another: bool) -> bool {
+        let score = (self.score()).wrapping_add(if has_met_another { MEETING } else { 1 });
+        self.score.store(score as u16, Relaxed);
+        score >= SCORE_TO_BIAS
     }
 
     #[inline(always)]
     pub(super) fn note_write(&self) {
-        self.writes.store(self.writes().wrapping_add(1), Relaxed);
-        self.run.store(0, Relaxed);
+        self.score.store(self.score().min(0) as u16, Relaxed);
     }
 
-    pub(super) fn note_hand_over(&self) {
-        self.handed_over.store(1, Relaxed);
-    }
-
-    pub(super) fn was_handed_over(&self) -> bool {
-        self.handed_over.load(Relaxed) != 0
-    }
-
-    fn age(&self, now: u64) -> u64 {
-        u64::from(((now / TICK) as u16).wrapping_sub(self.since.load(Relaxed))) * TICK
-    }
-
-    fn note_withdrawal(&self, started: u64) {
-        let has_paid = self.age(started) >= PAYBACK * (sys::now() - started);
-        let caution = self.caution.load(Relaxed);
-        let caution = if has_paid {
-            caution.saturating_sub(1)
-        } else {
-            MOST_CAUTION.min(caution + 1)
-        };
-        self.caution.store(caution, Relaxed);
-        self.run.store(0, Relaxed);
-    }
-}
-
-impl RawRwLock {
-    /// Called under a read lock that was taken in `Mode::Counted`.
-    #[inline(always)]
-    pub(super) fn note_counted_read(&self) {
-        let run = self.history.run.load(Relaxed).wrapping_add(1);
-        self.history.run.store(run, Relaxed);
-        if run >= SHORTEST_RUN << self.history.caution.load(Relaxed) {
-            self.turn_slots_on();
-        }
-    }
-
+    /// Called under a counted read lock, which keeps writers from entering.
     #[cold]
     #[inline(never)]
-    fn turn_slots_on(&self) {
+    pub(super) fn begin_bias(&self) {
+        self.score.store(0, Relaxed);
         self.settle();
-        let leave_counted_for =
-            |mode| self.update(|state| (!state.has(MODE | WAITING)).then(|| state.with_mode(mode)));
-        if self.history.since.load(Relaxed) == NEVER {
-            // An earlier lock at this address may have been abandoned with readers in slots.
-            if !leave_counted_for(Mode::Withdrawing) {
-                return;
-            }
-            // Another thread may have turned the slots on since the first test, and then a mark
-            // may be a live reader's. The state's `SeqCst` changes have published its `since`.
-            if self.history.since.load(Relaxed) == NEVER {
-                slots::collect(self.address(), || {});
-            }
-            self.end_withdrawal(|state| state.with_mode(Mode::Counted));
+        if self.bias.has_table(None) {
+            self.bias.introduce_this_copy();
         }
-        self.history
-            .since
-            .store(((sys::now() / TICK) as u16).max(NEVER + 1), Relaxed);
-        leave_counted_for(Mode::Fenced);
+        let Some(table) = self.bias.table() else {
+            return;
+        };
+        // Registering as the only writer keeps other readers from doing the same. A lock that has
+        // moved is still BIASED, under a key that nobody uses.
+        let register = |state: State| {
+            let is_in_use = state.has(BIASED) && self.is_at_home(self.bias.key());
+            (state.writers() == 0 && !is_in_use)
+                .then(|| state.without(BIASED).with_writer_registered())?
+        };
+        let Some(before) = self.update(register) else {
+            return;
+        };
+        let is_drained = !before.has(SLOTS) || table.scan(self.bias.key()).next().is_none();
+        if is_drained {
+            let key =
+                u64::from(table.next_serial()) << u32::BITS | u64::from(self.address() as u32);
+            self.bias.key.store(key, Release);
+        }
+        self.update(|state| {
+            let bias = if is_drained && state.writers() == 1 {
+                BIASED | SLOTS
+            } else {
+                0
+            };
+            Some(state.with_writer_unregistered().with(bias))
+        });
     }
 
-    /// Called under a read lock that was taken in `Mode::Fenced`.
-    #[inline(always)]
-    pub(super) fn note_fenced_read(&self) {
-        match fenced_reads().get().checked_sub(1) {
-            Some(left) => fenced_reads().set(left),
-            None => self.consider_dropping_fences(),
+    /// Called by the writer that has just cleared SLOTS. If the count was negative, the slots that
+    /// still hold the key are those whose read locks other threads have released.
+    pub(super) fn end_bias(&self, had_debts: bool) {
+        let (Some(table), key) = (self.bias.table(), self.bias.key()) else {
+            return;
+        };
+        // No record of a read lock may match from here on.
+        self.bias.key.store(NO_KEY, Relaxed);
+        if had_debts {
+            table
+                .scan(key)
+                .for_each(|slot| slot.clear(key, Some(table)));
         }
+        let cost = (SETBACK + table.cpus() * SETBACK_PER_CPU).min(i16::MAX as u32) as i16;
+        self.score.store(-cost as u16, Relaxed);
     }
 
-    #[cold]
-    #[inline(never)]
-    fn consider_dropping_fences(&self) {
-        fenced_reads().set(FENCED_READS_PER_CORE * sys::cores());
-        if (CALM..).contains(&self.history.age(sys::now())) {
-            self.update(|state| {
-                (state.mode() == Mode::Fenced).then(|| state.with_mode(Mode::Plain))
-            });
-        }
-    }
-
-    /// Moves the read locks in slots into the count; it does not wait for them to be released.
-    /// Returns false if another thread is still doing that at the deadline.
-    pub(super) fn withdraw_slots(&self, deadline: Option<&Deadline>) -> bool {
+    pub(super) fn census(&self) -> Census {
         loop {
             let state = self.load();
-            match state.mode() {
-                Mode::Counted => return true,
-                Mode::Withdrawing => {
-                    let has_ended = || self.load().mode() != Mode::Withdrawing;
-                    if !self.bell.wait_until(
-                        Topics(topic::WITHDRAWN),
-                        Crowd::UNKNOWN,
-                        deadline,
-                        has_ended,
-                    ) {
-                        return false;
-                    }
-                }
-                mode if self.change(state, state.with_mode(Mode::Withdrawing)) => {
-                    self.collect_slots(mode)
-                }
-                _ => {}
+            if !state.has(SLOTS) {
+                let readers = state.count().into();
+                return Census { state, readers };
+            }
+            let key = self.bias.key();
+            let in_slots = self.bias.scan(key).count();
+            // The count is read last, since a reader may move from a slot to it, but not back.
+            let later = self.load();
+            if (later.0 ^ state.0) & (BIASED | SLOTS) == 0 && self.bias.key() == key {
+                let readers = i64::from(later.count()) + in_slots as i64;
+                return Census {
+                    state: later,
+                    readers,
+                };
             }
         }
     }
 
-    fn collect_slots(&self, mode: Mode) {
-        let started = sys::now();
-        // Pairs with the fence after a reader's mark.
-        if mode == Mode::Plain {
-            sys::heavy_fence();
-        } else {
-            fence(SeqCst);
+    /// A census of a state that is not BIASED.
+    pub(super) fn exact_census(&self) -> Census {
+        loop {
+            self.update(|state| state.has(BIASED).then(|| state.without(BIASED)));
+            let census = self.census();
+            if !census.state.has(BIASED) {
+                return census;
+            }
         }
-        let surplus = slots::collect(self.address(), || {
-            self.update(|state| Some(state.with_reader_added()));
-        });
-        self.history.note_withdrawal(started);
-        // A stray unlock may have taken some of the surplus.
-        self.end_withdrawal(|state| {
-            State(state.0 - surplus.min(state.readers()) * ONE_READER).with_mode(Mode::Counted)
-        });
-    }
-
-    fn end_withdrawal(&self, update: impl Fn(State) -> State) {
-        self.bell.ring_after(Topics(topic::WITHDRAWN), || {
-            self.update(|state| Some(update(state)))
-        });
     }
 }

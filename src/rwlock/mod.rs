@@ -1,52 +1,87 @@
 //! The readers-writer lock.
 //!
-//! At heart it is one word that counts readers (`state`), with a mutex on which writers line up.
-//! While writes are rare, readers leave that word alone and mark a slot of their own (`slots`);
-//! `bias` decides when, after BRAVO (Dice and Kogan, USENIX ATC 2019).
-//!
-//! A waiting writer holds back new readers. A reader that has been held back for long, and has
-//! seen a writer served, holds back writers in turn.
+//! At heart it is a futex rwlock that counts its readers in one word. While writes are rare it is
+//! *biased*: readers leave that word alone and put the lock's key in a slot, after BRAVO (Dice and
+//! Kogan, USENIX ATC 2019). `state` has the invariants.
 
 mod bias;
 mod held;
 mod read;
+mod read_unlock;
+mod read_wait;
 mod slots;
 mod state;
 mod write;
 
-pub use read::Admission;
-
-use crate::lock::RawMutex;
-use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, SeqCst};
-use crate::wait::{ForkStamp, RmwBell};
-use bias::History;
-use state::{HUNGRY, Mode, State, WAITING, WRITER};
+use crate::sys::atomic::{AtomicU16, AtomicU64};
+use crate::sys::futex::Word;
+use crate::wait::{self, ANYONE, ForkStamp, GRACE, Stamp};
+use bias::Bias;
+use state::*;
 
-/// What threads sleep for on the bell, as bits of a `Channel::Topics`.
-mod topic {
-    /// Readers: no writer holds the lock or waits for it. They also wake when their patience ends.
-    pub const NO_WRITERS: usize = 1;
-    /// Readers that are out of patience, or pass waiting writers: some writer has left.
-    pub const A_WRITER_LEFT: usize = 2;
-    /// The writer at the head of the line: the lock is empty.
-    pub const EMPTY: usize = 4;
-    /// A withdrawal has ended.
-    pub const WITHDRAWN: usize = 8;
+/// What a new reader does about a waiting writer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Admission {
+    /// It waits, unless its thread already holds a read lock here.
+    BehindWriters,
+    /// It joins the readers that hold the lock, as in glibc's default rwlock. Writers can starve.
+    PastWriters,
+}
+
+/// The order in which a lock serves. The last three are glibc's.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// New readers wait behind a writer, and go when it has finished. Nobody starves.
+    Fair,
+    /// The same lock, for a reader that joins those that hold it whether or not a writer waits.
+    FairButPassing,
+    /// New readers join those that hold the lock, and waiting readers go before waiting writers.
+    ReadersFirst,
+    /// New readers join those that hold the lock, but waiting writers go before waiting readers.
+    WritersFirst,
+    /// No reader passes a waiting writer, not even one that is reading already.
+    WritersAlwaysFirst,
+}
+
+impl Kind {
+    /// Only a lock that lets a thread read again past a writer has to know who its readers are.
+    #[inline(always)]
+    fn records_counted_reads(self) -> bool {
+        matches!(self, Self::Fair | Self::FairButPassing)
+    }
+}
+
+impl From<Admission> for Kind {
+    #[inline(always)]
+    fn from(admission: Admission) -> Self {
+        match admission {
+            Admission::BehindWriters => Self::Fair,
+            Admission::PastWriters => Self::FairButPassing,
+        }
+    }
 }
 
 /// A readers-writer lock. Zero is unlocked.
-///
-/// Slots name the lock by its address, so it must not move while a read lock is held.
 #[derive(Default)]
 #[repr(C)]
 pub struct RawRwLock {
     state: AtomicU64,
-    /// Held by the one waiting writer that watches the state.
-    line: RawMutex,
-    bell: RmwBell,
-    history: History,
+    bias: Bias,
+    /// The [`Stamp`] from which the reservations are timed. Advice, like the next two.
+    reserved_at: AtomicU16,
+    /// Rises with each counted read, up to the beginning of a bias. An `i16`.
+    score: AtomicU16,
+    /// How often, since a writer last entered, a thread has passed one on a doubtful claim.
+    doubtful_passes: AtomicU16,
     fork: ForkStamp,
+}
+
+/// A state, and the read locks that were held in it. Unless it is BIASED they are not too few.
+#[derive(Clone, Copy)]
+struct Census {
+    state: State,
+    readers: i64,
 }
 
 impl RawRwLock {
@@ -54,22 +89,10 @@ impl RawRwLock {
     #[inline(always)]
     pub fn unlock(&self) {
         let state = self.load();
-        // In any other mode the mark might be left from an earlier lock at this address.
-        if state.uses_slots()
-            && let Some(slot) = slots::first_holding(self.address())
-        {
-            return self.leave_slot(slot);
-        }
-        lay_out_of_line();
-        self.unlock_by_state(state);
-    }
-
-    #[inline(never)]
-    fn unlock_by_state(&self, state: State) {
         if state.has(WRITER) {
             self.unlock_write();
         } else {
-            self.unlock_other_read(state);
+            self.unlock_read_in(state, Kind::Fair);
         }
     }
 
@@ -79,17 +102,16 @@ impl RawRwLock {
         self.load().has(WRITER)
     }
 
-    /// How many read locks were held a moment ago. This withdraws the slots, as a writer would.
+    /// How many read locks were held a moment ago. This ends the bias, as a writer would.
     pub fn readers(&self) -> u64 {
         self.settle();
-        self.withdraw_slots(None);
-        self.load().readers()
+        self.exact_census().readers as u64
     }
 
-    /// How many writers were waiting a moment ago.
+    /// How many writers were waiting a moment ago, up to 4095.
     pub fn waiting_writers(&self) -> u64 {
         self.settle();
-        (self.load().0 & WAITING) / state::ONE_WAITING
+        self.load().writers()
     }
 
     #[inline(always)]
@@ -98,7 +120,7 @@ impl RawRwLock {
         State(self.state.load(Acquire))
     }
 
-    /// Every change is `SeqCst`: each acquires or releases the lock, and the bell requires it.
+    /// Every change is `SeqCst`: it acquires or releases the lock, or comes before a scan.
     #[inline(always)]
     fn change(&self, from: State, to: State) -> bool {
         self.state
@@ -106,12 +128,14 @@ impl RawRwLock {
             .is_ok()
     }
 
-    /// Applies `update` unless it declines. Returns whether it was applied.
+    /// Applies `update` unless it declines. Returns the state that it was applied to.
     #[inline(always)]
-    fn update(&self, mut update: impl FnMut(State) -> Option<State>) -> bool {
+    fn update(&self, mut update: impl FnMut(State) -> Option<State>) -> Option<State> {
+        let update = |state| Some(update(State(state))?.0);
         self.state
-            .fetch_update(SeqCst, Acquire, |state| Some(update(State(state))?.0))
-            .is_ok()
+            .fetch_update(SeqCst, Acquire, update)
+            .ok()
+            .map(State)
     }
 
     #[inline(always)]
@@ -119,25 +143,61 @@ impl RawRwLock {
         std::ptr::from_ref(self).addr()
     }
 
+    fn futex(&self) -> Word {
+        Word::from(&self.state)
+    }
+
+    /// Gives the waiters that the lock is reserved for a new [`GRACE`] to come in.
+    fn renew_reservations(&self) {
+        self.reserved_at.store(Stamp::now().0, Relaxed);
+    }
+
+    /// Drops reservations whose waiters have not come: they are suspended, or have no core. Returns
+    /// whether the caller has to look again.
+    fn drop_lapsed_reservations(&self, Census { state, readers }: Census) -> bool {
+        let lapsing = match state.has(READERS_NEXT) {
+            true => READERS_NEXT,
+            false if readers == 0 && !state.has(WRITER) => WRITERS_NEXT | OVERDUE,
+            false => 0,
+        };
+        if !state.has(lapsing) || Stamp(self.reserved_at.load(Relaxed)).age() < GRACE {
+            return false;
+        }
+        if self.change(state, state.without(lapsing)) {
+            self.renew_reservations();
+            if state.has(READERS_ASLEEP | WRITERS_ASLEEP) {
+                wait::wake(self.futex(), ANYONE, ANYONE);
+            }
+        }
+        true
+    }
+
     /// Comes before anything that waits, or that heeds those who do.
     #[inline]
     fn settle(&self) {
         self.fork.settle(|| {
-            self.update(|state| {
-                let state = State(state.0 & !(WAITING | HUNGRY));
-                Some(if state.mode() == Mode::Withdrawing {
-                    state.with_mode(Mode::Plain)
-                } else {
-                    state
-                })
-            });
-            self.line.reset();
-            self.bell.reset();
+            let waiters = RESERVATIONS | READERS_ASLEEP | WRITERS_ASLEEP | WRITERS | SLEPT;
+            self.update(|state| Some(state.without(waiters)));
         });
     }
 }
 
-/// Tells the compiler to put the calling branch after the others, so that they run straight through.
-#[cold]
-#[inline(always)]
-fn lay_out_of_line() {}
+/// After a release from `state`: wakes the readers, and returns whether there were any.
+fn wake_readers(futex: Word, state: State) -> bool {
+    state.has(READERS_ASLEEP) && wait::wake(futex, ANYONE, mask::READER)
+}
+
+/// Likewise for one writer.
+fn wake_writer(futex: Word, state: State) -> bool {
+    state.has(WRITERS_ASLEEP)
+        && ((state.has(OVERDUE) && wait::wake(futex, 1, mask::OVERDUE))
+            || wait::wake(futex, 1, mask::WRITER))
+}
+
+/// After a release from `state` that was meant for a writer. If the one that was asleep is
+/// suspended, the readers must not sleep on a free lock.
+fn wake_writer_or_readers(futex: Word, state: State) {
+    if state.has(WRITERS_ASLEEP) && !wake_writer(futex, state) {
+        wake_readers(futex, state);
+    }
+}

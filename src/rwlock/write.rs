@@ -1,13 +1,29 @@
 //! Taking and releasing the write lock.
 
-use super::RawRwLock;
-use super::state::{MODE, ONE_WAITING, State, WAITING, WRITER};
-use super::topic::{A_WRITER_LEFT, EMPTY, NO_WRITERS};
+use super::state::*;
+use super::{Census, Kind, RawRwLock, held, wake_readers, wake_writer, wake_writer_or_readers};
 use crate::sys::Deadline;
-use crate::sys::atomic::Ordering::SeqCst;
-use crate::wait::Channel::Topics;
-use crate::wait::{self, Crowd};
-use std::time::Duration;
+use crate::sys::atomic::Ordering::Relaxed;
+use crate::wait::{self, ANYONE, Backoff, GRACE, Naps, PATIENCE, Slept, Stamp};
+
+/// What a writer knows of its own wait.
+#[derive(Default)]
+struct Writer {
+    is_registered: bool,
+    /// WRITERS_ASLEEP once it has slept: it then has to set that for the others.
+    marks: u64,
+    /// When it first woke to find the lock taken.
+    passed_over: Option<Stamp>,
+    /// 1 if it holds a read lock, and wants to upgrade.
+    own_reads: i64,
+}
+
+impl Writer {
+    fn is_overdue(&self) -> bool {
+        self.passed_over
+            .is_some_and(|since| since.age() >= PATIENCE)
+    }
+}
 
 impl RawRwLock {
     /// Takes the write lock.
@@ -19,87 +35,286 @@ impl RawRwLock {
     /// Takes the write lock, unless the deadline comes first.
     #[inline]
     pub fn write_until(&self, deadline: Option<&Deadline>) -> bool {
-        self.write_at_once() || self.write_contended(deadline)
+        self.write_as(Kind::Fair, deadline)
     }
 
-    /// Takes the write lock if nobody holds the lock or is owed it.
+    /// Like [`Self::write_until`], for a lock of any kind.
+    #[inline]
+    pub fn write_as(&self, kind: Kind, deadline: Option<&Deadline>) -> bool {
+        self.write_at_once() || self.write_contended(kind, deadline)
+    }
+
+    /// Takes the write lock if nobody holds the lock or is owed it. It never waits.
     #[inline]
     pub fn try_write(&self) -> bool {
-        self.write_at_once() || {
-            self.settle();
-            // A try must not wait for another thread's withdrawal.
-            let now = Deadline::after(Duration::ZERO);
-            self.load().readers() == 0 && self.withdraw_slots(Some(&now)) && self.write_at_once()
+        self.write_at_once() || self.try_write_beside(0)
+    }
+
+    /// Turns the caller's read lock into the write lock if it is the only one. It never waits.
+    pub fn try_upgrade(&self) -> bool {
+        let held = held::open();
+        // The record has to go while it still matches the key.
+        let hold = held
+            .as_deref()
+            .and_then(|held| held.remove(|hold| self.is_held_by(hold)));
+        let is_upgraded = self.try_write_beside(1);
+        match (held, hold) {
+            (Some(held), Some(hold)) if !is_upgraded => held.push(hold),
+            (Some(held), None) if is_upgraded => _ = self.forget_hold(&held, Kind::Fair),
+            _ => {}
         }
+        is_upgraded
     }
 
     #[inline(always)]
     fn write_at_once(&self) -> bool {
-        let entered = self.change(State(0), State(WRITER));
-        if entered {
-            self.history.note_write();
+        let is_taken = self.change(State(0), State(WRITER));
+        if is_taken {
+            self.note_write();
         }
-        entered
+        is_taken
+    }
+
+    #[inline(never)]
+    fn try_write_beside(&self, own_reads: i64) -> bool {
+        self.settle();
+        // A try that is bound to fail leaves the bias alone.
+        let Census { state, readers } = self.census();
+        if state.has(WRITER) || readers > own_reads {
+            return false;
+        }
+        let mut writer = Writer {
+            own_reads,
+            ..Writer::default()
+        };
+        let is_taken = self.admit_writer(&mut writer).is_ok();
+        if !is_taken && writer.is_registered {
+            self.give_up_writing(&writer);
+        }
+        is_taken
     }
 
     #[cold]
     #[inline(never)]
-    fn write_contended(&self, deadline: Option<&Deadline>) -> bool {
+    fn write_contended(&self, kind: Kind, deadline: Option<&Deadline>) -> bool {
         self.settle();
-        // Retrying unannounced lets the threads that are running get on undisturbed.
-        let mut entered = false;
-        if !self.load().has(MODE | WAITING) {
-            wait::back_off(wait::Contest::Shared, || {
-                let state = self.load();
-                entered = state == State(0) && self.write_at_once();
-                entered || state.has(MODE | WAITING)
-            });
+        let mut writer = Writer::default();
+        let mut naps = Naps::starting_at(GRACE);
+        while self.admit_writer(&mut writer).is_err() {
+            if writer.marks != 0 && kind == Kind::Fair {
+                writer.passed_over.get_or_insert_with(Stamp::now);
+            }
+            if self.spin_as_writer(&mut writer, deadline) {
+                break;
+            }
+            self.reserve(&mut writer);
+            let Err(census) = self.admit_writer(&mut writer) else {
+                break;
+            };
+            if self.sleep_as_writer(census, &mut writer, &mut naps, deadline) == Slept::TimedOut {
+                self.give_up_writing(&writer);
+                return false;
+            }
         }
-        entered || self.write_in_line(deadline)
+        true
     }
 
-    fn write_in_line(&self, deadline: Option<&Deadline>) -> bool {
-        // From here on no reader turns the slots on again.
-        self.state.fetch_add(ONE_WAITING, SeqCst);
-        let enter = || {
-            self.update(|state| {
-                state
-                    .admits_writer()
-                    .then_some(State(state.0 - ONE_WAITING + WRITER))
-            })
-        };
-        let entered = self.withdraw_slots(deadline) && self.line.lock_until(deadline) && {
-            let entered = enter()
-                || self
-                    .bell
-                    .wait_until(Topics(EMPTY), Crowd::UNKNOWN, deadline, enter);
-            self.line.unlock();
-            entered
-        };
-        if entered {
-            self.history.note_write();
-        } else {
-            self.bell
-                .ring_after(Topics(NO_WRITERS | A_WRITER_LEFT), || {
-                    self.state.fetch_sub(ONE_WAITING, SeqCst)
-                });
+    /// Tries for as long as it pays to stay awake. Until it insists it leaves the lock unreserved,
+    /// so that the threads that are running get on undisturbed.
+    fn spin_as_writer(&self, writer: &mut Writer, deadline: Option<&Deadline>) -> bool {
+        let mut backoff = Backoff::begin(deadline);
+        loop {
+            if backoff.insists() {
+                self.reserve(writer);
+            }
+            if !backoff.pause() {
+                backoff.give_up();
+                return false;
+            }
+            if self.admit_writer(writer).is_ok() {
+                backoff.succeed_as_reader();
+                return true;
+            }
         }
-        entered
+    }
+
+    /// Registers the writer if there is room, ends the bias, and sets `flags`.
+    fn register(&self, writer: &mut Writer, flags: u64) {
+        let mut is_registered = writer.is_registered;
+        self.update(|state| {
+            let registered = state
+                .with_writer_registered()
+                .filter(|_| !writer.is_registered);
+            is_registered = writer.is_registered || registered.is_some();
+            Some(registered.unwrap_or(state).without(BIASED).with(flags))
+                .filter(|&new| new != state)
+        });
+        writer.is_registered = is_registered;
+    }
+
+    /// Holds back new readers and, if this writer is overdue, other writers.
+    fn reserve(&self, writer: &mut Writer) {
+        if !self.load().has(RESERVATIONS) {
+            self.renew_reservations();
+        }
+        self.register(
+            writer,
+            WRITERS_NEXT | if writer.is_overdue() { OVERDUE } else { 0 },
+        );
+    }
+
+    /// Takes the lock, or gives the census that keeps the writer out.
+    fn admit_writer(&self, writer: &mut Writer) -> Result<(), Census> {
+        loop {
+            if !writer.is_registered && self.load().has(SLOTS) {
+                self.register(writer, 0);
+            }
+            let census @ Census { state, readers } = self.census();
+            if state.has(SLOTS) && !writer.is_registered {
+                match state.with_writer_registered() {
+                    Some(_) => continue,
+                    None => return Err(census),
+                }
+            }
+            if self.drop_lapsed_reservations(census) {
+                continue;
+            }
+            let is_reserved =
+                state.has(READERS_NEXT) || (state.has(OVERDUE) && !writer.is_overdue());
+            if state.has(WRITER) || readers != writer.own_reads || (is_reserved && readers == 0) {
+                return Err(census);
+            }
+            let rest = match writer.is_registered {
+                true => state.with_writer_unregistered(),
+                false => state,
+            };
+            let entered = State(rest.low_half().into()).without(SLOTS | OVERDUE | READERS_NEXT);
+            if self.change(state, entered.with(WRITER | writer.marks)) {
+                self.note_write();
+                self.doubtful_passes.store(0, Relaxed);
+                if state.has(SLOTS) {
+                    self.end_bias(i64::from(state.count()) < readers);
+                }
+                return Ok(());
+            }
+        }
+    }
+
+    fn sleep_as_writer(
+        &self,
+        Census { state, readers }: Census,
+        writer: &mut Writer,
+        naps: &mut Naps,
+        deadline: Option<&Deadline>,
+    ) -> Slept {
+        if state.count() <= 0 && readers > 0 {
+            return self.sleep_until_slots_change(readers, writer, naps, deadline);
+        }
+        let marked = state.with(WRITERS_ASLEEP);
+        if !self.change(state, marked) {
+            return Slept::Woken;
+        }
+        writer.marks = WRITERS_ASLEEP;
+        let mask = mask::WRITER
+            | if writer.is_overdue() {
+                mask::OVERDUE
+            } else {
+                0
+            };
+        if (state.has(WRITER) || readers > 0) && !state.has(READERS_NEXT) {
+            return wait::sleep(&self.state, marked.low_half(), mask, deadline);
+        }
+        // No release is coming if those for whom the lock is reserved are suspended.
+        wait::nap(&self.state, marked.low_half(), mask, GRACE, deadline)
+    }
+
+    fn sleep_until_slots_change(
+        &self,
+        readers: i64,
+        writer: &mut Writer,
+        naps: &mut Naps,
+        deadline: Option<&Deadline>,
+    ) -> Slept {
+        let Some(table) = self.bias.table() else {
+            return Slept::Woken;
+        };
+        let (futex, departures, mask) = table.watch(self.bias.key());
+        let census = self.census();
+        if census.readers != readers || census.state.count() > 0 {
+            return Slept::Woken;
+        }
+        writer.marks = WRITERS_ASLEEP;
+        wait::nap(futex, departures, mask, naps.take(), deadline)
+    }
+
+    /// Everybody looks again: this writer may have held them back, or have been woken for them.
+    fn give_up_writing(&self, writer: &Writer) {
+        let leave = |state: State| match writer.is_registered {
+            true => Some(state.with_writer_unregistered().without(OVERDUE)),
+            false => Some(state.without(OVERDUE)),
+        };
+        let before = self.update(leave);
+        if writer.marks != 0
+            || before.is_some_and(|state| state.has(READERS_ASLEEP | WRITERS_ASLEEP))
+        {
+            wait::wake(self.futex(), ANYONE, ANYONE);
+        }
     }
 
     /// Releases the write lock.
     #[inline(always)]
     pub fn unlock_write(&self) {
-        // With writers waiting, patient readers would only wake to go back to sleep. Should the last
-        // of those writers give up just now, the readers wake when their patience ends.
-        let patient_readers = if self.load().has(WAITING) {
-            0
-        } else {
-            NO_WRITERS
+        self.unlock_write_as(Kind::Fair);
+    }
+
+    /// Like [`Self::unlock_write`], for a lock of any kind.
+    #[inline(always)]
+    pub fn unlock_write_as(&self, kind: Kind) {
+        if !self.change(State(WRITER), State(0)) {
+            self.end_write(kind, 0);
+        }
+    }
+
+    /// Turns the caller's write lock into a read lock, with no writer between.
+    pub fn downgrade(&self) {
+        let held = held::open();
+        self.bias.introduce_this_copy();
+        if self.is_write_locked() {
+            self.end_write(Kind::Fair, ONE_READER);
+            held.inspect(|held| held.add_counted(self.name()));
+        }
+    }
+
+    /// Leaves `count` in the place of WRITER, and wakes those who go next.
+    #[cold]
+    #[inline(never)]
+    fn end_write(&self, kind: Kind, count: u64) {
+        self.settle();
+        let futex = self.futex();
+        let puts_readers_first = !matches!(kind, Kind::WritersFirst | Kind::WritersAlwaysFirst);
+        let readers_go =
+            |state: State| state.has(READERS_ASLEEP) && (puts_readers_first || !state.has(WRITERS));
+        let release = |state: State| {
+            let free = state.without(WRITER).with(count);
+            let released = match readers_go(state) {
+                true if puts_readers_first && state.has(SLEPT) => {
+                    free.without(READERS_ASLEEP).with(READERS_NEXT)
+                }
+                true => free.without(READERS_ASLEEP),
+                false if count == 0 => free.without(WRITERS_ASLEEP),
+                false => free,
+            };
+            if released.has(RESERVATIONS) {
+                self.renew_reservations();
+            }
+            state.has(WRITER).then_some(released)
         };
-        self.bell
-            .ring_after(Topics(patient_readers | A_WRITER_LEFT | EMPTY), || {
-                self.state.fetch_and(!WRITER, SeqCst);
-            });
+        match self.update(release) {
+            Some(state) if readers_go(state) => {
+                _ = wake_readers(futex, state) || wake_writer(futex, state)
+            }
+            Some(state) if count == 0 => wake_writer_or_readers(futex, state),
+            _ => {}
+        }
     }
 }

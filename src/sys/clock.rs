@@ -1,5 +1,6 @@
 //! Clocks and deadlines.
 
+use super::vdso;
 use std::time::Duration;
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
@@ -30,8 +31,7 @@ impl Clock {
             Self::Realtime => libc::CLOCK_REALTIME,
         };
         let mut time = timespec(0);
-        // SAFETY: `time` is writable, and with these ids the call cannot fail.
-        unsafe { libc::clock_gettime(id, &mut time) };
+        vdso::clock_gettime(id, &mut time);
         time.tv_sec as u64 * NANOS_PER_SECOND + time.tv_nsec as u64
     }
 }

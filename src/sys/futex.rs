@@ -1,14 +1,33 @@
 //! Sleeping in the kernel on a word of this process's memory.
 
-use super::atomic::AtomicU32;
+use super::atomic::{AtomicU32, AtomicU64};
 use super::syscall::syscall;
 use super::{Clock, Deadline};
+
+/// The address of 32 bits that threads sleep on.
+#[derive(Clone, Copy)]
+pub struct Word(pub usize);
+
+impl From<&AtomicU32> for Word {
+    #[inline(always)]
+    fn from(word: &AtomicU32) -> Self {
+        Self(word.as_ptr() as usize)
+    }
+}
+
+/// The low half.
+impl From<&AtomicU64> for Word {
+    #[inline(always)]
+    fn from(pair: &AtomicU64) -> Self {
+        Self(pair.as_ptr() as usize + if cfg!(target_endian = "big") { 4 } else { 0 })
+    }
+}
 
 /// Sleeps if `word` holds `expected`, until a [`wake`] whose mask shares a bit with `mask`.
 ///
 /// Returns false if the deadline passed and no wake-up was consumed. True proves nothing: it also
 /// follows a signal.
-pub fn wait(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
+pub fn wait(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
     let mut operation = libc::FUTEX_WAIT_BITSET | libc::FUTEX_PRIVATE_FLAG;
     if deadline.is_some_and(|deadline| deadline.clock() == Clock::Realtime) {
         operation |= libc::FUTEX_CLOCK_REALTIME;
@@ -16,26 +35,26 @@ pub fn wait(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadli
     let time = deadline.map(Deadline::timespec);
     let time = time.as_ref().map_or(0, |time| &raw const *time as usize);
     let args = [
-        word.as_ptr() as usize,
+        word.0,
         operation as usize,
         expected as usize,
         time,
         0,
         mask as usize,
     ];
-    // SAFETY: the word and the time outlive the call, which only reads them.
+    // SAFETY: the call only reads, and the kernel checks the addresses.
     unsafe { syscall(libc::SYS_futex, args) != Err(libc::ETIMEDOUT) }
 }
 
-/// Wakes up to `count` sleepers, oldest first, and returns how many there were.
+/// Wakes up to `count` sleepers, by priority and then oldest first, and returns how many there were.
 ///
 /// The word may have been freed: only its address is used, and every sleeper on any futex has to
 /// bear a stray wake-up.
-pub fn wake(word: *const AtomicU32, count: u32, mask: u32) -> usize {
+pub fn wake(word: Word, count: u32, mask: u32) -> usize {
     let operation = libc::FUTEX_WAKE_BITSET | libc::FUTEX_PRIVATE_FLAG;
     let count = count.min(i32::MAX as u32);
     let args = [
-        word as usize,
+        word.0,
         operation as usize,
         count as usize,
         0,

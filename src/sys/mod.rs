@@ -3,39 +3,86 @@
 //! The algorithms and the waiting policy reach the outside through these names alone. The model
 //! checker and the RMR meter compile the same files over a `sys` of their own.
 //!
-//! Nothing here allocates, changes `errno`, is a cancellation point, or needs [`start`] to have
+//! Nothing here allocates, changes `errno`, is a cancellation point, or needs a constructor to have
 //! run: locks are taken from inside `malloc` and before any constructor.
 
 mod clock;
 mod cpus;
-mod fences;
 mod fork;
 pub mod futex;
+pub(crate) mod image;
 mod storage;
 mod syscall;
 mod thread;
+#[doc(hidden)]
+pub mod tls;
 pub(crate) mod tsan;
 pub(crate) mod valgrind;
+mod vdso;
+mod waiting;
 
 pub use clock::{Clock, Deadline, now};
-pub use cpus::cores;
-pub use fences::{fence_after_rmw, heavy_fence, light_fence};
+pub use cpus::{cores, cpu, note_cpu};
 pub use fork::{fork_generation, fork_generation_hint};
 pub use std::hint::spin_loop as pause;
 pub use std::sync::atomic;
-pub(crate) use storage::{global, per_thread};
+pub(crate) use storage::{global, immortal};
+pub use syscall::keeping_errno;
 pub(crate) use syscall::syscall;
-pub use thread::{has_exited, thread_identity, yield_now};
+pub use thread::{PRIORITY_HOOK, has_exited, priority, thread_identity, yield_now};
+pub(crate) use tls::per_thread;
+pub use waiting::Waiting;
 
-use crate::wait::Waiting;
+use atomic::AtomicU8;
+use atomic::Ordering::{Relaxed, SeqCst};
 
-/// The ways of waiting that this machine offers.
-pub const WAITING: Waiting = Waiting::Adaptive;
+/// 0 until a way of waiting has been chosen, and then one more than its number.
+static WAITING: AtomicU8 = AtomicU8::new(0);
+
+/// How threads wait. They only sleep until a choice is made, since it may forbid the rest.
+#[inline]
+pub fn waiting() -> Waiting {
+    match WAITING.load(Relaxed) {
+        1 => Waiting::Adaptive,
+        3 => Waiting::Spin,
+        _ => Waiting::Sleep,
+    }
+}
+
+/// Chooses how threads wait from now on, in the place of `MYLIB_WAIT`.
+///
+/// Call it with [`Waiting::Sleep`] before entering a sandbox. A thread that is waiting at that
+/// moment may still make the one `sched_yield` call that it had begun.
+pub fn set_waiting(waiting: Waiting) {
+    WAITING.store(waiting as u8 + 1, SeqCst);
+}
+
+/// Like [`set_waiting`], unless that has been called.
+pub(crate) fn set_default_waiting(waiting: Waiting) {
+    let _ = WAITING.compare_exchange(0, waiting as u8 + 1, Relaxed, Relaxed);
+}
 
 /// Picks a table size or a threshold: `real` here, and `model` under the model checker, which can
 /// afford only tiny ones.
 pub const fn scale(real: usize, _model: usize) -> usize {
     real
+}
+
+/// A `SeqCst` fence, for use straight after a `SeqCst` read-modify-write. On x86 that was one.
+#[inline(always)]
+pub fn fence_after_rmw() {
+    if cfg!(target_arch = "x86_64") {
+        atomic::compiler_fence(SeqCst);
+    } else {
+        atomic::fence(SeqCst);
+    }
+}
+
+/// Keeps a store ahead of a later load in the program. The CPU may still let the load go first, for
+/// the moment that the store takes to leave the core, so whoever relies on it needs a time-out.
+#[inline(always)]
+pub fn program_order() {
+    atomic::compiler_fence(SeqCst);
 }
 
 /// Fetches the cache line of `place` ready for writing. Reading a contended line and then writing
@@ -51,10 +98,4 @@ pub fn prefetch_for_write<T>(_place: &T) {
 
 #[used]
 #[unsafe(link_section = ".init_array")]
-static START: extern "C" fn() = start;
-
-extern "C" fn start() {
-    fences::register();
-    fork::register();
-    cpus::count();
-}
+static START: extern "C" fn() = fork::register;

@@ -6,19 +6,56 @@ use libc::{c_int, c_long};
 ///
 /// # Safety
 /// `args` must be valid for the call `number`.
+#[inline]
 pub unsafe fn syscall<const N: usize>(number: c_long, args: [usize; N]) -> Result<usize, c_int> {
-    let arg = |index: usize| args.get(index).copied().unwrap_or(0);
-    // SAFETY: the location of `errno` is valid for the calling thread's life, and the caller
-    // vouches for the arguments.
+    /// The kernel returns an error as its negative, which is no lower than this.
+    const LOWEST_ERROR: isize = -4095;
+
+    let args = std::array::from_fn(|index| args.get(index).copied().unwrap_or(0));
+    // SAFETY: the caller's promise.
+    match unsafe { enter_kernel(number, args) } {
+        error @ LOWEST_ERROR..0 => Err(-error as c_int),
+        result => Ok(result as usize),
+    }
+}
+
+/// Not through libc's `syscall`, which libraries that fake the time replace.
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
+#[inline]
+unsafe fn enter_kernel(number: c_long, args: [usize; 6]) -> isize {
+    let result;
+    // SAFETY: these are the kernel's registers, and the caller vouches for their contents.
     unsafe {
-        let errno = libc::__errno_location();
-        let saved = *errno;
-        let result = libc::syscall(number, arg(0), arg(1), arg(2), arg(3), arg(4), arg(5));
-        let error = errno.replace(saved);
-        if result == -1 {
-            Err(error)
-        } else {
-            Ok(result as usize)
+        std::arch::asm!(
+            "syscall",
+            inlateout("rax") number as isize => result,
+            in("rdi") args[0], in("rsi") args[1], in("rdx") args[2],
+            in("r10") args[3], in("r8") args[4], in("r9") args[5],
+            lateout("rcx") _, lateout("r11") _,
+            options(nostack),
+        );
+    }
+    result
+}
+
+#[cfg(not(all(target_arch = "x86_64", target_pointer_width = "64")))]
+unsafe fn enter_kernel(number: c_long, [a, b, c, d, e, f]: [usize; 6]) -> isize {
+    // SAFETY: the caller vouches for the arguments, and `errno` is the calling thread's.
+    keeping_errno(|| unsafe {
+        match libc::syscall(number, a, b, c, d, e, f) {
+            -1 => -*libc::__errno_location() as isize,
+            result => result as isize,
         }
+    })
+}
+
+/// Runs `call`, and puts `errno` back as it was.
+pub fn keeping_errno<T>(call: impl FnOnce() -> T) -> T {
+    // SAFETY: the location of `errno` is valid for the calling thread's life.
+    unsafe {
+        let saved = *libc::__errno_location();
+        let result = call();
+        *libc::__errno_location() = saved;
+        result
     }
 }

@@ -1,6 +1,6 @@
 //! A forked child inherits its parent's queues, but not the threads in them.
 
-use super::poll;
+use super::poll::poll;
 use crate::sys;
 use crate::sys::atomic::AtomicU16;
 use crate::sys::atomic::Ordering::{Acquire, Release};

@@ -2,58 +2,27 @@
 //!
 //! | Piece | Its job |
 //! |---|---|
-//! | [`linger`], [`back_off`] | Decide how long to spin and to yield before sleeping |
-//! | [`Bell`] | Waits for any condition, asleep in the end, and wakes those who do |
-//! | [`Watch`] | Lets a release be a plain store while nobody sleeps |
+//! | `account` | Weighs what waiting awake has saved a thread against what it has cost |
+//! | [`awake`], [`Backoff`] | Spin and yield for as long as the account allows |
+//! | [`sleep`], [`wake`] | The futex |
+//! | [`WaitWord`] | A word whose writer wakes those who wait for it |
+//! | [`poll`] | Waits for a change that nobody announces |
+//! | [`Stamp`] | Tells when a waiter is owed a turn, and when it has missed it |
 //! | [`ForkStamp`] | Drops the waiters that a forked child has inherited |
 
-mod bell;
+mod account;
+mod awake;
+mod backoff;
 mod fork;
-mod habits;
-mod policy;
-mod watch;
-mod yields;
+mod poll;
+mod sleep;
+mod stamp;
+mod word;
 
-pub use bell::{Bell, Channel, RmwBell};
+pub use awake::{Crowd, awake, is_in_convoy, pays, step_aside};
+pub use backoff::Backoff;
 pub use fork::ForkStamp;
-pub use policy::{Contest, Crowd, Patience, back_off, linger, poll, spin_briefly, step_aside};
-pub use watch::Watch;
-
-use crate::sys::atomic::AtomicU32;
-use crate::sys::{self, Deadline};
-
-/// The ways of waiting that a `sys` offers.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Waiting {
-    /// Spin, yield or sleep, whichever suits the moment.
-    Adaptive,
-    /// Only sleep. Spinning would hide a lost wake-up from the model checker.
-    Sleep,
-    /// Only spin, as the theory of remote memory references assumes.
-    Spin,
-}
-
-/// The futex mask that matches every sleeper.
-pub const ANYONE: u32 = u32::MAX;
-
-/// The type of [`sleep`].
-pub type Sleep = fn(&AtomicU32, u32, u32, Option<&Deadline>) -> bool;
-
-/// Once set, this sleeps in the place of [`sleep`]. The debugging tools watch long waits with it.
-pub static SLEEP_HOOK: std::sync::OnceLock<Sleep> = std::sync::OnceLock::new();
-
-/// Every sleep goes through here. Arguments and result are those of [`sys::futex::wait`].
-pub fn sleep(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
-    match SLEEP_HOOK.get() {
-        Some(hook) => hook(word, expected, mask, deadline),
-        None => sys::futex::wait(word, expected, mask, deadline),
-    }
-}
-
-/// Spreads addresses over a table of `length` entries, a power of two.
-#[inline(always)]
-fn spread(key: usize, length: usize) -> usize {
-    /// 2^32 divided by the golden ratio.
-    const MULTIPLIER: u32 = 0x9e37_79b9;
-    (u64::from((key as u32).wrapping_mul(MULTIPLIER)) >> (32 - length.ilog2())) as usize
-}
+pub use poll::{Naps, poll, poll_at};
+pub use sleep::{ANYONE, SLEEP_HOOK, Slept, nap, sleep, wake};
+pub use stamp::{GRACE, PATIENCE, Stamp};
+pub use word::{Parked, WaitWord};

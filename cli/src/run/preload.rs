@@ -33,6 +33,17 @@ enum Source {
     Glibc,
 }
 
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum Wait {
+    /// Spin or yield for as long as that has been paying, and otherwise sleep
+    #[default]
+    Adaptive,
+    /// Sleep at once, with no system call but futex: for sandboxes
+    Sleep,
+    /// Never sleep: for experiments
+    Spin,
+}
+
 /// The choices besides the mutex.
 #[derive(Clone, Copy, clap::Args)]
 pub struct Others {
@@ -42,6 +53,9 @@ pub struct Others {
     /// Whose barriers to use [default: $MYLIB_BARRIER, or mylib]
     #[arg(long, value_enum)]
     barrier: Option<Source>,
+    /// How threads wait [default: $MYLIB_WAIT, or adaptive]
+    #[arg(long, value_enum)]
+    wait: Option<Wait>,
 }
 
 /// Puts the preload after those already there, so that one which wraps locks wraps ours.
@@ -49,6 +63,7 @@ pub fn add(command: &mut Command, mutex: Option<Mutex>, others: Others) -> Resul
     choose(command, "MYLIB_MUTEX", mutex)?;
     choose(command, "MYLIB_RWLOCK", others.rwlock)?;
     choose(command, "MYLIB_BARRIER", others.barrier)?;
+    choose(command, "MYLIB_WAIT", others.wait)?;
     let mut preloads = other_preloads();
     preloads.push(loadable_name(command, &install::library(LIBRARY)?)?);
     command.env("LD_PRELOAD", preloads.join(OsStr::new(":")));

@@ -2,15 +2,20 @@
 
 pub mod atomic;
 mod storage;
+#[path = "../../../src/sys/waiting.rs"]
+mod waiting;
 
 pub use crate::machine::{pause, pause as yield_now};
-pub(crate) use storage::{find_global, find_own, global, per_thread};
+pub(crate) use storage::{find_global, find_own, immortal, per_thread};
+pub use waiting::Waiting;
 
 use crate::machine::with;
-use crate::wait::Waiting;
 use std::time::Duration;
 
-pub const WAITING: Waiting = Waiting::Spin;
+/// The theory of remote memory references assumes that waiters only spin.
+pub fn waiting() -> Waiting {
+    Waiting::Spin
+}
 
 /// About the time of one cache-line transfer on a real machine.
 const NANOS_PER_TICK: u64 = 100;
@@ -37,11 +42,14 @@ impl Deadline {
     pub fn has_passed(&self) -> bool {
         now() >= self.0
     }
+
+    pub fn remaining(&self) -> Duration {
+        Duration::from_nanos(self.0.saturating_sub(now()))
+    }
 }
 
 // Neither model charges for a fence.
-pub fn light_fence() {}
-pub fn heavy_fence() {}
+pub fn program_order() {}
 pub fn fence_after_rmw() {}
 
 pub fn prefetch_for_write<T>(_place: &T) {}
@@ -54,24 +62,35 @@ pub fn fork_generation() -> u16 {
     0
 }
 
-pub fn thread_identity() -> u64 {
-    u64::from(with(|state| state.running())) + 1
+pub fn cpu() -> u32 {
+    with(|state| state.running())
 }
 
-pub fn has_exited(_identity: u64) -> bool {
-    false
+pub fn note_cpu() {}
+
+pub fn priority() -> u8 {
+    0
 }
 
 /// Nobody ever sleeps here.
 pub mod futex {
     use super::Deadline;
-    use super::atomic::AtomicU32;
+    use super::atomic::Atomic;
 
-    pub fn wait(_: &AtomicU32, _expected: u32, _mask: u32, _: Option<&Deadline>) -> bool {
+    #[derive(Clone, Copy)]
+    pub struct Word(pub usize);
+
+    impl<T> From<&Atomic<T>> for Word {
+        fn from(word: &Atomic<T>) -> Self {
+            Self(std::ptr::from_ref(word).addr())
+        }
+    }
+
+    pub fn wait(_: Word, _expected: u32, _mask: u32, _: Option<&Deadline>) -> bool {
         unreachable!("a waiter went to sleep under `Waiting::Spin`")
     }
 
-    pub fn wake(_: *const AtomicU32, _count: u32, _mask: u32) -> usize {
+    pub fn wake(_: Word, _count: u32, _mask: u32) -> usize {
         0
     }
 }

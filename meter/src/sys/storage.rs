@@ -46,17 +46,27 @@ pub(crate) unsafe fn find_own<T>(site: impl Sized + 'static) -> &'static T {
     with(|state| unsafe { find(state.own_variables(), site) })
 }
 
-macro_rules! global {
-    ($(#[$doc:meta])* unsafe fn $name:ident() -> [$type:ty; $length:expr]) => {
-        fn $name() -> &'static [$type; $length] {
-            // SAFETY: the macro's user vouches for the zeros, and no lock keeps the reference.
-            unsafe { $crate::sys::find_global($name) }
+macro_rules! immortal {
+    ($(#[$doc:meta])* unsafe fn $name:ident() -> Option<$type:ty>) => {
+        pub fn $name() -> Option<&'static $type> {
+            // SAFETY: the macro's user vouches for the zeros, and no lock outlives the machine.
+            Some(unsafe { $crate::sys::find_global($name) })
         }
     };
 }
 
 macro_rules! per_thread {
     ($(#[$doc:meta])* unsafe fn $name:ident() -> $type:ty) => {
+        #[allow(non_camel_case_types, dead_code)]
+        struct $name {}
+
+        #[allow(dead_code)]
+        impl $name {
+            fn if_quick() -> Option<&'static $type> {
+                Some($name())
+            }
+        }
+
         fn $name() -> &'static $type {
             // SAFETY: the macro's user vouches for the zeros, and no lock keeps the reference.
             unsafe { $crate::sys::find_own($name) }
@@ -64,4 +74,4 @@ macro_rules! per_thread {
     };
 }
 
-pub(crate) use {global, per_thread};
+pub(crate) use {immortal, per_thread};

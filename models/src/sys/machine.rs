@@ -1,8 +1,9 @@
-//! The modelled machine: its clock, its cores, `membarrier`, and freed memory.
+//! The modelled machine: its clock, its cores, how its threads wait, and freed memory.
 
-use super::atomic::Ordering::{AcqRel, SeqCst};
+use super::Waiting;
+use super::atomic::Ordering::SeqCst;
 use super::atomic::fence;
-use loom::sync::atomic::AtomicU32;
+use super::script::this_thread;
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
@@ -17,10 +18,10 @@ pub(super) struct Machine {
     time_step: Cell<u64>,
     cores: Cell<u32>,
     freed: RefCell<Vec<Range<usize>>>,
-    threads: Cell<usize>,
+    spins: Cell<bool>,
+    pub(super) naps_end: Cell<bool>,
+    priorities: [Cell<u8>; MOST_THREADS],
     pub(super) stale_reads: Cell<usize>,
-    /// A light fence synchronises through its thread's word, and a heavy one through all of them.
-    fences: [AtomicU32; MOST_THREADS],
     pub(super) script: super::script::Script,
     pub(super) kernel: super::futex::Kernel,
     pub(super) globals: super::storage::Globals,
@@ -54,37 +55,76 @@ pub fn now() -> u64 {
         .replace(machine.time.get() + machine.time_step.get())
 }
 
-/// From now on every waiter runs out of patience at once.
+pub(super) fn pass_time(time: Duration) {
+    let machine = machine();
+    machine
+        .time
+        .set(machine.time.get() + time.as_nanos() as u64);
+}
+
+/// From now on every waiter that is passed over is overdue at once, and reservations soon lapse.
 pub fn let_time_fly() {
     machine()
         .time_step
-        .set(crate::wait::Patience::LIMIT.as_nanos() as u64);
+        .set(2 * crate::wait::PATIENCE.as_nanos() as u64);
 }
 
-/// A deadline that comes during the first sleep that nobody ends.
-pub struct Deadline(pub(super) Cell<bool>);
+/// From now on waiters spin, for a look or two. Otherwise they sleep at once, since spinning would
+/// hide a lost wake-up.
+pub fn let_waiters_spin() {
+    const LONG_SPIN: u64 = 50_000;
+    machine().spins.set(true);
+    machine()
+        .time_step
+        .set(LONG_SPIN.max(machine().time_step.get()));
+}
+
+pub fn waiting() -> Waiting {
+    match machine().spins.get() {
+        true => Waiting::Adaptive,
+        false => Waiting::Sleep,
+    }
+}
+
+/// From now on the time-outs that back up a wake-up expire, and the races that need them happen.
+/// Otherwise a wake-up that only such a time-out would make good is a deadlock.
+pub fn let_naps_end() {
+    machine().naps_end.set(true);
+}
+
+pub fn program_order() {
+    if !machine().naps_end.get() {
+        fence(SeqCst);
+    }
+}
+
+pub fn priority() -> u8 {
+    machine().priorities[this_thread()].get()
+}
+
+pub fn set_priority(priority: u8) {
+    machine().priorities[this_thread()].set(priority);
+}
+
+/// A deadline that comes during the first sleep that nobody ends. A model gives its own as zero.
+pub struct Deadline {
+    pub(super) length: Duration,
+    pub(super) has_passed: Cell<bool>,
+}
 
 impl Deadline {
-    pub fn after(_timeout: Duration) -> Self {
-        Self(Cell::new(false))
+    pub fn after(length: Duration) -> Self {
+        let has_passed = Cell::new(false);
+        Self { length, has_passed }
     }
 
     pub fn has_passed(&self) -> bool {
-        self.0.get()
+        self.has_passed.get()
     }
-}
 
-pub fn light_fence() {
-    loom::thread_local!(static THREAD: usize = machine().threads.replace(machine().threads.get() + 1));
-    machine().fences[THREAD.with(|&thread| thread)].fetch_add(1, AcqRel);
-}
-
-pub fn heavy_fence() {
-    fence(SeqCst);
-    for word in &machine().fences {
-        word.fetch_add(1, AcqRel);
+    pub fn remaining(&self) -> Duration {
+        self.length
     }
-    fence(SeqCst);
 }
 
 /// From now on any access to an atomic in `object` fails the model.

@@ -6,16 +6,18 @@ mod machine;
 pub(crate) mod script;
 mod storage;
 
-pub use loom::thread::{yield_now, yield_now as pause};
+#[path = "../../../src/sys/waiting.rs"]
+mod waiting;
+
+pub use loom::thread::yield_now;
 pub(crate) use machine::boot;
 pub use machine::{
-    Deadline, cores, free, free_addresses, heavy_fence, let_time_fly, light_fence, now, set_cores,
+    Deadline, cores, free, free_addresses, let_naps_end, let_time_fly, let_waiters_spin, now,
+    priority, program_order, set_cores, set_priority, waiting,
 };
-pub(crate) use storage::{find_global, global, per_thread};
-
-use crate::wait::Waiting;
-
-pub const WAITING: Waiting = Waiting::Sleep;
+pub use script::end_slice;
+pub(crate) use storage::{find_global, immortal, per_thread};
+pub use waiting::Waiting;
 
 pub const fn scale(_real: usize, model: usize) -> usize {
     model
@@ -25,6 +27,15 @@ pub fn fence_after_rmw() {
     atomic::fence(atomic::Ordering::SeqCst);
 }
 
+pub fn cpu() -> u32 {
+    script::this_thread() as u32
+}
+
+pub fn note_cpu() {}
+
+/// Every spin ends by itself, so no other thread has to be let in.
+pub fn pause() {}
+
 pub fn fork_generation_hint() -> u32 {
     0
 }
@@ -33,12 +44,4 @@ pub fn prefetch_for_write<T>(_place: &T) {}
 
 pub fn fork_generation() -> u16 {
     0
-}
-
-pub fn thread_identity() -> u64 {
-    1
-}
-
-pub fn has_exited(_identity: u64) -> bool {
-    false
 }

@@ -30,6 +30,11 @@ pub(crate) fn follow(slices: &[Slice]) {
     machine().script.slices.borrow_mut().extend(slices);
 }
 
+/// Goes on to the script's next slice.
+pub fn end_slice() {
+    machine().script.slices.borrow_mut().pop_front();
+}
+
 pub(crate) fn set_runnable(thread: usize, is_runnable: bool) {
     machine().script.is_runnable[thread].set(is_runnable);
 }

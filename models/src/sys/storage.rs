@@ -51,16 +51,26 @@ pub(crate) fn find_global<T: 'static, F: FnOnce() -> T + 'static>(make: F) -> &'
     unsafe { &*std::ptr::from_ref(globals[index].1.downcast_ref().unwrap()) }
 }
 
-macro_rules! global {
-    ($(#[$doc:meta])* unsafe fn $name:ident() -> [$type:ty; $length:expr]) => {
-        fn $name() -> &'static [$type; $length] {
-            $crate::sys::find_global(|| std::array::from_fn(|_| <$type>::default()))
+macro_rules! immortal {
+    ($(#[$doc:meta])* unsafe fn $name:ident() -> Option<$type:ty>) => {
+        pub fn $name() -> Option<&'static $type> {
+            Some($crate::sys::find_global(<$type>::default))
         }
     };
 }
 
 macro_rules! per_thread {
     ($(#[$doc:meta])* unsafe fn $name:ident() -> $type:ty) => {
+        #[allow(non_camel_case_types, dead_code)]
+        struct $name {}
+
+        #[allow(dead_code)]
+        impl $name {
+            fn if_quick() -> Option<&'static $type> {
+                Some($name())
+            }
+        }
+
         fn $name() -> &'static $type {
             loom::thread_local!(static VALUE: $type = <$type>::default());
             // SAFETY: the value lasts as long as the modelled thread, which keeps the reference.
@@ -69,4 +79,4 @@ macro_rules! per_thread {
     };
 }
 
-pub(crate) use {global, per_thread};
+pub(crate) use {immortal, per_thread};

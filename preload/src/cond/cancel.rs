@@ -54,7 +54,7 @@ pub fn guarded<F: Fn(), T>(on_cancel: &F, body: impl FnOnce() -> T) -> T {
 pub fn sleep(word: &AtomicU32, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
     let mut before = 0;
     pthread_setcanceltype(ASYNCHRONOUS, &mut before);
-    let has_time = futex::wait(word, expected, mask, deadline);
+    let has_time = futex::wait(word.into(), expected, mask, deadline);
     pthread_setcanceltype(before, &mut 0);
     has_time
 }

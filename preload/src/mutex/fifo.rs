@@ -6,9 +6,9 @@
 
 use super::algorithms::Lock;
 use mylib::sys::Deadline;
-use mylib::wait::{Bell, Channel, Crowd, ForkStamp};
-use std::sync::atomic::AtomicU8;
+use mylib::wait::{self, ANYONE, ForkStamp};
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU8, AtomicU32};
 
 /// A lock that serves in order of arrival.
 pub trait Queue {
@@ -22,15 +22,11 @@ pub trait Queue {
     fn clear_alone(&self);
 }
 
-/// Timed waiters wait here for a release.
-const RELEASED: Channel = Channel::Topics(1);
-/// Newcomers wait here for a timed waiter to finish.
-const FINISHED: Channel = Channel::Topics(2);
-
 /// The counts only decide who goes next; the queue orders memory. So they are all `Relaxed`.
 #[repr(C)]
 pub struct Fifo<Q> {
-    bell: Bell,
+    /// Always 0. Both kinds of outsider nap on it, and are woken when they have reason to look.
+    futex: AtomicU32,
     /// Timed waiters. Those that do not fit wait uncounted.
     timed: AtomicU8,
     /// How many of them have finished, wrapping.
@@ -45,7 +41,7 @@ impl<Q: Queue> Fifo<Q> {
     fn hold_back(&self) {
         self.settle();
         let finished = self.finished.load(Relaxed);
-        self.bell.wait(FINISHED, Crowd::UNKNOWN, || {
+        wait::poll_at(&self.futex, None, || {
             !self.has_timed_waiters() || self.finished.load(Relaxed) != finished
         });
     }
@@ -56,14 +52,11 @@ impl<Q: Queue> Fifo<Q> {
         let count = |timed: u8| timed.checked_add(1);
         let is_counted = self.timed.fetch_update(Relaxed, Relaxed, count).is_ok();
         let enter = || self.queue.is_empty() && self.queue.join_if_empty();
-        let entered = self
-            .bell
-            .wait_until(RELEASED, Crowd::UNKNOWN, Some(deadline), enter);
+        let entered = wait::poll_at(&self.futex, Some(deadline), enter);
         if is_counted {
-            self.bell.ring_after(FINISHED, || {
-                self.finished.fetch_add(1, Relaxed);
-                self.timed.fetch_sub(1, Relaxed);
-            });
+            self.finished.fetch_add(1, Relaxed);
+            self.timed.fetch_sub(1, Relaxed);
+            wait::wake((&self.futex).into(), ANYONE, ANYONE);
         }
         entered
     }
@@ -74,10 +67,7 @@ impl<Q: Queue> Fifo<Q> {
     }
 
     fn settle(&self) {
-        self.fork.settle(|| {
-            self.timed.store(0, Relaxed);
-            self.bell.reset();
-        });
+        self.fork.settle(|| self.timed.store(0, Relaxed));
     }
 }
 
@@ -112,7 +102,11 @@ impl<Q: Queue> Lock for Fifo<Q> {
 
     #[inline(never)]
     fn release(&self) {
-        self.bell.ring_after(RELEASED, || self.queue.advance());
+        let outsiders = self.has_timed_waiters().then(|| (&self.futex).into());
+        self.queue.advance();
+        if let Some(futex) = outsiders {
+            wait::wake(futex, ANYONE, ANYONE);
+        }
     }
 
     fn is_held(&self) -> bool {

@@ -5,9 +5,9 @@
 
 use super::layout::{ADDRESS_BITS, Count, Profile, THREAD_COUNTS};
 use super::{attach, find_or_claim, home, stack};
-use crate::keeping_errno;
 use crate::thread::Freshness;
 use mylib::sys;
+use mylib::sys::keeping_errno;
 use std::cell::Cell;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;

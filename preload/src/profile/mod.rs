@@ -10,10 +10,10 @@ mod stack;
 
 pub use layout::Access;
 
-use crate::{keeping_errno, settings};
+use crate::settings;
 use layout::{MAGIC, Profile, VARIABLE};
 use libc::{EBUSY, EOWNERDEAD, c_int};
-use mylib::sys;
+use mylib::sys::{self, keeping_errno};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 

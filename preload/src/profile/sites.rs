@@ -3,7 +3,7 @@
 use super::layout::{Access, Site};
 use super::stack::{self, Stack};
 use super::{counts, find_or_claim, mix, modules};
-use crate::keeping_errno;
+use mylib::sys::keeping_errno;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// With this many tries, the table is about four fifths full before a wait is first dropped.

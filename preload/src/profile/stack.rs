@@ -76,7 +76,7 @@ pub fn current() -> Stack {
     }
     walk.trace.base = base;
     // SAFETY: `step` has the signature that the unwinder expects.
-    crate::keeping_errno(|| unsafe { _Unwind_Backtrace(step, &mut walk) });
+    mylib::sys::keeping_errno(|| unsafe { _Unwind_Backtrace(step, &mut walk) });
     let oldest = memory.oldest.get();
     memory.traces[oldest].set(walk.trace);
     memory.oldest.set((oldest + 1) % REMEMBERED);

@@ -1,0 +1,143 @@
+//! Per-thread state. It starts as zeros, so it needs no setting up.
+//!
+//! In a shared library `thread_local!` calls `__tls_get_addr`, which doubles the cost of a read
+//! lock and may allocate. The initial-exec model does neither, but makes `dlopen` fail once the
+//! loader's small reserve is used up. So on x86-64 the first access asks a TLS descriptor, which
+//! works anywhere. If the answer is the same for all threads, as it is unless that reserve has run
+//! out, later accesses reuse it and cost what initial-exec ones would.
+
+/// `per_thread!(unsafe fn name() -> Type)` defines a value of which each thread has its own.
+/// `name::if_quick()` gives it too, unless that would take a call.
+///
+/// The `unsafe` is the promise that all-zero bytes are `Type::default()`, and that `Type` is not
+/// `Sync`, so that the reference stays in its thread.
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! per_thread {
+    ($(#[$doc:meta])* unsafe fn $name:ident() -> $type:ty) => {
+        #[allow(non_camel_case_types)]
+        struct $name {}
+
+        impl $name {
+            #[inline(always)]
+            fn offset() -> &'static std::sync::atomic::AtomicUsize {
+                static OFFSET: std::sync::atomic::AtomicUsize =
+                    std::sync::atomic::AtomicUsize::new(0);
+                &OFFSET
+            }
+
+            #[inline(always)]
+            fn if_quick() -> Option<&'static $type> {
+                let offset = Self::offset().load(std::sync::atomic::Ordering::Relaxed);
+                // SAFETY: `resolve` found the value at this offset, in every thread.
+                (offset != 0).then(|| unsafe { $crate::sys::tls::at(offset) })
+            }
+
+            #[cold]
+            #[inline(never)]
+            fn resolve() -> &'static $type {
+                let (descriptor, offset);
+                // SAFETY: this reserves zeros for the type, and is the ABI's sequence for finding
+                // them. Some versions of glibc do not keep the registers that they should.
+                unsafe {
+                    std::arch::asm!(
+                        ".pushsection .tbss,\"awT\",@nobits",
+                        ".balign {align}",
+                        "2: .zero {size}",
+                        ".popsection",
+                        "leaq 2b@TLSDESC(%rip), %rax",
+                        "movq %rax, %r12",
+                        "call *2b@TLSCALL(%rax)",
+                        align = const align_of::<$type>(),
+                        size = const size_of::<$type>(),
+                        out("rax") offset,
+                        out("r12") descriptor,
+                        clobber_abi("C"),
+                        options(att_syntax),
+                    );
+                    $crate::sys::tls::remember(Self::offset(), descriptor, offset);
+                    $crate::sys::tls::at(offset)
+                }
+            }
+        }
+
+        $(#[$doc])*
+        #[inline(always)]
+        fn $name() -> &'static $type {
+            $name::if_quick().unwrap_or_else($name::resolve)
+        }
+    };
+}
+
+/// The calling thread's value at `offset` from its thread pointer.
+///
+/// # Safety
+/// There is one.
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
+#[inline(always)]
+pub unsafe fn at<T>(offset: usize) -> &'static T {
+    let thread: usize;
+    // SAFETY: the thread pointer's first word is its own address, and the caller vouches for the
+    // value, which lasts as long as the thread.
+    unsafe {
+        std::arch::asm!("mov {}, fs:0", out(reg) thread, options(pure, nomem, nostack, preserves_flags));
+        &*(thread.wrapping_add(offset) as *const T)
+    }
+}
+
+/// Stores `offset` in `cache` if it holds for all threads. Then the descriptor's second word is
+/// the offset, or the linker has put the offset in the descriptor's place.
+///
+/// # Safety
+/// `offset` is what a call through `descriptor` gave.
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
+pub unsafe fn remember(cache: &std::sync::atomic::AtomicUsize, descriptor: usize, offset: usize) {
+    // SAFETY: a descriptor is two words.
+    if descriptor == offset || unsafe { *(descriptor as *const usize).add(1) } == offset {
+        cache.store(offset, std::sync::atomic::Ordering::Relaxed);
+    }
+}
+
+// One initial-exec access, which never runs. Only `libmylib.so` is linked so as to keep it: see
+// `build.rs`. It has the loader set the library's storage aside for all threads, so that no first
+// access allocates.
+#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
+std::arch::global_asm!(
+    ".pushsection .tbss.mylib_anchor,\"awT\",@nobits",
+    "mylib_anchor: .zero 1",
+    ".section .text.mylib_initial_exec,\"ax\",@progbits",
+    ".weak __mylib_initial_exec",
+    ".hidden __mylib_initial_exec",
+    "__mylib_initial_exec: mov rax, [rip + mylib_anchor@GOTTPOFF]",
+    ".popsection",
+);
+
+#[cfg(not(all(target_arch = "x86_64", target_pointer_width = "64")))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! per_thread {
+    ($(#[$doc:meta])* unsafe fn $name:ident() -> $type:ty) => {
+        #[allow(non_camel_case_types, dead_code)]
+        struct $name {}
+
+        #[allow(dead_code)]
+        impl $name {
+            #[inline(always)]
+            fn if_quick() -> Option<&'static $type> {
+                Some($name())
+            }
+        }
+
+        $(#[$doc])*
+        #[inline(always)]
+        fn $name() -> &'static $type {
+            // SAFETY: the macro's user promises that zeros are a valid value.
+            std::thread_local!(static VALUE: $type = const { unsafe { std::mem::zeroed() } });
+            // SAFETY: the value has no destructor, so it lasts as long as the thread.
+            VALUE.with(|value| unsafe { &*std::ptr::from_ref(value) })
+        }
+    };
+}
+
+pub(crate) use per_thread;

@@ -1,0 +1,126 @@
+//! What waiting awake has saved a thread, and what it has cost. All times are in nanoseconds.
+//!
+//! A thread waits awake only on credit, so its waste is bounded by the allowance for each wait.
+
+use crate::sys;
+use std::cell::Cell;
+
+/// The CPU time of a sleep and its wake-up, which a wait saves by ending awake.
+pub const SLEEP: u64 = 6_000;
+/// Each wait earns this, to try again with: 5% of a sleep.
+const ALLOWANCE: i32 = 300;
+/// A thread that is not in debt may borrow this much. It has to outlast the waking of an idle core,
+/// or two threads would go on putting each other to sleep.
+const LOAN: i32 = 64_000;
+/// A thread in debt spends about half its allowance on spins of a few cache-line transfers, by
+/// which it notices a peer that has stopped sleeping.
+pub const PROBE: u64 = 1_000;
+const WAITS_PER_PROBE: u8 = 4;
+/// Savings ride out a peer's hiccups. One wait may stake a quarter of them.
+const MOST_SAVED: i32 = 2_000_000;
+/// A new thread gets no loan for this many waits, since it may never make more.
+const FIRST_WAITS: i32 = 8;
+
+/// A yield that takes this much longer than the waiters' turns has given away a time slice.
+const SHORTEST_SLICE: u64 = 600_000;
+/// Yields may come back late by this much in all, beyond what yielding has saved: a time slice or two.
+const MOST_LATENESS: u64 = 8_000_000;
+/// The thread then does not yield for about this many times as long as it has lost.
+const PENALTY: u64 = 128;
+
+/// The CPU time of one kind of wait.
+#[derive(Default)]
+pub struct Account {
+    /// The balance plus the debt that a new thread starts with, so that zeros are a new account.
+    raised_balance: Cell<i32>,
+    waits: Cell<u8>,
+    ended_awake: Cell<bool>,
+    /// When the last wait that read the clock began or, at a lock, ended.
+    pub last_wait: Cell<u64>,
+}
+
+impl Account {
+    fn balance(&self) -> i32 {
+        self.raised_balance.get() - FIRST_WAITS * ALLOWANCE
+    }
+
+    /// Whether the thread is out of debt, or on a run of waits that end awake.
+    #[inline]
+    pub fn is_in_credit(&self) -> bool {
+        self.balance() >= 0 || self.ended_awake.get()
+    }
+
+    /// The CPU time that the next wait may spend awake.
+    #[inline]
+    pub fn budget(&self) -> u64 {
+        let balance = self.balance();
+        if self.is_in_credit() {
+            (balance + LOAN).min(LOAN.max(balance / 4)).max(0) as u64
+        } else if self.waits.get().is_multiple_of(WAITS_PER_PROBE) {
+            PROBE
+        } else {
+            0
+        }
+    }
+
+    /// Books a wait that has spent `cost` awake.
+    #[inline]
+    pub fn book(&self, cost: u64, ended_awake: bool) {
+        let earned = ALLOWANCE + if ended_awake { SLEEP as i32 } else { 0 };
+        let balance = self.raised_balance.get() + earned - cost.min(MOST_SAVED as u64) as i32;
+        self.raised_balance.set(balance.clamp(-LOAN, MOST_SAVED));
+        self.waits.set(self.waits.get().wrapping_add(1));
+        self.ended_awake.set(ended_awake);
+    }
+}
+
+/// The wall time that a thread's yields have lost. Beside a busy program, or at a low priority, a
+/// yield gives away a time slice or many.
+#[derive(Default)]
+pub struct Yields {
+    lateness: Cell<u64>,
+    resume_at: Cell<u64>,
+}
+
+impl Yields {
+    pub fn are_allowed(&self, now: u64) -> bool {
+        now >= self.resume_at.get()
+    }
+
+    /// Books a yield from `start` to `end`, which let `per_core` waiters have a turn.
+    pub fn book(&self, start: u64, end: u64, per_core: u64) {
+        let (round, length) = (SLEEP * per_core, end - start);
+        let lateness = match length > round + SHORTEST_SLICE {
+            true => self.lateness.get() + length,
+            false => self.lateness.get().saturating_sub(round + LOAN as u64),
+        };
+        self.lateness.set(lateness.min(MOST_LATENESS));
+        if lateness > MOST_LATENESS {
+            // One late thread holds up its peers. Rounding has them all try again together.
+            let pause = (length.max(MOST_LATENESS / 2) * PENALTY).next_power_of_two();
+            self.resume_at
+                .set((end + pause / 2).next_multiple_of(pause));
+        }
+    }
+}
+
+/// All that a thread knows of its waits.
+#[derive(Default)]
+pub struct Accounts {
+    pub lock: Account,
+    pub queue: Account,
+    pub signal: Account,
+    pub barrier: Account,
+    pub yields: Yields,
+    /// The first pause of the next back-off, if that comes soon.
+    pub pause: Cell<u32>,
+    /// How many waits in a queue have needed more than a spin, in a row.
+    pub slow_turns: Cell<u8>,
+}
+
+sys::per_thread!(unsafe fn storage() -> Accounts);
+
+#[inline(always)]
+pub fn accounts() -> &'static Accounts {
+    storage()
+}

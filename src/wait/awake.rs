@@ -1,0 +1,166 @@
+//! What a waiter does before it sleeps. All times are in nanoseconds.
+//!
+//! It spins if the threads involved fit the cores, and then yields. Both end with its budget.
+
+use super::account::{Account, PROBE, SLEEP, accounts};
+use crate::sys::{self, Deadline, Waiting};
+
+/// Looks between readings of the clock, which costs as much as a pause or two.
+const LOOKS_PER_READING: usize = sys::scale(16, 1);
+/// The CPU time of a yield. The rest of its time is other threads'.
+const YIELD: u64 = 1_500;
+/// Waits that are further apart than this many sleeps, and some for each thread on the core, have
+/// too little to gain for a loan or a yield to be risked.
+const RARE: u64 = 256;
+const RARE_PER_THREAD: u64 = 16;
+
+/// A thread is in a convoy when this many turns in a row have needed more than a spin.
+const CONVOY: u8 = 3;
+/// It then stays out of the queue for this many rounds of its core. After one it is back too soon.
+const YIELDS_TO_LEAVE_CONVOY: u32 = 4;
+
+/// The kind of a wait, and who else is involved as far as the algorithm knows.
+#[derive(Clone, Copy)]
+pub enum Crowd {
+    /// This many threads have to run first, one after another.
+    Queue(u32),
+    /// This many threads wait for a signal ahead of this one.
+    Signal(u32),
+    /// This many threads, the waiter included, all have to run.
+    Barrier(u32),
+}
+
+impl Crowd {
+    #[inline(always)]
+    fn threads(self) -> u32 {
+        match self {
+            Self::Queue(ahead) => ahead.saturating_add(1),
+            Self::Signal(ahead) => ahead.saturating_add(2),
+            Self::Barrier(threads) => threads,
+        }
+    }
+
+    #[inline(always)]
+    fn account(self) -> &'static Account {
+        match self {
+            Self::Queue(_) => &accounts().queue,
+            Self::Signal(_) => &accounts().signal,
+            Self::Barrier(_) => &accounts().barrier,
+        }
+    }
+}
+
+/// Waits awake for as long as the thread can afford to. Returns whether `done` came true.
+#[inline]
+pub fn awake(crowd: Crowd, deadline: Option<&Deadline>, mut done: impl FnMut() -> bool) -> bool {
+    match sys::waiting() {
+        Waiting::Adaptive => {}
+        Waiting::Sleep => return false,
+        Waiting::Spin => return spin_until(deadline, done),
+    }
+    let account = crowd.account();
+    let fits = crowd.threads() <= sys::cores();
+    // Most spins end before the clock is first read.
+    if fits && account.is_in_credit() && look(&mut done) {
+        account.book(0, true);
+        accounts().slow_turns.set(0);
+        return true;
+    }
+    spend_budget(crowd, deadline, &mut done)
+}
+
+/// Whether waits like this one have been ending awake.
+pub fn pays(crowd: Crowd) -> bool {
+    sys::waiting() == Waiting::Adaptive && crowd.account().is_in_credit()
+}
+
+#[inline(never)]
+fn spend_budget(crowd: Crowd, deadline: Option<&Deadline>, done: &mut dyn FnMut() -> bool) -> bool {
+    sys::note_cpu();
+    let (account, yields) = (crowd.account(), &accounts().yields);
+    let per_core = u64::from(crowd.threads().div_ceil(sys::cores()));
+    let mut now = sys::now();
+    let is_rare =
+        now - account.last_wait.replace(now) > SLEEP * (RARE + RARE_PER_THREAD * per_core);
+    let budget = account.budget().min(if is_rare { PROBE } else { u64::MAX });
+    let (mut cost, mut is_done, mut has_yielded) = (0, false, false);
+    while !is_done && cost < budget && !deadline.is_some_and(Deadline::has_passed) {
+        let before = now;
+        let may_spin = per_core == 1;
+        let may_yield = !is_rare && yields.are_allowed(now) && sys::waiting() == Waiting::Adaptive;
+        if may_yield && (!may_spin || cost >= YIELD) {
+            sys::yield_now();
+            (now, is_done, has_yielded) = (sys::now(), done(), true);
+            yields.book(before, now, per_core);
+            cost += YIELD.min(now - before);
+        } else if may_spin {
+            is_done = look(done);
+            now = sys::now();
+            cost += now - before;
+        } else {
+            break;
+        }
+    }
+    account.book(cost, is_done);
+    if let Crowd::Queue(_) = crowd {
+        let slow_turns = &accounts().slow_turns;
+        let is_slow = has_yielded || !is_done;
+        slow_turns.set(if is_slow {
+            CONVOY.min(slow_turns.get() + 1)
+        } else {
+            0
+        });
+    }
+    is_done
+}
+
+#[inline(always)]
+fn look(done: &mut (impl FnMut() -> bool + ?Sized)) -> bool {
+    (0..LOOKS_PER_READING).any(|_| {
+        sys::pause();
+        done()
+    })
+}
+
+#[inline(never)]
+fn spin_until(deadline: Option<&Deadline>, mut done: impl FnMut() -> bool) -> bool {
+    while !look(&mut done) {
+        sys::note_cpu();
+        if deadline.is_some_and(Deadline::has_passed) || sys::waiting() != Waiting::Spin {
+            return false;
+        }
+    }
+    true
+}
+
+/// For a lock that serves in order to call after a release that may have had a successor.
+///
+/// When threads outnumber cores, such a lock forms a convoy: each thread joins the queue again
+/// before it loses its core, so every handover waits for the scheduler. A thread that finds itself
+/// in one gives up its core here instead, outside the queue, which then drains.
+#[inline(always)]
+pub fn step_aside() {
+    if is_in_convoy() {
+        leave_convoy();
+    }
+}
+
+/// Whether this thread's last few turns in a queue have all waited for the scheduler.
+#[inline(always)]
+pub fn is_in_convoy() -> bool {
+    accounts().slow_turns.get() >= CONVOY
+}
+
+#[cold]
+#[inline(never)]
+fn leave_convoy() {
+    accounts().slow_turns.set(CONVOY - 1);
+    let start = sys::now();
+    let is_hot = start - accounts().queue.last_wait.get() < SLEEP * RARE;
+    for _ in 0..YIELDS_TO_LEAVE_CONVOY {
+        if !is_hot || sys::waiting() != Waiting::Adaptive || sys::now() - start > SLEEP * RARE / 2 {
+            return;
+        }
+        sys::yield_now();
+    }
+}

@@ -1,0 +1,106 @@
+//! Waiting awake for a lock that goes to whoever asks at the right moment. Times are in nanoseconds.
+//!
+//! Each try takes the lock's cache line from its owner. So threads that fight over a hot lock leave
+//! ever longer pauses, and the line stays put for many sections. A thread *insists* on the next
+//! turn, and looks without pause, once it has paused for long, or at once if it has just come by.
+
+use super::account::{PROBE, SLEEP, accounts};
+use crate::sys::{self, Deadline, Waiting};
+
+/// About one transfer of a cache line.
+const FIRST_PAUSE: u32 = 128;
+/// A longer pause would cost more than sleeping.
+const LONGEST_PAUSE: u32 = 4_096;
+/// A thread that collides again this soon is one of those that fight.
+const HOT: u64 = 3 * SLEEP;
+
+/// One stretch of waiting awake.
+pub struct Backoff<'a> {
+    deadline: Option<&'a Deadline>,
+    start: u64,
+    now: u64,
+    budget: u64,
+    /// The next pause. Above the longest, the thread insists.
+    pause: u32,
+    is_visitor: bool,
+    tries: u32,
+}
+
+impl<'a> Backoff<'a> {
+    /// Follows a try that has failed.
+    pub fn begin(deadline: Option<&'a Deadline>) -> Self {
+        let mut backoff = Self {
+            deadline,
+            start: 0,
+            now: 0,
+            budget: 0,
+            pause: accounts().pause.get().clamp(FIRST_PAUSE, LONGEST_PAUSE),
+            is_visitor: true,
+            tries: 0,
+        };
+        let account = &accounts().lock;
+        backoff.budget = match sys::waiting() {
+            Waiting::Sleep => return backoff,
+            Waiting::Spin => u64::MAX,
+            Waiting::Adaptive => {
+                sys::note_cpu();
+                account.budget().max(PROBE)
+            }
+        };
+        backoff.start = sys::now();
+        backoff.now = backoff.start;
+        backoff.is_visitor = backoff.start - account.last_wait.get() > HOT;
+        backoff
+    }
+
+    /// Whether the thread should reserve the next turn.
+    pub fn insists(&self) -> bool {
+        self.is_visitor || self.pause > LONGEST_PAUSE
+    }
+
+    /// Waits until it is time for the next try. Returns false if it is time to sleep instead.
+    pub fn pause(&mut self) -> bool {
+        let left = self.budget.saturating_sub(self.now - self.start);
+        let is_useless = sys::cores() == 1 && sys::waiting() != Waiting::Spin;
+        if left == 0 || is_useless || self.deadline.is_some_and(Deadline::has_passed) {
+            return false;
+        }
+        self.tries += 1;
+        let mut next_try = self.now;
+        if !self.insists() {
+            next_try += left.min(self.pause.into());
+            self.pause *= 2;
+        }
+        loop {
+            sys::pause();
+            self.now = sys::now();
+            if self.now >= next_try {
+                return true;
+            }
+        }
+    }
+
+    /// Books the wait, which has ended with the lock taken.
+    pub fn succeed(self) {
+        // If first tries succeed, the lock is mostly free, and its users gain by running side by side.
+        let pause = match self.tries {
+            _ if self.is_visitor => FIRST_PAUSE,
+            ..=1 => self.pause / 4,
+            _ => self.pause,
+        };
+        accounts().pause.set(pause);
+        accounts().lock.last_wait.set(self.now);
+        accounts().lock.book(self.now - self.start, true);
+    }
+
+    /// Likewise for an rwlock.
+    pub fn succeed_as_reader(mut self) {
+        self.tries = 2;
+        self.succeed();
+    }
+
+    /// Books the wait, which goes on asleep.
+    pub fn give_up(self) {
+        accounts().lock.book(self.now - self.start, false);
+    }
+}

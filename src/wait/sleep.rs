@@ -1,0 +1,63 @@
+//! Sleeping on a futex, and waking those who do.
+
+use crate::sys::futex::Word;
+use crate::sys::{self, Deadline, Waiting};
+use std::time::Duration;
+
+/// The futex mask that matches every sleeper, and the count that takes in all.
+pub const ANYONE: u32 = u32::MAX;
+
+/// The type of [`sys::futex::wait`].
+type Sleep = fn(Word, u32, u32, Option<&Deadline>) -> bool;
+
+/// Once set, this sleeps in the futex's place. The debugging tools watch long waits with it.
+pub static SLEEP_HOOK: std::sync::OnceLock<Sleep> = std::sync::OnceLock::new();
+
+/// How a sleep ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Slept {
+    /// By a wake-up, a signal, or a change to the word. The caller has to look again.
+    Woken,
+    /// At the caller's deadline, with no wake-up consumed.
+    TimedOut,
+}
+
+/// Sleeps if `word` holds `expected`, until a [`wake`] whose mask shares a bit with `mask`.
+pub fn sleep(
+    word: impl Into<Word>,
+    expected: u32,
+    mask: u32,
+    deadline: Option<&Deadline>,
+) -> Slept {
+    let wait = SLEEP_HOOK.get().copied().unwrap_or(sys::futex::wait);
+    match wait(word.into(), expected, mask, deadline) {
+        true => Slept::Woken,
+        false => Slept::TimedOut,
+    }
+}
+
+/// Like [`sleep`], but counts as woken after `length`.
+pub fn nap(
+    word: impl Into<Word>,
+    expected: u32,
+    mask: u32,
+    length: Duration,
+    deadline: Option<&Deadline>,
+) -> Slept {
+    if deadline.is_some_and(|deadline| deadline.remaining() <= length) {
+        return sleep(word, expected, mask, deadline);
+    }
+    sleep(word, expected, mask, Some(&Deadline::after(length)));
+    Slept::Woken
+}
+
+/// Wakes up to `count` sleepers, and returns whether there was one. The word may have been freed.
+#[cold]
+#[inline(never)]
+pub fn wake(word: Word, count: u32, mask: u32) -> bool {
+    // A thread that never waits has a core too.
+    if sys::waiting() == Waiting::Adaptive {
+        sys::note_cpu();
+    }
+    sys::futex::wake(word, count, mask) != 0
+}

@@ -1,0 +1,104 @@
+//! A word that threads can wait for.
+//!
+//! Its lowest bit says that a thread is parked on it. A writer learns that from the very
+//! instruction that writes, so it never touches the word again, and a waiter may free it at once.
+
+use super::awake::{Crowd, awake};
+use super::sleep::{ANYONE, sleep, wake};
+use crate::sys;
+use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use crate::sys::atomic::{AtomicU32, Ordering};
+use crate::sys::futex::Word;
+
+const PARKED: u32 = 1;
+
+/// Holds 31 bits, and starts as 0.
+#[derive(Default)]
+#[repr(transparent)]
+pub struct WaitWord(AtomicU32);
+
+/// Threads that have to be woken.
+#[must_use]
+pub struct Parked(Word);
+
+impl Parked {
+    /// The word may have been freed by now.
+    pub fn wake(self) {
+        wake(self.0, ANYONE, ANYONE);
+    }
+}
+
+impl WaitWord {
+    /// The largest value. Larger ones wrap.
+    pub const MAX: u32 = u32::MAX >> 1;
+
+    /// The value.
+    #[inline(always)]
+    pub fn load(&self, order: Ordering) -> u32 {
+        self.0.load(order) >> 1
+    }
+
+    /// Sets the value while nobody can be waiting. It orders nothing.
+    #[inline(always)]
+    pub fn reset(&self, value: u32) {
+        self.0.store(value << 1, Relaxed);
+    }
+
+    /// Sets the value, and wakes the waiters.
+    #[inline(always)]
+    pub fn store(&self, value: u32, order: Ordering) {
+        let parked = Parked((&self.0).into());
+        if self.0.swap(value << 1, order) & PARKED != 0 {
+            parked.wake();
+        }
+    }
+
+    /// Adds 1 with release ordering, and wakes the waiters. So does each later call, until
+    /// [`Self::unpark`].
+    #[inline(always)]
+    pub fn increment(&self) {
+        let parked = Parked((&self.0).into());
+        if self.0.fetch_add(1 << 1, Release) & PARKED != 0 {
+            parked.wake();
+        }
+    }
+
+    /// Has the waiters look again although the value stays. If they wait for another word too, the
+    /// caller's store to that, and their loads, must be `SeqCst`, and there may be only one waiter.
+    #[inline(always)]
+    pub fn unpark(&self) -> Option<Parked> {
+        if self.0.load(SeqCst) & PARKED == 0 {
+            return None;
+        }
+        self.0.fetch_and(!PARKED, SeqCst);
+        Some(Parked((&self.0).into()))
+    }
+
+    /// Waits until `done` accepts the value, which is read with acquire ordering.
+    #[inline(always)]
+    pub fn wait(&self, crowd: Crowd, mut done: impl FnMut(u32) -> bool) {
+        if !done(self.load(Acquire)) {
+            self.wait_slowly(crowd, done);
+        }
+    }
+
+    #[inline(never)]
+    fn wait_slowly(&self, crowd: Crowd, mut done: impl FnMut(u32) -> bool) {
+        if !awake(crowd, None, || done(self.load(Acquire))) {
+            while !self.park(&mut done) {}
+        }
+    }
+
+    /// Sleeps once, unless `done` accepts the value. Returns whether it does in the end.
+    #[cold]
+    pub fn park(&self, mut done: impl FnMut(u32) -> bool) -> bool {
+        let word = self.0.fetch_or(PARKED, SeqCst) | PARKED;
+        // Pairs with the load in `unpark`.
+        sys::fence_after_rmw();
+        if done(word >> 1) {
+            return true;
+        }
+        sleep(&self.0, word, ANYONE, None);
+        done(self.load(Acquire))
+    }
+}

@@ -1,11 +1,12 @@
-# The preload and its commands. For the differential suite, TESTS=WORD picks tests by name.
+# The preload and its commands. For the differential suite, TESTS=WORD picks tests by name;
+# for the sequences, themes.
 
 PRELOAD_TESTS := build/c_tests/preload
-PRELOAD_SUITES := differential library run compare profile real_programs
+PRELOAD_SUITES := differential sequences library run compare profile real_programs
 PRELOAD_HAS_CXX := $(shell command -v $(CXX))
 PRELOAD_OBJECTS := $(patsubst %.c,build/%.o,$(wildcard c_tests/preload/*.c)) \
 	$(if $(PRELOAD_HAS_CXX),$(PRELOAD_TESTS)/standard_library.o)
-PRELOAD_PROGRAMS := $(addprefix $(PRELOAD_TESTS)/,differential footprint early libearly.so contended terminal \
+PRELOAD_PROGRAMS := $(addprefix $(PRELOAD_TESTS)/,differential sequences footprint early libearly.so contended terminal \
 	$(if $(PRELOAD_HAS_CXX),guarded))
 
 .PHONY: test-preload $(PRELOAD_SUITES:%=test-preload-%)
@@ -26,6 +27,10 @@ $(PRELOAD_TESTS)/%.o: c_tests/preload/%.cc c_tests/support/harness.h
 
 $(PRELOAD_TESTS)/differential: $(PRELOAD_OBJECTS) $(HARNESS)
 	@$(if $(PRELOAD_HAS_CXX),$(CXX),$(CC)) -pthread $^ -o $@
+
+$(PRELOAD_TESTS)/sequences: $(wildcard c_tests/preload/sequencer/*.[ch]) $(HARNESS)
+	@mkdir -p $(@D)
+	@$(CC) $(TEST_CFLAGS) $(filter-out %.h,$^) -o $@
 
 # The profile's tests need debug information, whatever CFLAGS says.
 $(PRELOAD_TESTS)/%: c_tests/preload/programs/%.c $(HARNESS)

@@ -1,10 +1,12 @@
 /* Ways to watch and disturb the library from outside. */
 #include "core.h"
 
+#include <elf.h>
 #include <linux/membarrier.h>
 #include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <ucontext.h>
@@ -100,13 +102,19 @@ static void (*volatile step_hook)(void);
 #ifdef __x86_64__
 enum { TRAP_FLAG = 0x100 };
 
+/* The kernel's clock starts again if a tick falls within it, so slow steps would never get out. */
+static bool is_in_vdso(uintptr_t address) {
+    const Elf64_Ehdr *image = (const void *)getauxval(AT_SYSINFO_EHDR);
+    return image && address - (uintptr_t)image < image->e_shoff;
+}
+
 /* The flags saved in the context take effect when the handler returns. */
 static void on_trap(int signal, siginfo_t *info, void *context) {
     (void)signal, (void)info;
-    greg_t *flags = &((ucontext_t *)context)->uc_mcontext.gregs[REG_EFL];
+    greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs, *flags = &registers[REG_EFL];
     void (*hook)(void) = step_hook;
     *flags = hook ? *flags | TRAP_FLAG : *flags & ~TRAP_FLAG;
-    if (hook)
+    if (hook && !is_in_vdso((uintptr_t)registers[REG_RIP]))
         hook();
 }
 

@@ -469,6 +469,17 @@ int mylib_mutex_clocklock(struct mylib_mutex_t *l,
                           const struct timespec *deadline);
 
 /**
+ * Takes a read lock as soon as no writer holds `l`, ahead of any that wait. Readers that keep
+ * overlapping can then starve a writer.
+ */
+MYLIB_API void mylib_rwlock_rlock_past_writers(struct mylib_rwlock_t *l);
+
+/**
+ * Takes a read lock unless a writer holds `l`, ahead of any that wait. Returns 0 or EBUSY.
+ */
+MYLIB_API int mylib_rwlock_tryrlock_past_writers(struct mylib_rwlock_t *l);
+
+/**
  * Makes `l` an unlocked rwlock, whatever it held.
  */
 MYLIB_API void mylib_rwlock_init(struct mylib_rwlock_t *l);

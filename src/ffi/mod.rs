@@ -13,6 +13,7 @@ pub mod cond;
 pub mod list;
 pub mod mcs;
 pub mod mutex;
+pub mod reader_first;
 pub mod rwlock;
 pub mod ticket;
 pub mod waiting;

@@ -1,0 +1,32 @@
+//! Read locks that do not wait for a writer's turn.
+
+use super::arguments::{enter, tried};
+use super::rwlock::mylib_rwlock_t;
+use crate::observe::Access::Read;
+use crate::rwlock::Kind::FairButPassing;
+use libc::c_int;
+
+/// Takes a read lock as soon as no writer holds `l`, ahead of any that wait. Readers that keep
+/// overlapping can then starve a writer.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_rlock_past_writers(l: *mut mylib_rwlock_t) {
+    // SAFETY: the contract of the C API.
+    unsafe {
+        enter!("mylib_rwlock_rlock_past_writers", l, |call, lock| {
+            call.asks(Read);
+            lock.read_as(FairButPassing, None);
+            call.took(Read);
+        })
+    }
+}
+
+/// Takes a read lock unless a writer holds `l`, ahead of any that wait. Returns 0 or EBUSY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_rwlock_tryrlock_past_writers(l: *mut mylib_rwlock_t) -> c_int {
+    // SAFETY: the contract of the C API.
+    unsafe {
+        enter!("mylib_rwlock_tryrlock_past_writers", l, |call, lock| {
+            tried(call.tried(Read, lock.try_read_as(FairButPassing)))
+        })
+    }
+}

@@ -17,6 +17,7 @@ LINK_STATIC := build/lib/libmylib.a -ldl -lm
 .DELETE_ON_ERROR:
 
 all: build/lib/libmylib.so build/lib/libmylib.a build/bin/mylib build/include
+all: build/bin/mylib-cc build/bin/mylib-c++
 
 # Copies only what changed, so that the C programs are not relinked every time.
 stage = mkdir -p $(@D) && { cmp -s $(RELEASE)/$(1) $@ || install -m $(2) $(RELEASE)/$(1) $@; }
@@ -38,6 +39,10 @@ build/lib/libmylib.a: build/rustc/libmylib.a packaging/slim-archive
 
 build/bin/mylib: cargo-build
 	@$(call stage,mylib,755)
+
+# The command knows by these names that it is to be the compiler.
+build/bin/mylib-cc build/bin/mylib-c++: | build/bin/mylib
+	@ln -sf mylib $@
 
 build/include:
 	@mkdir -p build && ln -sfn ../include $@

@@ -9,11 +9,6 @@ printf '%s\n' 'int unlocks;' '#define ON_UNLOCK unlocks++' '#include "rwlock_rel
 printf '%s\n' '#include "rwlock.h"' 'int peek(mylib_rwlock_t *l) { return l->readers; }' >peek.c
 export CPATH=$parts
 
-in_own_folder() { cd "$(mktemp -d "$scratch/case.XXXXXX")"; "$@"; }
-# An argument chooses the tests whose command contains it.
-chosen=$*
-try() { [[ $* != *$chosen* ]] || check "$*" in_own_folder "$@"; }
-
 one_step() {
   build mylib "$@" -Wall -Wextra -Werror "$whole" -x none "${spy[@]}" -o program
   [[ $(wc -l <said) == 1 ]]
@@ -121,6 +116,41 @@ a_shared_library_with_its_own_half_keeps_the_family() {
   build "$@" -shared -fPIC "$take" -o libtake.so
   build mylib cc "$main" "$release" "$PWD/libtake.so" "${spy[@]}" -o program
   said "this shared library keeps its own"
+  kept ./program
+}
+
+a_copy_in_a_header_may_hide_in_a_plain_object() {
+  local -r copy=$'#define LINKAGE static inline\n#include "rwlock.c"'
+  printf '%s\n' "$copy" '#include "rwlock_main.c"' >main.c
+  printf '%s\n' "$copy" 'void finish(mylib_rwlock_t *l) { mylib_rwlock_unlock(l); }' >other.c
+  printf '%s\n' '#include <pthread.h>' 'void take(pthread_mutex_t *m) { pthread_mutex_lock(m); }' >apart.c
+  mylib cc -O2 -c main.c other.c apart.c
+  mylib cc main.o other.o apart.o "${spy[@]}" -o program
+  cured ./program
+  cc -O2 -c other.c
+  build mylib cc main.o other.o "${spy[@]}" -o program
+  said "other.o, which was compiled without"
+  kept ./program
+  build mylib cc -shared -fPIC other.c -o libother.so
+  said "may have their own copies"
+}
+
+a_cancel_in_any_file_keeps_the_family() {
+  printf '%s\n' '#include <pthread.h>' 'void stop(pthread_t t) { pthread_cancel(t); }' >stop.c
+  cc -c stop.c
+  build mylib cc "$@" "$whole" stop.o "${spy[@]}" -o program
+  said pthread_cancel
+  kept ./program
+}
+
+a_field_is_free_unless_another_file_touches_it() {
+  sed 's/pthread_mutex_t guard;/& int data;/' "$parts/rwlock.h" >rwlock.h
+  cp "$main" "$take" "$release" .
+  mylib cc -D'INIT=the_lock.data = 1' -c rwlock_main.c
+  mylib cc rwlock_main.o rwlock_{take,release}.c "${spy[@]}" -o program
+  cured ./program
+  build mylib cc -D'ON_UNLOCK=lock->data++' rwlock_main.o rwlock_{take,release}.c "${spy[@]}" -o program
+  said "main uses the fields"
   kept ./program
 }
 
@@ -262,6 +292,7 @@ fi
 if works "static links" cc -static; then
   try a_static_link_can_keep_one_family_and_cure_another
   try a_static_link_supplies_what_is_only_declared
+  try a_cancel_in_any_file_keeps_the_family -static
 fi
 works coverage cc --coverage && try coverage_files_stay
 if have c++ "builds in C++"; then
@@ -283,6 +314,8 @@ for test in the_plain_compiler_hangs one_file_keeps_the_whole_family force_works
   a_partial_link_keeps_the_records a_shared_library_is_cured_unless_its_program_objects \
   declarations_that_nobody_checked_are_refused wrappers_around_the_library_are_not_copies \
   the_header_beside_a_pasted_file naming_the_library_changes_nothing through_text \
+  a_copy_in_a_header_may_hide_in_a_plain_object a_cancel_in_any_file_keeps_the_family \
+  a_field_is_free_unless_another_file_touches_it \
   dependency_files_are_the_compilers messages_and_status_pass_through \
   make_with_spaces_from_a_moved_install from_cargos_folder the_main_header_has_no_legacy_names; do
   try $test

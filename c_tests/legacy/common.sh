@@ -13,6 +13,11 @@ cd "$scratch" || exit
 cc -O2 -fPIC -c "$parts/spy.c" -o spy.o || exit
 spy=("$scratch/spy.o" "-Wl,--wrap=pthread_mutex_lock,--wrap=pthread_mutex_init" -pthread)
 
+in_own_folder() { cd "$(mktemp -d "$scratch/case.XXXXXX")"; "$@"; }
+# An argument chooses the tests whose command contains it.
+declare -r chosen=$*
+try() { [[ $* != *$chosen* ]] || check "$*" in_own_folder "$@"; }
+
 # build COMMAND...: runs it, and keeps what it says for `said`.
 build() {
   local status=0

@@ -3,6 +3,7 @@
 .PHONY: test-legacy
 test: test-legacy
 
-# The two suites spend their time in the compiler, one process at a time, so they run side by side.
+# The suites spend their time in the compiler, so they run side by side.
 test-legacy: all
-	@c_tests/legacy/forms.sh & c_tests/legacy/builds.sh; builds=$$?; wait $$! && exit $$builds
+	@c_tests/legacy/forms.sh & c_tests/legacy/builds.sh; builds=$$?; c_tests/legacy/tools.sh; tools=$$?; \
+	  wait $$! && exit $$((builds || tools))

@@ -26,6 +26,8 @@ enum Command {
     /// The same for C++
     #[command(name = "c++")]
     Cxx(cc::Args),
+    /// Run a build, such as `make`, with those two in place of every compiler on PATH
+    Build(cc::wrap::Args),
     /// Count the remote memory references of each algorithm on up to 1024 simulated processors
     Rmr(rmr::Args),
     /// Run any pthreads program on the library's locks
@@ -37,17 +39,24 @@ enum Command {
     Man(man::Args),
 }
 
-fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+fn run_command() -> anyhow::Result<ExitCode> {
+    match Cli::parse().command {
         Command::Cc(args) => cc::run(cc::Driver::C, args),
         Command::Cxx(args) => cc::run(cc::Driver::Cxx, args),
+        Command::Build(args) => cc::wrap::run(args),
         Command::Rmr(args) => rmr::run(args),
         Command::Run(args) => run::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Man(args) => man::run(args),
-    };
-    outcome.unwrap_or_else(|error| {
-        eprintln!("mylib: {error:#}");
-        ExitCode::FAILURE
-    })
+    }
+}
+
+fn main() -> ExitCode {
+    let as_compiler = cc::run_if_called_as_compiler(std::env::args_os().collect());
+    as_compiler
+        .unwrap_or_else(run_command)
+        .unwrap_or_else(|error| {
+            eprintln!("mylib: {error:#}");
+            ExitCode::FAILURE
+        })
 }

@@ -2,7 +2,8 @@
  * variant 1: expect: cured | says: replaced ticket_lock, ticket_unlock
  * variant 2: expect: cured | says: took mcs_
  * variant 3: expect: kept | says: ticket lock not replaced | says: too small
- * variant 4: expect: untouched */
+ * variant 4: expect: untouched
+ * variant 5: expect: kept | says: other files may use its fields unseen | force: cured */
 #include <pthread.h>
 #define DECLARED
 #define LOCK &lock
@@ -23,6 +24,13 @@ pthread_mutex_t mutex;
 struct turnstile { pthread_mutex_t *guard; } lock = {&mutex};
 void ticket_lock(struct turnstile *l) { pthread_mutex_lock(l->guard); }
 void ticket_unlock(struct turnstile *l) { pthread_mutex_unlock(l->guard); }
+#define READ(code) ticket_lock(LOCK), code, ticket_unlock(LOCK)
+#elif VARIANT == 5
+#define mylib_barrier_t shared_t
+#include "barrier.h"
+shared_t lock;
+static void ticket_lock(shared_t *l) { pthread_mutex_lock(&l->guard); }
+static void ticket_unlock(shared_t *l) { pthread_mutex_unlock(&l->guard); }
 #define READ(code) ticket_lock(LOCK), code, ticket_unlock(LOCK)
 #else /* the names mean something else here */
 pthread_mutex_t ticket_lock;

@@ -1,8 +1,8 @@
-/* The copy is static.
- * expect: kept
- * says: mylib_rwlock_rlock is static
- * variant 1: force: kept
- * variant 2: inline
+/* The copy is static or inline, and lies in an included file.
+ * expect: cured
+ * says: replaced mylib_rwlock_init
+ * variant 1: static
+ * variant 2: static inline
  * variant 3: only: c++ */
 #if VARIANT == 1
 #define LINKAGE static

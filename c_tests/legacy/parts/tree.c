@@ -2,6 +2,9 @@
  * at the root. The includer defines MAX_THREADS and TREE, the array's type. */
 #include "tree.h"
 
+#ifndef CLIMBS
+#define CLIMBS(step) (step < num_threads)
+#endif
 #ifndef WORK
 #define WORK
 #endif
@@ -19,7 +22,7 @@ void mylib_init_barrier(TREE nodes) {
  * its own id, which no other pair uses. */
 void mylib_logbarrier(TREE nodes, int num_threads, int thread_id) {
     int step = 1;
-    for (; step < num_threads; step *= 2) {
+    for (; CLIMBS(step); step *= 2) {
         int is_left = thread_id % (2 * step) == 0;
         struct barrier_node *node = &nodes[thread_id + is_left * step - 1];
         pthread_mutex_lock(&node->guard);

@@ -6,7 +6,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::Driver;
+#[derive(Clone, Copy, PartialEq)]
+pub enum Driver {
+    C,
+    Cxx,
+}
 
 /// Where the command stops. Of several, the earliest holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,6 +57,8 @@ pub struct CommandLine {
     pub arguments: Vec<Argument>,
     pub stage: Stage,
     pub output: Option<PathBuf>,
+    /// It ends with an option that would take any further word for its value.
+    pub lacks_a_value: bool,
     pub force: bool,
     pub compiler: Option<OsString>,
 }
@@ -178,7 +184,7 @@ impl Argument {
         }
     }
 
-    fn long_value_of(&self, name: &str) -> Option<&OsStr> {
+    pub fn long_value_of(&self, name: &str) -> Option<&OsStr> {
         let separate = self.words.get(1).filter(|_| self.words[0] == name);
         self.value_of(&format!("{name}="))
             .or(separate.map(OsString::as_os_str))
@@ -192,6 +198,7 @@ impl CommandLine {
             arguments: Vec::new(),
             stage: Stage::Link,
             output: None,
+            lacks_a_value: false,
             force: false,
             compiler: None,
         };
@@ -222,7 +229,7 @@ impl CommandLine {
                         line.typed.push(value.clone());
                         argument.words.push(value);
                     }
-                    None => line.stage = Stage::Other,
+                    None => line.lacks_a_value = true,
                 }
             }
             if let Some(name) = argument
@@ -241,9 +248,7 @@ impl CommandLine {
             }
             line.arguments.push(argument);
         }
-        if line.stage != Stage::Other {
-            line.stage = line.find_stage();
-        }
+        line.stage = line.find_stage();
         Ok(line)
     }
 
@@ -266,17 +271,18 @@ impl CommandLine {
     }
 
     fn find_stage(&self) -> Stage {
-        let stage = if self.has("-### --version --help* -print-* -dumpversion") {
-            Stage::Other
-        } else if self.has("-E -M -MM --preprocess -fsyntax-only") {
-            Stage::Check
-        } else if self.has("-S --assemble") {
-            Stage::Assembly
-        } else if self.has("-c --compile") {
-            Stage::Object
-        } else {
-            Stage::Link
-        };
+        let stage =
+            if self.lacks_a_value || self.has("-### --version --help* -print-* -dumpversion") {
+                Stage::Other
+            } else if self.has("-E -M -MM --preprocess -fsyntax-only") {
+                Stage::Check
+            } else if self.has("-S --assemble") {
+                Stage::Assembly
+            } else if self.has("-c --compile") {
+                Stage::Object
+            } else {
+                Stage::Link
+            };
         let sources = self.sources().count();
         let mut inputs = self.arguments.iter().filter(|it| it.kind == Kind::Input);
         let works = match stage {
@@ -284,6 +290,18 @@ impl CommandLine {
             _ => sources == 1 || (sources > 1 && self.output.is_none()),
         };
         if works { stage } else { Stage::Other }
+    }
+
+    pub fn is_static(&self) -> bool {
+        self.has("-static --static -static-pie")
+    }
+
+    /// Whether the compiler writes further files, named after the object.
+    pub fn has_side_files(&self) -> bool {
+        self.has(
+            "--coverage -ftest-coverage -fprofile-arcs -fprofile-generate* -fprofile-use* \
+             -gsplit-dwarf -fstack-usage -fdump-* -fcallgraph-info* -save-temps*",
+        )
     }
 
     /// Whether any option matches `patterns`, which are written as in [`KINDS`].

@@ -1,16 +1,19 @@
 //! Chooses and runs the real compiler.
 
-use std::cell::{Cell, OnceCell};
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Output, Stdio};
+use std::process::{Command, ExitCode, ExitStatus, Output, Stdio};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
-use super::{Driver, response};
+use super::command::Driver;
+use super::{response, stand_in};
 
 /// Set for the compiler, to notice one that is a script which calls us again.
 const NESTED: &str = "MYLIB_CC_NESTED";
@@ -21,9 +24,9 @@ const LONGEST_COMMAND: usize = 100_000;
 pub struct Compiler {
     /// A program and its first arguments, as in `ccache gcc`.
     words: Vec<OsString>,
-    is_clang: OnceCell<bool>,
+    is_clang: OnceLock<bool>,
     scratch: TempDir,
-    scratch_files: Cell<usize>,
+    scratch_files: AtomicUsize,
 }
 
 /// Appends anything that can be an argument to a `Vec<OsString>`.
@@ -35,7 +38,12 @@ macro_rules! push {
 pub(super) use push;
 
 impl Compiler {
-    pub fn choose(driver: Driver, asked_for: Option<OsString>) -> Result<Compiler> {
+    /// `launched` is the compiler that the command itself starts with, if any.
+    pub fn choose(
+        driver: Driver,
+        launched: Vec<OsString>,
+        asked_for: Option<OsString>,
+    ) -> Result<Compiler> {
         let (own_variable, usual_variable, default) = match driver {
             Driver::C => ("MYLIB_CC", "CC", "cc"),
             Driver::Cxx => ("MYLIB_CXX", "CXX", "c++"),
@@ -45,27 +53,35 @@ impl Compiler {
             "the compiler runs `mylib {default}` again; set {own_variable} to the real one"
         );
         // Under `make CC="mylib cc"`, CC names this very command.
-        let is_us = |word: &OsString| Path::new(word).ends_with("mylib");
-        let choices = [
-            asked_for,
-            env::var_os(own_variable),
-            env::var_os(usual_variable),
-        ];
-        let words = (choices.into_iter().flatten().map(words_of))
-            .find(|words| !words.is_empty() && !words.iter().any(is_us))
-            .unwrap_or_else(|| vec![default.into()]);
+        let is_us = |word: &OsString| {
+            ["mylib", "mylib-cc", "mylib-c++"]
+                .iter()
+                .any(|it| Path::new(word).ends_with(it))
+        };
+        let variables = [own_variable, usual_variable]
+            .into_iter()
+            .filter_map(env::var_os);
+        // A stand-in that is named by its path would only lead back here.
+        let launched = launched.into_iter().map(stand_in::by_name).collect();
+        let words = (asked_for
+            .map(words_of)
+            .into_iter()
+            .chain([launched])
+            .chain(variables.map(words_of)))
+        .find(|words| !words.is_empty() && !words.iter().any(is_us))
+        .unwrap_or_else(|| vec![default.into()]);
         let scratch = TempDir::with_prefix("mylib-").context("cannot make a temporary folder")?;
         Ok(Compiler {
             words,
-            is_clang: OnceCell::new(),
+            is_clang: OnceLock::new(),
             scratch,
-            scratch_files: Cell::new(0),
+            scratch_files: AtomicUsize::new(0),
         })
     }
 
     /// A new path that ends in `name` and is removed when the command ends.
     pub fn scratch(&self, name: impl AsRef<OsStr>) -> Result<PathBuf> {
-        let number = self.scratch_files.replace(self.scratch_files.get() + 1);
+        let number = self.scratch_files.fetch_add(1, Ordering::Relaxed);
         let dir = self.scratch.path().join(number.to_string());
         fs::create_dir(&dir).with_context(|| format!("cannot make {}", dir.display()))?;
         Ok(dir.join(name.as_ref()))
@@ -80,11 +96,14 @@ impl Compiler {
     /// Splitting one command into several leaves each with options that it does not need, and
     /// clang would warn about them.
     pub fn allow_unused_options(&self) -> Option<OsString> {
-        let is_clang = self.is_clang.get_or_init(|| {
+        self.is_clang().then(|| "-Qunused-arguments".into())
+    }
+
+    pub fn is_clang(&self) -> bool {
+        *self.is_clang.get_or_init(|| {
             let version = self.capture(&["--version".into()], Stdio::null());
             version.is_ok_and(|it| String::from_utf8_lossy(&it.stdout).contains("clang"))
-        });
-        is_clang.then(|| "-Qunused-arguments".into())
+        })
     }
 
     /// Runs it for the user to see.
@@ -107,8 +126,8 @@ impl Compiler {
         output.with_context(|| self.cannot_run())
     }
 
-    /// Runs a step of our own, which is expected to work, and returns its standard output.
-    pub fn require(&self, arguments: &[OsString], step: &str) -> Result<Vec<u8>> {
+    /// Runs a step of our own, which is expected to work.
+    pub fn require(&self, arguments: &[OsString], step: &str) -> Result<Output> {
         let output = self.capture(arguments, Stdio::null())?;
         let messages = String::from_utf8_lossy(&output.stderr);
         ensure!(
@@ -116,12 +135,13 @@ impl Compiler {
             "cannot {step}:\n{}",
             messages.trim_end()
         );
-        Ok(output.stdout)
+        Ok(output)
     }
 
     fn command(&self, arguments: &[OsString]) -> Result<Command> {
         let mut command = Command::new(&self.words[0]);
         command.args(&self.words[1..]).env(NESTED, "1");
+        command.envs(stand_in::path_without().map(|path| ("PATH", path)));
         if arguments.iter().map(|word| word.len() + 1).sum::<usize>() > LONGEST_COMMAND {
             let mut word = OsString::from("@");
             word.push(self.write_scratch("arguments", &response::join(arguments))?);
@@ -135,6 +155,12 @@ impl Compiler {
     fn cannot_run(&self) -> String {
         format!("cannot run the compiler `{}`", self.words[0].display())
     }
+}
+
+/// A command killed by a signal is reported as a shell would report it.
+pub fn exit_code(status: ExitStatus) -> ExitCode {
+    let code = status.code().or(status.signal().map(|signal| 128 + signal));
+    ExitCode::from(code.unwrap_or(1) as u8)
 }
 
 /// A path with spaces is one word; anything else is split as a shell would.

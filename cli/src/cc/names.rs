@@ -98,6 +98,52 @@ pub const TYPES: &[(&str, Op)] = &[
     ("mylib_mcs_node_t", Op::McsLock),
 ];
 
+/// The book's names for its condition variables. They give its code away under any other names.
+pub const CONDITIONS: &[(&str, Op)] = &[
+    ("readers_proceed", Op::Read),
+    ("writer_proceed", Op::Read),
+    ("ok_to_proceed", Op::Barrier),
+    ("ok_to_proceed_up", Op::LogBarrier),
+    ("ok_to_proceed_down", Op::LogBarrier),
+];
+
+/// Its names for other fields. Anybody may have one of these, so they count only in pairs,
+/// and beside a condition variable.
+pub const FIELDS: &[(&str, &str, Op)] = &[
+    ("pending_writers", "read_write_lock", Op::Read),
+    ("pending_writers", "readers", Op::Read),
+    ("read_write_lock", "readers", Op::Read),
+    ("count_lock", "count", Op::Barrier),
+];
+
+/// Whether a name says "the number of threads", as `MAX_THREADS`, `nproc` and `thread_count` do.
+pub fn is_thread_total(name: &str) -> bool {
+    const AMOUNTS: &str = "max num n no nr nb noof numof numberof total count number";
+    let name = name.to_lowercase().replace('_', "");
+    let name = name.strip_prefix('g').unwrap_or(&name);
+    let nouns = ["threads", "thread", "thrds", "procs", "proc", "workers"];
+    nouns.iter().any(|noun| {
+        name.split_once(noun).is_some_and(|(before, after)| {
+            let rest = format!("{before}{after}");
+            (rest.is_empty() && noun.ends_with('s')) || AMOUNTS.split(' ').any(|it| it == rest)
+        })
+    })
+}
+
+pub fn is_thread_id(name: &str) -> bool {
+    let name = name.to_lowercase();
+    ["id", "rank", "idx", "index"]
+        .iter()
+        .any(|it| name.ends_with(it))
+        || name == "me"
+        || name == "self"
+}
+
+pub fn spellings() -> impl Iterator<Item = (&'static str, Op)> {
+    let rows = SPELLINGS.iter();
+    rows.flat_map(|(op, own, others)| others.iter().chain([own]).map(|name| (*name, *op)))
+}
+
 impl Op {
     pub fn named(name: &str) -> Option<Op> {
         let mut rows = SPELLINGS.iter();
@@ -140,6 +186,14 @@ impl Op {
         }
     }
 
+    /// How many of its parameters, which come first, are pointers to objects.
+    pub fn objects(self) -> usize {
+        self.parameters()
+            .iter()
+            .filter(|it| **it == Parameter::Object)
+            .count()
+    }
+
     /// Whether `count` arguments will do. The library has no use for a count in the barriers'
     /// initialiser and destructor, so there it is optional.
     pub fn accepts(self, count: usize) -> bool {
@@ -151,9 +205,16 @@ impl Op {
         matches!(self, Op::TryRead | Op::TryWrite)
     }
 
+    pub fn is_barrier_wait(self) -> bool {
+        matches!(self, Op::Barrier | Op::LogBarrier)
+    }
+
     pub fn is_setup(self) -> bool {
-        let name = self.library_name();
-        name.contains("init") || name.contains("destroy")
+        self.is_init() || self.library_name().contains("destroy")
+    }
+
+    pub fn is_init(self) -> bool {
+        self.library_name().contains("init")
     }
 
     /// A C declaration of `declarator` with the library function's type; the parameters are
@@ -161,6 +222,14 @@ impl Op {
     pub fn declare(self, declarator: &str) -> String {
         let result = if self.is_try() { "int" } else { "void" };
         format!("{result} {declarator}({})", self.parameter_list())
+    }
+
+    /// The same with the type of the switch. A barrier's is also given the pasted code's `limit`.
+    pub fn declare_switch(self, declarator: &str) -> String {
+        match self.is_barrier_wait() {
+            true => format!("void {declarator}({}, int limit)", self.parameter_list()),
+            false => self.declare(declarator),
+        }
     }
 
     pub fn parameter_list(self) -> String {
@@ -216,6 +285,23 @@ mod tests {
     fn the_table_is_in_the_order_of_the_enum() {
         for op in Op::all() {
             assert_eq!(Op::named(op.library_name()), Some(op));
+        }
+    }
+
+    #[test]
+    fn totals_are_told_from_other_numbers() {
+        for name in [
+            "MAX_THREADS",
+            "nproc",
+            "thread_count",
+            "g_num_thread",
+            "numThreads",
+            "threads",
+        ] {
+            assert!(is_thread_total(name), "{name}");
+        }
+        for name in ["thread", "thread_id", "finished_threads", "done", "count"] {
+            assert!(!is_thread_total(name), "{name}");
         }
     }
 

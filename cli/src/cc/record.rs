@@ -6,12 +6,23 @@
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
+use super::code::Code;
 use super::names::{Family, Op};
 
 pub const SECTION: &str = ".mylib.cc";
+pub const VERSION: u32 = 1;
+
+/// What is said of a function that does more than synchronise.
+pub const OWN_WORK: &str = "does work of its own";
+
+/// Ends an object that needs no record, but has pthread calls that could be taken for pasted code.
+pub const STAMP: &[u8] = b"\0compiled by mylib cc\0";
 
 #[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Record {
+    /// An earlier `mylib cc` wrote none, and judged pasted code less strictly.
+    pub version: u32,
     pub file: String,
     /// The file includes the library's header, so its objects are too small for pasted code.
     pub uses_header: bool,
@@ -23,6 +34,23 @@ pub struct Record {
     /// Functions that it declares to return a status where the library's return nothing.
     pub expects_status: Vec<String>,
     pub obstacles: Vec<Obstacle>,
+    pub code: Vec<Code>,
+    /// Functions with a family's name that work on another struct, each with that struct.
+    pub strangers: Vec<(String, String)>,
+    pub sightings: Vec<Sighting>,
+    /// It has the number of EDEADLK in it, and so may count on a lock to give that.
+    pub knows_edeadlk: bool,
+}
+
+/// A struct or variable with one of the book's names.
+#[derive(Serialize, Deserialize)]
+pub struct Sighting {
+    /// The function that the book has for it.
+    pub op: Op,
+    pub place: String,
+    pub name: String,
+    /// Code outside the family waits on it.
+    pub is_waited_on: bool,
 }
 
 /// A reason to leave a family as it is.
@@ -33,6 +61,9 @@ pub struct Obstacle {
     pub only_with: Option<Op>,
     /// Only a body differs, so `--mylib-force` overrides it.
     pub forceable: bool,
+    /// It is about a field beyond the library's bytes, and counts only if the family uses that too.
+    #[serde(default)]
+    pub field: Option<String>,
     /// A source line or a file.
     pub place: String,
     pub reason: String,
@@ -44,6 +75,7 @@ impl Obstacle {
             family,
             only_with: None,
             forceable: false,
+            field: None,
             place,
             reason,
         }
@@ -55,7 +87,7 @@ impl Obstacle {
 }
 
 /// Tells the user that `family` stays as pasted, and why.
-pub fn warn(family: Family, obstacles: &[&Obstacle]) {
+pub fn warn(family: Family, obstacles: &[Obstacle]) {
     let mut said = Vec::new();
     for Obstacle { place, reason, .. } in obstacles {
         if !said.contains(&reason) {
@@ -72,6 +104,33 @@ pub fn warn(family: Family, obstacles: &[&Obstacle]) {
     }
 }
 
+pub fn code_of<'a>(records: &[&'a Record], family: Family) -> Vec<&'a Code> {
+    let all = records.iter().flat_map(|record| &record.code);
+    all.filter(|code| code.op.family() == family).collect()
+}
+
+impl Sighting {
+    pub fn warn(&self) {
+        let Sighting {
+            op, place, name, ..
+        } = self;
+        let functions = match op {
+            Op::Barrier => "mylib_init_barrier(b) and mylib_barrier(b, num_threads)",
+            Op::LogBarrier => {
+                "mylib_init_barrier(b) and mylib_logbarrier(b, num_threads, thread_id)"
+            }
+            Op::TicketLock => "mylib_ticket_init(l), _lock(l) and _unlock(l)",
+            Op::McsLock => "mylib_mcs_init(l), _lock(l, node) and _unlock(l, node)",
+            _ => "mylib_rwlock_init(l), _rlock(l), _wlock(l) and _unlock(l)",
+        };
+        eprintln!(
+            "mylib: warning: {place}: {} not replaced: {name} looks like the textbook's, but no function of the library's names works on it\n\
+             mylib: note: for the cure, keep its code in functions named {functions}; -Dyour_name=mylib_... renames one without an edit",
+            op.family().title()
+        );
+    }
+}
+
 impl Record {
     pub fn defined(&self, family: Family) -> impl Iterator<Item = &str> {
         let names = self.defines.iter().map(String::as_str);
@@ -83,12 +142,21 @@ impl Record {
         names.any(|name| Op::named(name) == Some(op))
     }
 
-    /// The obstacles to `family` that hold in a program whose functions `has` knows.
-    pub fn obstacles_to(&self, family: Family, has: impl Fn(Op) -> bool) -> Vec<&Obstacle> {
+    /// The obstacles to `family` that hold in a program made of these records.
+    pub fn obstacles_to(&self, family: Family, program: &[&Record]) -> Vec<Obstacle> {
+        let has = |op| program.iter().any(|record| record.has(op));
+        let code = code_of(program, family);
+        let is_touched =
+            |field: &String| code.is_empty() || code.iter().any(|it| it.touches(field));
+        let reason = "it was compiled by an earlier `mylib cc`; compile it again";
+        let is_old = self.version != VERSION && self.defined(family).next().is_some();
         let kind_is_unknown = !has(Op::Barrier) && !has(Op::LogBarrier);
         let all = self.obstacles.iter().filter(|it| it.family == family);
-        all.filter(|it| kind_is_unknown || it.only_with.is_none_or(&has))
+        all.filter(|it| kind_is_unknown || it.only_with.is_none_or(has))
             .filter(|it| !(it.forceable && self.forced))
+            .filter(|it| it.field.as_ref().is_none_or(is_touched))
+            .cloned()
+            .chain(is_old.then(|| Obstacle::new(family, self.file.clone(), reason.into())))
             .collect()
     }
 

@@ -1,129 +1,212 @@
 //! Writes the little C file that connects a program's names to the library's functions.
 
-use std::fmt::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
 
 use super::archive::private_name;
+use super::library::Reach;
 use super::verdict::Plan;
-use crate::cc::Build;
+use crate::cc::build::Build;
 use crate::cc::compiler::push;
 use crate::cc::names::Op;
+use crate::cc::trial::{Count, Manner, Readers};
 
-/// How to get at a function of the library, when the program may have one of the same name.
-pub enum Reach {
-    /// Ask the shared library with this SONAME.
-    Loaded(&'static str),
-    /// It is linked in, and these functions go by their private names.
-    Linked(Vec<String>),
+/// How long a reader waits behind a writer, if the pasted lock would now and then have let it pass.
+/// Writers keep their turn, and a program that waits for that reader still goes on.
+const PATIENCE_NS: u32 = 250_000_000;
+
+const TOP: &str = "#include <dlfcn.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <time.h>\n\
+    #define HIDDEN __attribute__((visibility(\"hidden\")))\n\
+    static void set_up(void);\n";
+
+/// Says, once, why a barrier may seem to wait for the wrong number of threads.
+const MISMATCH: &str = r#"static void mismatch(const char *name, int given, int used) {
+    static char said;
+    if (!__atomic_test_and_set(&said, __ATOMIC_RELAXED))
+        fprintf(stderr, "mylib: %s is given %d threads, but waits for %d, as its pasted code does\n", name, given, used);
+}
+"#;
+
+struct Glue<'a> {
+    reach: &'a Reach,
+    text: String,
+    /// The body of the constructor.
+    set_up: String,
 }
 
 pub fn source(plan: &Plan, reach: &Reach) -> Option<String> {
-    let is_replaced = |op: &Op| plan.replaced.contains(&op.family());
-    let is_needed = |op: &Op| is_replaced(op) || plan.forwarded.iter().any(|it| it.1 == *op);
-    let ops: Vec<_> = Op::all().filter(is_needed).collect();
-    if ops.is_empty() && plan.vetoed.is_empty() {
+    if plan.replaced.is_empty() && plan.forwarded.is_empty() && plan.vetoed.is_empty() {
         return None;
     }
-    let mut text = String::from(
-        "#include <dlfcn.h>\n#include <stdio.h>\n#include <stdlib.h>\n\
-         #define HIDDEN __attribute__((visibility(\"hidden\")))\n\
-         static void set_up(void);\n",
-    );
-    let mut set_up = String::new();
+    let mut glue = Glue {
+        reach,
+        text: format!("{TOP}{MISMATCH}"),
+        set_up: String::new(),
+    };
     for family in &plan.vetoed {
-        let _ = writeln!(text, "const char {} = 1;", family.veto());
+        glue.text += &format!("const char {} = 1;\n", family.veto());
     }
     for family in plan.replaced.iter().filter(|_| plan.is_shared) {
-        let _ = writeln!(
-            text,
-            "extern const char {} __attribute__((weak));",
+        glue.text += &format!(
+            "extern const char {} __attribute__((weak));\n",
             family.veto()
         );
     }
-    for &op in &ops {
-        text += &pointer(op, reach, &mut set_up);
-        if is_replaced(&op) {
-            text += &switch(op, plan, &mut set_up);
-        }
+    for op in Op::all().filter(|op| plan.replaced.contains(&op.family())) {
+        glue.switch(
+            op,
+            plan.manners.get(&op).copied().unwrap_or_default(),
+            plan.is_shared,
+        );
     }
     for (number, (symbol, op)) in plan.forwarded.iter().enumerate() {
         let head = format!("int forward_{number}({})", op.parameter_list());
-        let result = if op.is_try() { "" } else { ", 0" };
-        let _ = writeln!(text, "{head} __asm__(\"{symbol}\");");
-        let _ = writeln!(text, "{head} {{ return {}{result}; }}", call(*op));
+        let (call, result) = (glue.call(*op, ""), if op.is_try() { "" } else { ", 0" });
+        glue.text +=
+            &format!("{head} __asm__(\"{symbol}\");\n{head} {{ return {call}{result}; }}\n");
     }
     if let Reach::Loaded(soname) = reach {
-        let _ = writeln!(
-            text,
+        glue.text += &format!(
             "static void *find(const char *name) {{\n\
                void *library = dlopen(\"{soname}\", RTLD_LAZY);\n\
                void *function = library ? dlsym(library, name) : NULL;\n\
                if (!function) {{ fprintf(stderr, \"mylib: %s\\n\", dlerror()); abort(); }}\n\
                return function;\n\
-             }}"
+             }}\n"
         );
     }
     // 101 is the earliest priority that is not the C library's.
-    let _ = writeln!(
-        text,
-        "__attribute__((constructor(101))) static void set_up(void) {{\n{set_up}}}"
-    );
-    Some(text)
+    let Glue { text, set_up, .. } = glue;
+    Some(format!(
+        "{text}__attribute__((constructor(101))) static void set_up(void) {{\n{set_up}}}\n"
+    ))
 }
 
-/// Defines `to_OP`, the library's function. Until `set_up` has run it is `first_OP`, which runs it:
-/// another constructor may take a lock before ours has had its turn.
-fn pointer(op: Op, reach: &Reach, set_up: &mut String) -> String {
-    let name = op.library_name();
-    let first = op.declare(&format!("first_{op:?}"));
-    let mut text = format!(
-        "static {first};\nstatic {} = first_{op:?};\n",
-        op.declare(&format!("(*to_{op:?})"))
-    );
-    let result = if op.is_try() { "return " } else { "" };
-    let _ = writeln!(text, "static {first} {{ set_up(); {result}{}; }}", call(op));
-    let function = match reach {
-        Reach::Loaded(_) => format!("find(\"{name}\")"),
-        Reach::Linked(renamed) => {
-            let symbol = if renamed.iter().any(|it| it == name) {
-                private_name(name)
-            } else {
-                name.to_owned()
-            };
-            let _ = writeln!(
-                text,
-                "{} __asm__(\"{symbol}\");",
-                op.declare(&format!("linked_{op:?}"))
-            );
-            format!("linked_{op:?}")
+fn arguments(count: usize) -> String {
+    ["a0", "a1", "a2"][..count].join(", ")
+}
+
+impl Glue<'_> {
+    /// Defines `to_NAME`, the library's function. Until `set_up` has run it is `first_NAME`, which
+    /// runs it: another constructor may take a lock before ours has had its turn.
+    fn pointer(&mut self, name: &str, count: usize, declare: impl Fn(&str) -> String) -> String {
+        let (pointer, first) = (format!("to_{name}"), declare(&format!("first_{name}")));
+        if self.text.contains(&first) {
+            return pointer;
         }
-    };
-    let _ = writeln!(set_up, "to_{op:?} = {function};");
-    text
-}
+        self.text += &format!(
+            "static {first};\nstatic {} = first_{name};\n",
+            declare(&format!("(*{pointer})"))
+        );
+        self.text += &format!(
+            "static {first} {{ set_up(); return {pointer}({}); }}\n",
+            arguments(count)
+        );
+        let function = match self.reach {
+            Reach::Loaded(_) => format!("find(\"{name}\")"),
+            Reach::Linked(renamed) => {
+                let symbol = if renamed.iter().any(|it| it == name) {
+                    private_name(name)
+                } else {
+                    name.to_owned()
+                };
+                self.text += &format!(
+                    "{} __asm__(\"{symbol}\");\n",
+                    declare(&format!("linked_{name}"))
+                );
+                format!("linked_{name}")
+            }
+        };
+        self.set_up += &format!("{pointer} = {function};\n");
+        pointer
+    }
 
-/// Defines the pointer that pasted functions test. A shared library's stays null if the program
-/// that loads it has had to keep the family.
-fn switch(op: Op, plan: &Plan, set_up: &mut String) -> String {
-    let name = op.switch();
-    let (initial, condition) = match plan.is_shared {
-        true => ("0".to_owned(), format!("if (!&{}) ", op.family().veto())),
-        false => (format!("first_{op:?}"), String::new()),
-    };
-    let _ = writeln!(set_up, "{condition}{name} = to_{op:?};");
-    format!(
-        "HIDDEN {} = {initial};\n",
-        op.declare(&format!("(*{name})"))
-    )
-}
+    /// The library's function for `op`, or the one with `suffix` added to its name.
+    fn function(&mut self, op: Op, suffix: &str) -> String {
+        let name = format!("{}{suffix}", op.library_name());
+        self.pointer(&name, op.parameters().len(), |it| op.declare(it))
+    }
 
-fn call(op: Op) -> String {
-    format!(
-        "to_{op:?}({})",
-        ["a0", "a1", "a2"][..op.parameters().len()].join(", ")
-    )
+    fn call(&mut self, op: Op, suffix: &str) -> String {
+        format!(
+            "{}({})",
+            self.function(op, suffix),
+            arguments(op.parameters().len())
+        )
+    }
+
+    /// Defines the pointer that pasted functions test. A shared library's stays null if the program
+    /// that loads it has had to keep the family.
+    fn switch(&mut self, op: Op, manner: Manner, is_shared: bool) {
+        let adapted = match (op, manner.readers) {
+            (Op::Barrier | Op::LogBarrier, _) => Some(self.barrier(op, manner)),
+            (Op::Read, Readers::Either) => Some(self.patient_reader()),
+            _ => None,
+        };
+        let (first, target) = match adapted {
+            Some(body) => {
+                let name = format!("adapted_{op:?}");
+                self.text += &format!("static {} {{\n{body}\n}}\n", op.declare_switch(&name));
+                (name.clone(), name)
+            }
+            None => {
+                let pointer = self.function(
+                    op,
+                    if manner.readers == Readers::Pass {
+                        "_past_writers"
+                    } else {
+                        ""
+                    },
+                );
+                (pointer.replacen("to_", "first_", 1), pointer)
+            }
+        };
+        let (initial, condition) = match is_shared {
+            true => ("0".to_owned(), format!("if (!&{}) ", op.family().veto())),
+            false => (first, String::new()),
+        };
+        let name = op.switch();
+        self.set_up += &format!("{condition}{name} = {target};\n");
+        self.text += &format!(
+            "HIDDEN {} = {initial};\n",
+            op.declare_switch(&format!("(*{name})"))
+        );
+    }
+
+    fn barrier(&mut self, op: Op, manner: Manner) -> String {
+        let recount = |used: &str| {
+            let name = op.library_name();
+            format!("if (a1 != limit) {{ mismatch(\"{name}\", a1, {used}); a1 = {used}; }}\n")
+        };
+        let mut body = match manner.count {
+            Count::Given => String::new(),
+            Count::Limit => recount("limit"),
+            Count::RoundedLimit => recount("limit < 2 ? 2 : 1 << (31 - __builtin_clz(limit))"),
+        };
+        if manner.passes_below_one {
+            body += "if (a1 < 1) return;\n";
+        }
+        body + &self.call(if manner.is_linear { Op::Barrier } else { op }, "") + ";"
+    }
+
+    fn patient_reader(&mut self) -> String {
+        let declare = |it: &str| format!("int {it}(void *a0, int a1, struct timespec *a2)");
+        let timed = self.pointer("mylib_rwlock_clockrlock", 3, declare);
+        let (at_once, past_writers) = (
+            self.call(Op::TryRead, ""),
+            self.call(Op::Read, "_past_writers"),
+        );
+        format!(
+            "struct timespec end;\n\
+             if ({at_once} == 0) return;\n\
+             clock_gettime(CLOCK_MONOTONIC, &end);\n\
+             end.tv_nsec += {PATIENCE_NS};\n\
+             end.tv_sec += end.tv_nsec / 1000000000;\n\
+             end.tv_nsec %= 1000000000;\n\
+             if ({timed}(a0, CLOCK_MONOTONIC, &end) != 0) {past_writers};"
+        )
+    }
 }
 
 pub fn compile(build: &Build, source: &str) -> Result<PathBuf> {

@@ -2,34 +2,25 @@
 
 mod archive;
 mod glue;
+mod hazards;
+mod library;
 mod survey;
 mod verdict;
 
 use std::ffi::OsString;
 use std::fs;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
 
 use anyhow::Result;
 
-use super::Build;
+use super::build::Build;
 use super::command::{Argument, Kind};
-use super::compile::Job;
 use super::compiler::push;
-use super::names::HALLMARK;
-use crate::install;
+use super::job::Job;
+use library::{Reach, SONAME};
 use survey::Survey;
 use verdict::Plan;
-
-const SONAME: &str = "libmylib.so.0";
-
-/// Rust's own library mentions these, and glibc warns about any static link that does.
-const UNUSED_BY_US: [&str; 2] = ["getaddrinfo", "getpwuid_r"];
-
-/// Options that make the compiler write further files, named after the object.
-const SIDE_FILES: &str = "--coverage -ftest-coverage -fprofile-arcs -fprofile-generate* \
-    -fprofile-use* -gsplit-dwarf -fstack-usage -fdump-* -fcallgraph-info* -save-temps*";
 
 pub fn run(build: &Build) -> Result<ExitStatus> {
     let mut objects = Objects(Vec::new());
@@ -50,7 +41,7 @@ pub fn run(build: &Build) -> Result<ExitStatus> {
     }
     let Some(survey) = Survey::take(build, &words)? else {
         // Most likely the real link fails too, and then says why.
-        words.extend(library_words(wants_archive || is_static(build), &[], build)?.0);
+        words.extend(library::words(wants_archive, &[], build)?.0);
         let status = show(words)?;
         if status.success() {
             eprintln!("mylib: warning: nothing replaced: cannot tell what this link contains");
@@ -58,11 +49,15 @@ pub fn run(build: &Build) -> Result<ExitStatus> {
         return Ok(status);
     };
     let plan = Plan::make(&survey, build.force, build.line.has("-shared --shared"))?;
-    let mut reach = glue::Reach::Loaded(SONAME);
-    let mut library = Vec::new();
+    let (mut library, mut reach) = (Vec::new(), Reach::Loaded(SONAME));
     if plan.needs_library || wants_archive {
-        (library, reach) = library_words(
-            wants_archive || is_static(build),
+        // The loader goes by names, and could take either of two libraries for the other.
+        let has_namesake = survey
+            .shared
+            .iter()
+            .any(|it| library::has_our_name(Path::new(&it.path)));
+        (library, reach) = library::words(
+            wants_archive || has_namesake,
             &plan.taken_names(&survey),
             build,
         )?;
@@ -110,7 +105,7 @@ fn compile_sources(build: &Build, objects: &mut Objects) -> Result<ExitStatus> {
 /// Side files must outlive the command, and have the names that gcc would give them.
 fn object_path(build: &Build, source: &Argument) -> Result<PathBuf> {
     let stem = source.path().file_stem().unwrap_or_default();
-    if !build.line.has(SIDE_FILES) {
+    if !build.line.has_side_files() {
         let mut name = stem.to_owned();
         name.push(".o");
         return build.compiler.scratch(name);
@@ -150,7 +145,7 @@ fn link_words(build: &Build, objects: &[PathBuf]) -> (Vec<OsString>, bool) {
     let mut objects = objects.iter();
     let mut wants_archive = false;
     for argument in &build.line.arguments {
-        if let Some(library) = our_library(build, argument) {
+        if let Some(library) = library::named_by(build, argument) {
             wants_archive |= library.extension().is_some_and(|it| it == "a");
             continue;
         }
@@ -177,88 +172,4 @@ fn is_assembly(argument: &Argument) -> bool {
                 .path()
                 .extension()
                 .is_some_and(|it| it == "S" || it == "sx"))
-}
-
-/// The file that `argument` names, if that is our library: it must come last, and be seen to.
-fn our_library(build: &Build, argument: &Argument) -> Option<PathBuf> {
-    let path = if argument.value_of("-l").is_some_and(|name| name == "mylib") {
-        let dirs = build
-            .line
-            .matching("-L*")
-            .filter_map(|it| it.value_of("-L"));
-        let mut paths = dirs
-            .flat_map(|dir| ["libmylib.so", "libmylib.a"].map(|name| Path::new(dir).join(name)));
-        match paths.find(|path| path.is_file()) {
-            Some(path) => path,
-            None => return Some(SONAME.into()),
-        }
-    } else {
-        let name = argument.path().file_name()?.as_bytes();
-        (argument.kind == Kind::Input && name.starts_with(b"libmylib."))
-            .then(|| argument.path().to_owned())?
-    };
-    let contents = fs::read(&path).ok()?;
-    contents
-        .windows(HALLMARK.len())
-        .any(|it| it == HALLMARK.as_bytes())
-        .then_some(path)
-}
-
-fn is_static(build: &Build) -> bool {
-    build.line.has("-static --static -static-pie")
-}
-
-/// How to link the library, and how the glue then reaches it. `taken` are the library's names
-/// that the program defines too.
-fn library_words(
-    wants_archive: bool,
-    taken: &[&str],
-    build: &Build,
-) -> Result<(Vec<OsString>, glue::Reach)> {
-    // Cargo's own folder has no file under the SONAME, and a run path cannot hold these two signs.
-    let can_be_run_path = |path: &PathBuf| {
-        !path
-            .as_os_str()
-            .as_bytes()
-            .iter()
-            .any(|it| b":$".contains(it))
-    };
-    let shared = install::library(SONAME)
-        .ok()
-        .filter(|path| !wants_archive && can_be_run_path(path));
-    let mut words = Vec::new();
-    let reach = if let Some(shared) = shared {
-        let dir = shared.parent().unwrap_or(&shared);
-        push!(
-            words,
-            "-Wl,--push-state,--no-as-needed,-Bdynamic",
-            "-Xlinker",
-            &shared,
-            "-Wl,--pop-state"
-        );
-        push!(words, "-Xlinker", "-rpath", "-Xlinker", dir);
-        glue::Reach::Loaded(SONAME)
-    } else {
-        let mut archive = install::library("libmylib.a")?;
-        let unused = if is_static(build) {
-            &UNUSED_BY_US[..]
-        } else {
-            &[]
-        };
-        let names = [taken, unused].concat();
-        if !names.is_empty() {
-            let renamed = archive::with_private_names(&archive, &names)?;
-            archive = build.compiler.write_scratch("libmylib.a", &renamed)?;
-        }
-        for name in unused {
-            push!(
-                words,
-                format!("-Wl,--defsym={}=0", archive::private_name(name))
-            );
-        }
-        push!(words, archive, "-lm");
-        glue::Reach::Linked(taken.iter().map(|name| name.to_string()).collect())
-    };
-    push!(words, "-ldl", "-lpthread");
-    Ok((words, reach))
 }

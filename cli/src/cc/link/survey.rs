@@ -3,6 +3,7 @@
 //! Only the linker knows which archive members and shared libraries it takes, and only it can open
 //! objects made for link-time optimisation.
 
+use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
@@ -12,10 +13,10 @@ use std::process::Stdio;
 use anyhow::Result;
 use object::{Object, ObjectKind, ObjectSection, ObjectSymbol};
 
-use crate::cc::Build;
+use crate::cc::build::Build;
 use crate::cc::compiler::push;
 use crate::cc::names::{Family, HALLMARK};
-use crate::cc::record::{Record, SECTION};
+use crate::cc::record::{Record, SECTION, STAMP};
 
 /// A symbol with a name of the library's or of a family's.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,6 +37,8 @@ pub struct Linked {
     pub symbols: Vec<Symbol>,
     /// The families that a shared library has replaced.
     pub replaced: Vec<Family>,
+    /// What it takes from other files. Of a static program, only the [`WATCHED`] ones are known.
+    pub imports: HashSet<String>,
 }
 
 #[derive(Default)]
@@ -44,6 +47,17 @@ pub struct Survey {
     pub shared: Vec<Linked>,
     pub unmarked: Vec<Linked>,
 }
+
+/// Functions that matter to the verdict when a program calls them. The first two cancel threads, and
+/// the rest can share memory between processes.
+pub const WATCHED: [&str; 6] = [
+    "pthread_cancel",
+    "pthread_setcanceltype",
+    "mmap",
+    "mmap64",
+    "shmat",
+    "shm_open",
+];
 
 /// Linker options that would hide symbols from the survey.
 const STRIPPING: [&str; 6] = [
@@ -66,9 +80,10 @@ impl Survey {
             words,
             "-Wl,--trace,--export-dynamic,--unresolved-symbols=ignore-all,--noinhibit-exec"
         );
-        if super::is_static(build) {
+        if build.line.is_static() {
             // Otherwise GNU ld forgets the undefined symbols of a static program.
             push!(words, "-Wl,--emit-relocs");
+            words.extend(WATCHED.map(|name| format!("-Wl,--trace-symbol={name}").into()));
         }
         let output = build.compiler.capture(&words, Stdio::null())?;
         let Ok(bytes) = fs::read(&path) else {
@@ -82,6 +97,13 @@ impl Survey {
             output: Linked::read(name, &file)?,
             ..Survey::default()
         };
+
+        let traces = [output.stdout.as_slice(), &output.stderr].concat();
+        let traces = String::from_utf8_lossy(&traces);
+        survey
+            .output
+            .imports
+            .extend(traces.lines().filter_map(traced_import));
 
         let mut inputs: Vec<_> = output
             .stdout
@@ -112,12 +134,28 @@ impl Survey {
                 self.shared.push(input);
             }
         } else if input.records.is_empty()
+            && !bytes.ends_with(STAMP)
             && !file.sections().any(is_for_lto)
             && !is_made_by_lto(path)
         {
             self.unmarked.push(input);
         }
         Ok(())
+    }
+
+    /// The records of the output and of its shared libraries.
+    pub fn all_records(&self) -> Vec<&Record> {
+        let files = [&self.output].into_iter().chain(&self.shared);
+        files.flat_map(|it| &it.records).collect()
+    }
+
+    /// Whether the program has this name only for a function on some other struct.
+    pub fn is_stranger(&self, symbol: &Symbol) -> bool {
+        let records = self.all_records();
+        records
+            .iter()
+            .any(|it| it.strangers.iter().any(|it| it.0 == symbol.name))
+            && !records.iter().any(|it| it.uses.contains(&symbol.name))
     }
 
     /// The symbols that the library has to provide.
@@ -129,7 +167,7 @@ impl Survey {
         self.output
             .symbols
             .iter()
-            .filter(move |it| !it.is_defined && !is_provided(it))
+            .filter(move |it| !it.is_defined && !is_provided(it) && !self.is_stranger(it))
     }
 }
 
@@ -143,6 +181,20 @@ fn is_for_lto(section: object::Section) -> bool {
 fn is_made_by_lto(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     name.contains(".ltrans") || name.contains(".lto.") || name.starts_with("lto-llvm")
+}
+
+/// Reads `FILE: reference to NAME`, unless the file is part of the toolchain.
+fn traced_import(line: &str) -> Option<String> {
+    let (file, name) = line.split_once(": reference to ")?;
+    let toolchain = [
+        "<internal>",
+        "/libc.a",
+        "/libpthread.a",
+        "/libgcc",
+        "/libstdc++",
+        "/libc++",
+    ];
+    (!toolchain.iter().any(|it| file.contains(it))).then(|| name.into())
 }
 
 /// Older linkers print `-lname (PATH)`, newer ones the path alone.
@@ -195,6 +247,11 @@ impl Linked {
                 linked
                     .replaced
                     .extend(Family::ALL.into_iter().filter(|it| it.veto() == symbol));
+            }
+            if entry.is_undefined() && !entry.is_weak() {
+                linked
+                    .imports
+                    .extend(symbol.split('@').next().map(String::from));
             }
             let is_code = entry.is_undefined() || entry.kind() == object::SymbolKind::Text;
             let found = source_name(symbol).filter(|_| is_code).map(|name| Symbol {

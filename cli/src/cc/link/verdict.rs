@@ -2,9 +2,11 @@
 
 use anyhow::{Result, bail};
 
+use super::hazards;
 use super::survey::{Linked, Survey, Symbol};
 use crate::cc::names::{Family, Op};
-use crate::cc::record::{self, Obstacle, Record};
+use crate::cc::record::{self, Obstacle, Record, code_of};
+use crate::cc::trial::{self, Manners};
 
 #[derive(Default)]
 pub struct Plan {
@@ -12,6 +14,7 @@ pub struct Plan {
     pub needs_library: bool,
     /// Families whose pasted functions give way.
     pub replaced: Vec<Family>,
+    pub manners: Manners,
     /// Families that a shared library has replaced, but must not in this program.
     pub vetoed: Vec<Family>,
     /// Symbols to define, because the program calls the library's function by another name or type.
@@ -41,6 +44,14 @@ impl Plan {
     fn decide(&mut self, case: &Case) -> Result<()> {
         let (family, title) = (case.family, case.family.title());
         let (pasted, missing) = (case.pasted(), case.missing());
+        let records: Vec<_> = case.records().collect();
+        if trial::is_namesake(&records, family)
+            && missing.iter().all(|it| it.name.starts_with("mylib_"))
+        {
+            self.needs_library |= !missing.is_empty();
+            return Ok(());
+        }
+        let (manners, differences) = trial::study(&records, family);
         let (mut obstacles, copies) = (case.obstacles(), case.unmarked_copies());
         let replaced_elsewhere = case
             .survey
@@ -57,18 +68,29 @@ impl Plan {
                 copies
                     .into_iter()
                     .chain(case.unmarked_callers())
-                    .chain(case.gap()),
+                    .chain(case.gap())
+                    .chain(differences),
             );
         } else if declared.is_empty() && !replaced_elsewhere {
             obstacles.clear();
         } else {
             obstacles.extend(declared.iter().filter_map(|it| case.unseen_declaration(it)));
         }
+        let is_forced = case.force
+            || records
+                .iter()
+                .any(|it| it.forced && it.defined(family).next().is_some());
+        let hazards = hazards::find(case.survey, family, case.is_shared).into_iter();
+        obstacles.extend(hazards.filter(|it| !(it.forceable && is_forced)));
         obstacles.retain(|it| !(it.forceable && case.force));
+        if obstacles.is_empty() {
+            case.warn_of_sightings(has_own_code || !declared.is_empty() || replaced_elsewhere);
+        }
 
         if obstacles.is_empty() {
             if !pasted.is_empty() {
                 self.replaced.push(family);
+                self.manners.extend(manners);
                 self.lines.push(format!(
                     "replaced {} with the library's {title}",
                     pasted.join(", ")
@@ -85,7 +107,7 @@ impl Plan {
                 || !missing.is_empty()
                 || matches!(family, Family::Rwlock | Family::Barriers)
             {
-                record::warn(family, &obstacles.iter().collect::<Vec<_>>());
+                record::warn(family, &obstacles);
             }
             if replaced_elsewhere {
                 self.vetoed.push(family);
@@ -121,10 +143,9 @@ impl Plan {
 
     /// The names that the program or the glue defines, and that the library may define too.
     pub fn taken_names<'a>(&'a self, survey: &'a Survey) -> Vec<&'a str> {
-        let own = survey
-            .output
-            .symbols
-            .iter()
+        let files = survey.shared.iter().chain([&survey.output]);
+        let own = files
+            .flat_map(|it| &it.symbols)
             .filter(|it| it.is_defined && it.is_global);
         let symbols = own
             .map(|it| &it.symbol)
@@ -163,7 +184,8 @@ impl Case<'_> {
     fn symbols<'a>(&self, file: &'a Linked) -> impl Iterator<Item = &'a Symbol> {
         file.symbols
             .iter()
-            .filter(|it| Family::of(&it.name) == Some(self.family))
+            .filter(|it| Op::named(&it.name).is_some_and(|op| op.family() == self.family))
+            .filter(|it| !self.survey.is_stranger(it))
     }
 
     fn pasted(&self) -> Vec<&str> {
@@ -192,18 +214,34 @@ impl Case<'_> {
 
     /// What the records say, those of shared libraries included unless they have settled the matter.
     fn obstacles(&self) -> Vec<Obstacle> {
-        let libraries = self.survey.shared.iter();
-        let all: Vec<_> = self
-            .records()
-            .chain(libraries.clone().flat_map(|it| &it.records))
-            .collect();
-        let unsettled = libraries.filter(|it| !it.replaced.contains(&self.family));
+        let all = self.survey.all_records();
+        let unsettled = self
+            .survey
+            .shared
+            .iter()
+            .filter(|it| !it.replaced.contains(&self.family));
         let records = self.records().chain(unsettled.flat_map(|it| &it.records));
-        let has = |op| all.iter().any(|record| record.has(op));
         records
-            .flat_map(|record| record.obstacles_to(self.family, has))
-            .cloned()
+            .flat_map(|record| record.obstacles_to(self.family, &all))
             .collect()
+    }
+
+    /// Speaks of the book's code that goes by other names. Beside a family that has been dealt
+    /// with, that is only what is waited on elsewhere.
+    fn warn_of_sightings(&self, is_dealt_with: bool) {
+        let all = self.survey.all_records();
+        let code = code_of(&all, self.family);
+        let mut said = Vec::new();
+        for it in self.records().flat_map(|it| &it.sightings) {
+            let is_apart = it.is_waited_on && code.iter().all(|code| code.object != it.name);
+            if it.op.family() == self.family
+                && (is_apart || !is_dealt_with)
+                && !said.contains(&&it.name)
+            {
+                it.warn();
+                said.push(&it.name);
+            }
+        }
     }
 
     /// Family functions whose code we have not marked, and which therefore cannot give way.
@@ -213,7 +251,7 @@ impl Case<'_> {
             shared,
             unmarked,
         } = self.survey;
-        let is_copy = |it: &&Symbol| it.is_defined && Op::named(&it.name).is_some();
+        let is_copy = |it: &&Symbol| it.is_defined;
         let obstacle =
             |file: &Linked, reason| Obstacle::new(self.family, file.path.clone(), reason);
         let unseen = |file, it: &Symbol| {
@@ -242,20 +280,24 @@ impl Case<'_> {
             .iter()
             .filter(|it| !it.replaced.contains(&self.family))
         {
-            let is_own = |it: &&Symbol| {
-                library.records.is_empty()
-                    || library
-                        .records
-                        .iter()
-                        .any(|record| record.defines.contains(&it.name))
-            };
-            let copy = self.symbols(library).filter(is_copy).find(is_own);
-            copies.extend(copy.map(|it| {
-                obstacle(
-                    library,
-                    format!("this shared library keeps its own {}", it.name),
-                )
-            }));
+            // A static copy may have left no symbol, but it is in the record.
+            let recorded = library
+                .records
+                .iter()
+                .flat_map(|it| it.defined(self.family))
+                .next();
+            let is_namesake =
+                trial::is_namesake(&library.records.iter().collect::<Vec<_>>(), self.family);
+            let exported = self
+                .symbols(library)
+                .find(is_copy)
+                .filter(|_| library.records.is_empty());
+            let name = recorded
+                .filter(|_| !is_namesake)
+                .or(exported.map(|it| it.name.as_str()));
+            copies.extend(
+                name.map(|it| obstacle(library, format!("this shared library keeps its own {it}"))),
+            );
         }
         copies
     }

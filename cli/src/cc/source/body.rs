@@ -1,338 +1,177 @@
-//! Decides whether a pasted function does anything but synchronise.
-//!
-//! Every name in the body must be accounted for: a keyword, a type, a parameter or local, a field,
-//! a constant, or a function known to be harmless. Anything else is the program's own work.
+//! Splits a pasted function into the checks that stay, and the rest that the library would replace.
 
-use super::Unit;
-use super::checks::{self, STATUS_CALLS};
-use super::count::is_thread_total;
-use super::declaration::{Base, Declaration, INTEGERS, QUALIFIERS, TAGS};
-use super::outline::Function;
-use super::tokens::{Span, Tokens, among, is_name};
-use crate::cc::names::{Op, Parameter};
+use tree_sitter::Node;
 
-const KEYWORDS: &str = "if else while do for switch case default break continue return goto \
-    sizeof void float double true false nullptr __null static_cast reinterpret_cast const_cast \
-    __typeof__ __typeof typeof __auto_type auto __asm__ __asm asm __func__ __FUNCTION__ \
-    __PRETTY_FUNCTION__ __alignof__ _Alignof alignof std this_thread and or not";
-
-/// Calls that only wait, compute, or stop the program because the lock itself has failed.
-const HARMLESS_CALLS: &str = "pthread_mutex_trylock pthread_rwlock_tryrdlock \
-    pthread_rwlock_trywrlock sched_yield pthread_yield yield usleep _mm_pause memset bzero malloc \
-    calloc log log2 pow ceil floor abs abort __assert_fail __assert_perror_fail __errno_location";
-const HARMLESS_PREFIXES: [&str; 7] = [
-    "__sync_",
-    "__atomic_",
-    "__c11_atomic_",
-    "atomic_",
-    "memory_order",
-    "__builtin_expect",
-    "__builtin_ia32_pause",
-];
-const ATOMIC_METHODS: &str =
-    "load store exchange fetch_add fetch_sub compare_exchange_weak compare_exchange_strong";
-
-pub const ASSIGNMENTS: &str = "= += -= *= /= %= &= |= ^= <<= >>= ++ --";
-
-/// Error-checking wrappers seldom nest; the limit also ends recursion.
-const MAX_HELPER_DEPTH: usize = 4;
+use super::lower::{Lowered, lower};
+use super::outline::{Function, Outline};
+use super::syntax::{Syntax, among};
+use crate::cc::code::{Limit, Step};
+use crate::cc::names::{Family, Op, is_thread_id, is_thread_total};
 
 pub struct Body<'a> {
-    pub unit: &'a Unit<'a>,
-    pub tokens: &'a Tokens<'a>,
-    pub function: &'a Function<'a>,
-    pub span: Span,
-    op: Op,
-    depth: usize,
-    /// Parameters and local variables, each with the tokens that can see it.
-    locals: Vec<(&'a str, Span)>,
-    /// Variables that hold nothing but the result of a pthread call.
-    pub statuses: Vec<&'a str>,
-    /// Statements that run only after an error.
-    pub error_paths: Vec<Span>,
+    /// Where the library takes over: after the `{` and any opening checks.
+    pub entry: usize,
+    pub lowered: Lowered<'a>,
+    pub limit: Option<Limit>,
 }
 
 impl<'a> Body<'a> {
-    pub fn new(unit: &'a Unit<'a>, function: &'a Function<'a>, open: usize, op: Op) -> Body<'a> {
-        Body::with_statuses(unit, function, open, op, Vec::new())
-    }
-
-    fn with_statuses(
-        unit: &'a Unit<'a>,
-        function: &'a Function<'a>,
-        open: usize,
-        op: Op,
-        statuses: Vec<&'a str>,
-    ) -> Body<'a> {
-        let (tokens, span) = (&unit.tokens, unit.tokens.inside(open));
-        let names = function
-            .parameters
-            .iter()
-            .flatten()
-            .filter_map(|it| it.name);
-        let locals = names.map(|at| (tokens.at(at), span.clone())).collect();
-        let mut body = Body {
-            unit,
-            tokens,
-            function,
-            span,
-            op,
-            depth: 0,
-            locals,
-            statuses,
-            error_paths: Vec::new(),
-        };
-        body.find_locals(body.span.clone());
-        let statuses = body
-            .locals
-            .iter()
-            .map(|it| it.0)
-            .filter(|name| checks::holds_status(&body, name));
-        body.statuses.extend(statuses.collect::<Vec<_>>());
-        body.error_paths = checks::error_paths(&body);
-        body
-    }
-
-    pub fn parameter(&self, position: usize) -> Option<&'a str> {
-        Some(
-            self.tokens
-                .at(self.function.parameters.as_ref()?.get(position)?.name?),
-        )
-    }
-
-    /// Whether `name` is the object or the thread count. A helper's parameters may be anything.
-    pub fn is_checked_by_library(&self, name: &str) -> bool {
-        let mut parameters = self.op.parameters().iter().enumerate();
-        Op::named(self.function.name).is_some()
-            && parameters
-                .any(|(n, it)| *it != Parameter::ThreadId && self.parameter(n) == Some(name))
-            && self
-                .mentions(name)
-                .all(|at| !among(ASSIGNMENTS, self.tokens.at(at + 1)))
-    }
-
-    /// Where the variable `name` is mentioned, error paths aside.
-    pub fn mentions(&self, name: &str) -> impl Iterator<Item = usize> {
-        self.live()
-            .filter(move |&at| self.tokens.at(at) == name && !self.tokens.is_member(at))
-    }
-
-    pub fn live(&self) -> impl Iterator<Item = usize> {
-        self.span
-            .clone()
-            .filter(|at| !self.error_paths.iter().any(|path| path.contains(at)))
-    }
-
-    pub fn indexes_object(&self) -> bool {
-        let tokens = self.tokens;
-        self.mentions(self.parameter(0).unwrap_or_default())
-            .any(|at| match tokens.at(at + 1) {
-                "[" => tokens.at(at + 2) != "0" || tokens.at(at + 3) != "]",
-                "+" | "++" | "+=" => true,
-                "->" | "." => false,
-                _ => tokens.before(at) == "++",
-            })
-    }
-
-    /// Whether it is only another name for `op`: it passes its parameters on, in their order.
-    pub fn forwards_to(&self, op: Op) -> bool {
-        let tokens = self.tokens;
-        self.live()
-            .filter(|&at| Op::named(tokens.at(at)) == Some(op) && tokens.is_call(at))
-            .any(|at| {
-                let mut arguments = tokens.arguments(at).into_iter().enumerate();
-                arguments
-                    .all(|(n, it)| it.len() == 1 && self.parameter(n) == Some(tokens.at(it.start)))
-            })
-    }
-
-    /// The values that it returns, error paths aside.
-    pub fn results(&self) -> Vec<Span> {
-        let returns = self.mentions("return");
-        let values =
-            returns.filter_map(|at| Some(at + 1..self.tokens.find_outer(at..self.span.end, ";")?));
-        values.filter(|value| !value.is_empty()).collect()
-    }
-
-    pub fn is_success(&self, value: &Span) -> bool {
-        let value = checks::bare(self.tokens, value.clone());
-        (value.len() == 1 && self.tokens.at(value.start) == "0") || checks::is_status(self, value)
-    }
-
-    /// The first thing it does that the library's function would not, such as "calls printf".
-    pub fn own_work(&self) -> Option<String> {
-        let mut attribute_end = 0;
-        self.live().find_map(|at| {
-            if self.tokens.at(at) == "__attribute__" {
-                attribute_end = self.tokens.after(at + 1);
+    /// `None` if the function only passes its parameters on to another of the same job.
+    pub fn read(outline: &'a Outline<'a>, function: &'a Function<'a>, op: Op) -> Option<Body<'a>> {
+        let block = function.body?;
+        let names = function.parameters.iter().flatten();
+        let parameters: Vec<_> = names.map(|it| outline.name(it)).collect();
+        let mut statements = block.parts();
+        let checks = opening_checks(outline, &parameters, op, &statements);
+        let entry = checks.last().map_or(block.start_byte() + 1, Node::end_byte);
+        statements.retain(|it| !checks.contains(it));
+        if forwards(outline, &parameters, op, &statements) {
+            return None;
+        }
+        let mut lowered = lower(outline, function, &statements);
+        let limit = limit(outline, &parameters, op, &statements, &lowered.steps);
+        for step in &mut lowered.steps {
+            let Step::Global(name) = step else { continue };
+            let is_total = op.is_setup()
+                || is_thread_total(name)
+                || limit == Some(Limit::Global(name.clone()));
+            if !is_total || op.family() != Family::Barriers {
+                *step = Step::Report(format!("uses {name}"));
             }
-            (at >= attribute_end).then(|| self.work_at(at)).flatten()
+        }
+        Some(Body {
+            entry,
+            lowered,
+            limit,
         })
     }
+}
 
-    fn work_at(&self, at: usize) -> Option<String> {
-        let tokens = self.tokens;
-        let name = tokens.at(at);
-        let is_called = tokens.at(at + 1) == "(";
-        let is_harmless = if !is_name(name) || self.is_syntax(at) {
-            true
-        } else if tokens.is_member(at) {
-            if self.is_called_in_parentheses(at) {
-                return Some(format!("calls {name}"));
-            }
-            !is_called || among(ATOMIC_METHODS, name)
-        } else if is_called {
-            self.is_harmless_call(at)
-        } else {
-            self.is_local(at) || self.is_harmless_global(at)
+/// The `if`s and assertions that come before the object is first used, and that change no
+/// variable of the function. They go on running, so they need not be understood.
+fn opening_checks<'a>(
+    outline: &Outline<'a>,
+    parameters: &[&'a str],
+    op: Op,
+    statements: &[Node<'a>],
+) -> Vec<Node<'a>> {
+    let text = outline.text;
+    let objects = &parameters[..op.objects()];
+    let uses_object = |node: &Node| {
+        let is_tested = || {
+            let mut above = std::iter::successors(node.parent(), Node::parent);
+            above
+                .find(|it| !it.is("parenthesized_expression"))
+                .is_some_and(|it| {
+                    let operator = it.field("operator").map_or("", |it| it.kind());
+                    among("! not == != && || and or", operator)
+                        || it.is("if_statement condition_clause conditional_expression")
+                })
         };
-        (!is_harmless).then(|| format!("{} {name}", if is_called { "calls" } else { "uses" }))
-    }
-
-    /// `(*b->hook)()`, as opposed to `if (b->count) (b->count)--`.
-    fn is_called_in_parentheses(&self, at: usize) -> bool {
-        let tokens = self.tokens;
-        let mut opens = self.span.clone().filter(|&open| tokens.at(open) == "(");
-        tokens.at(at + 2) == "("
-            && opens.any(|open| {
-                tokens.after(open) == at + 2 && !among("if while for", tokens.before(open))
-            })
-    }
-
-    /// A keyword, a label or a type.
-    fn is_syntax(&self, at: usize) -> bool {
-        let (tokens, outline) = (self.tokens, &self.unit.outline);
-        let (before, name, after) = (tokens.before(at), tokens.at(at), tokens.at(at + 1));
-        if let Some(alias) = outline.aliases.get(name).filter(|_| !tokens.is_member(at)) {
-            // Making an object of a class runs its constructor.
-            return !outline.cxx
-                || alias.base == Base::Integer
-                || alias.depth > 0
-                || among("* & ) >", after);
+        node.is("identifier") && objects.contains(&text.of(*node)) && !is_tested()
+    };
+    let changes = |node: &Node, names: &[&str]| {
+        let target = match node.kind() {
+            "assignment_expression" => node.field("left"),
+            "update_expression" | "pointer_expression" => node.field("argument"),
+            _ => None,
+        };
+        target.is_some_and(|it| names.contains(&text.of(it.bare())))
+    };
+    let (mut checks, mut variables) = (Vec::new(), parameters.to_vec());
+    for &statement in statements {
+        let all = statement.descendants();
+        let is_check = (statement.is("if_statement") && statement.field("alternative").is_none())
+            || (statement.is("expression_statement")
+                && text.of(statement).contains("__assert_fail"));
+        let is_plain = statement.is("declaration expression_statement")
+            && !all.iter().any(|it| it.is("call_expression"));
+        let fixed = if is_check { &variables[..] } else { parameters };
+        let stops = |it: &Node| {
+            uses_object(it)
+                || changes(it, fixed)
+                || it.is("goto_statement labeled_statement reference_declarator")
+        };
+        if statement.has_error() || !(is_check || is_plain) || all.iter().any(stops) {
+            break;
+        } else if is_check {
+            checks.push(statement);
+        } else if statement.is("declaration") {
+            variables.extend(
+                outline
+                    .declared(statement)
+                    .iter()
+                    .map(|it| outline.name(it)),
+            );
         }
-        [KEYWORDS, QUALIFIERS, INTEGERS, TAGS]
+    }
+    checks
+}
+
+fn forwards(outline: &Outline, parameters: &[&str], op: Op, statements: &[Node]) -> bool {
+    let call = match statements {
+        [only] if only.is("expression_statement return_statement") => only.named_child(0),
+        _ => None,
+    };
+    let parts = call.and_then(|it| it.field("function").zip(it.field("arguments")));
+    parts.is_some_and(|(callee, arguments)| {
+        let arguments: Vec<_> = arguments
+            .parts()
             .iter()
-            .any(|words| among(words, name))
-            || among(TAGS, before)
-            || before == "goto"
-            || (after == ":" && among("; { }", before))
-            || (name.ends_with("_t") && after != "(" && !outline.variables.contains_key(name))
-    }
+            .map(|it| outline.text.of(*it))
+            .collect();
+        Op::named(outline.text.of(callee)) == Some(op) && parameters.starts_with(&arguments)
+    })
+}
 
-    pub fn is_local(&self, at: usize) -> bool {
-        let name = self.tokens.at(at);
-        self.tokens.before(at) != "::"
-            && self
-                .locals
+/// What a barrier compares with, other than its count. Only a trial can show that it goes by that.
+fn limit(
+    outline: &Outline,
+    parameters: &[&str],
+    op: Op,
+    statements: &[Node],
+    steps: &[Step],
+) -> Option<Limit> {
+    op.is_barrier_wait().then_some(())?;
+    let count = steps.iter().find_map(|step| match *step {
+        Step::Store(cell, value) if steps[value] == Step::Argument(1) => Some(cell),
+        _ => None,
+    })?;
+    let reads_count = steps
+        .iter()
+        .filter(|it| it.operands().contains(&count))
+        .count()
+        > 1;
+    if op == Op::Barrier && (reads_count || is_thread_id(parameters[1])) {
+        return None;
+    }
+    let mut compared = Vec::new();
+    for node in statements.iter().flat_map(|it| it.descendants()) {
+        let is_comparison = node
+            .field("operator")
+            .is_some_and(|it| it.is("== != < > <= >="));
+        // A tree compares the counts in its nodes with 2, and its level with the limit.
+        let is_of_node = || {
+            node.descendants()
                 .iter()
-                .any(|(it, scope)| *it == name && scope.contains(&at))
-    }
-
-    fn is_harmless_call(&self, at: usize) -> bool {
-        let tokens = self.tokens;
-        let (name, arguments) = (tokens.at(at), tokens.arguments(at));
-        let argument = |n: usize| arguments.get(n).cloned().unwrap_or_default();
-        match name {
-            // The library's objects are not shared between processes.
-            "sem_init" | "pthread_spin_init" => tokens
-                .texts(argument(1))
-                .all(|it| among("0 PTHREAD_PROCESS_PRIVATE", it)),
-            // What a field points to was allocated by the code that is replaced; the object was not.
-            "free" => tokens.contains(argument(0), "->") || tokens.contains(argument(0), "."),
-            _ if among(STATUS_CALLS, name) || among(HARMLESS_CALLS, name) => true,
-            _ if HARMLESS_PREFIXES
-                .iter()
-                .any(|prefix| name.starts_with(prefix)) =>
-            {
-                true
-            }
-            _ if Op::named(name).is_some_and(|op| op.family() == self.op.family()) => true,
-            _ => self.is_harmless_helper(name, &arguments),
-        }
-    }
-
-    /// A function of this file, such as `check(status, "lock")`, that is harmless by the same rules.
-    fn is_harmless_helper(&self, name: &str, arguments: &[Span]) -> bool {
-        let mut helpers = self
-            .unit
-            .outline
-            .definitions()
-            .filter(|it| it.0.name == name)
-            .peekable();
-        let exists = helpers.peek().is_some() && self.depth < MAX_HELPER_DEPTH;
-        exists
-            && helpers.all(|(helper, open)| {
-                let pairs = helper.parameters.iter().flatten().zip(arguments);
-                let statuses = pairs
-                    .filter(|(_, argument)| checks::is_status(self, (*argument).clone()))
-                    .filter_map(|(parameter, _)| Some(self.tokens.at(parameter.name?)));
-                let body =
-                    Body::with_statuses(self.unit, helper, open, self.op, statuses.collect());
-                Body {
-                    depth: self.depth + 1,
-                    ..body
-                }
-                .own_work()
-                .is_none()
-            })
-    }
-
-    /// A constant, or a number that is only read and cannot change when threads may pass.
-    fn is_harmless_global(&self, at: usize) -> bool {
-        let (tokens, outline) = (self.tokens, &self.unit.outline);
-        let name = tokens.at(at);
-        let Some(variable) = outline.variables.get(name) else {
-            return outline.enumerators.contains(name)
-                || name.starts_with("PTHREAD_")
-                || name.starts_with("memory_order");
+                .any(|it| it.is("field_expression"))
         };
-        let mut place = at..at + 1;
-        while tokens.before(place.start) == "(" && tokens.at(place.end) == ")" {
-            place = place.start - 1..place.end + 1;
-        }
-        let is_only_read = !among(ASSIGNMENTS, tokens.at(place.end))
-            && !among("& ++ --", tokens.before(place.start));
-        variable.is_constant && (variable.is_integer || is_only_read)
-            || variable.is_integer && is_only_read && (self.op.is_setup() || is_thread_total(name))
-    }
-
-    fn find_locals(&mut self, block: Span) {
-        let tokens = self.tokens;
-        for at in tokens.outer(block.clone()) {
-            if among("( { [", tokens.at(at)) {
-                self.find_locals(tokens.inside(at));
-            }
-            let in_for = tokens.before(at) == "(" && tokens.before(at - 1) == "for";
-            let starts_statement = among("{ } ; :", tokens.before(at)) || in_for;
-            if !(starts_statement && self.starts_declaration(at)) {
-                continue;
-            }
-            let end = tokens.find_outer(at..block.end, ";").unwrap_or(block.end);
-            let declaration = Declaration::read(tokens, at..end, &self.unit.outline.aliases);
-            let scope_end = if in_for {
-                checks::statement_end(tokens, at - 2)
-            } else {
-                block.end
-            };
-            if !declaration.says(tokens, "extern") {
-                let names = declaration.declarators.iter().filter_map(|it| it.name);
-                self.locals
-                    .extend(names.map(|name| (tokens.at(name), name..scope_end)));
-            }
+        if is_comparison && (op == Op::Barrier || !is_of_node()) {
+            compared.extend(node.descendants());
         }
     }
-
-    fn starts_declaration(&self, at: usize) -> bool {
-        let name = self.tokens.at(at);
-        let words = [
-            QUALIFIERS,
-            INTEGERS,
-            TAGS,
-            "void float double auto __auto_type __typeof__ typeof",
-        ];
-        let is_type = words.iter().any(|words| among(words, name))
-            || self.unit.outline.aliases.contains_key(name)
-            || name.ends_with("_t");
-        is_type && name != "__extension__" && !self.unit.outline.variables.contains_key(name)
-    }
+    let names = compared
+        .iter()
+        .filter(|it| it.is("identifier qualified_identifier"));
+    let global = names.map(|it| outline.text.of(*it)).find(|name| {
+        steps.contains(&Step::Global(name.to_string())) && (is_thread_total(name) || !reads_count)
+    });
+    let is_qualified = compared
+        .iter()
+        .any(|it| it.is("qualified_identifier") && Some(outline.text.of(it.bare())) == global);
+    let constant = compared.iter().filter_map(|it| outline.constant(*it)).max();
+    global
+        .filter(|_| !is_qualified)
+        .map(|name| Limit::Global(name.into()))
+        .or(constant.map(Limit::Constant))
 }

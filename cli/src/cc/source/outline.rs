@@ -1,329 +1,388 @@
-//! Finds a file's functions, structs, type names and variables, without looking into bodies.
+//! Lists a file's functions, structs, type names and variables.
 //!
-//! This is no full parser, and safety does not rest on it: the compiler itself reports any use of
-//! a field that the outline has not placed in a family function.
+//! Safety does not rest on the list being whole: the compiler itself reports any use of a field
+//! outside the functions that are on it.
 
 use std::collections::{HashMap, HashSet};
 
-use super::declaration::{
-    ATTRIBUTES, Aliases, Base, Declaration, Declarator, TAGS, Type, skip_angles,
-};
-use super::tokens::{Span, Tokens, among, is_name};
+use tree_sitter::Node;
+
+use super::syntax::{Syntax, among};
+use super::text::Text;
+use crate::cc::code::compute;
+
+pub const STRUCTS: &str = "struct_specifier class_specifier union_specifier";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Base<'a> {
+    Void,
+    Integer,
+    /// By its tag, or failing that by the first name that is declared with it.
+    Struct(&'a str),
+    /// A type of the C library's, `auto` or a floating type: making one runs no code.
+    Plain,
+    Other,
+}
+
+/// A name with its type, or for a function the type of its result.
+#[derive(Clone, Copy)]
+pub struct Declared<'a> {
+    pub name: Option<Node<'a>>,
+    pub base: Base<'a>,
+    /// How many pointers and arrays lie between it and its base.
+    pub depth: usize,
+    pub is_array: bool,
+    pub is_reference: bool,
+    pub parameters: Option<Node<'a>>,
+    pub value: Option<Node<'a>>,
+}
 
 pub struct Function<'a> {
     pub name: &'a str,
-    /// The index of its name.
-    pub at: usize,
-    pub result: Type,
+    pub at: Node<'a>,
+    pub result: Declared<'a>,
     /// `None` for old C's `f()`, which says nothing about them.
-    pub parameters: Option<Vec<Declarator>>,
-    /// The index of its `{`.
-    pub body: Option<usize>,
-    pub is_static: bool,
+    pub parameters: Option<Vec<Declared<'a>>>,
+    pub body: Option<Node<'a>>,
+    /// It is static or inline, so a call from another file does not come here.
+    pub is_private: bool,
     /// It is a template, or belongs to a class.
     pub is_generic: bool,
 }
 
-pub struct Struct {
-    /// The index of its `{`, and that of the `;` that ends the declaration which holds it.
-    pub body: usize,
+pub struct Struct<'a> {
+    pub node: Node<'a>,
+    pub body: Node<'a>,
+    /// Where the declaration that holds it ends.
     pub end: usize,
-    pub keyword: usize,
 }
 
-pub struct Variable {
-    pub is_integer: bool,
-    pub is_constant: bool,
-}
-
-#[derive(Default)]
 pub struct Outline<'a> {
+    pub text: &'a Text,
     pub functions: Vec<Function<'a>>,
-    pub structs: HashMap<String, Struct>,
-    pub aliases: Aliases<'a>,
-    pub variables: HashMap<&'a str, Variable>,
-    pub enumerators: HashSet<&'a str>,
+    pub structs: HashMap<&'a str, Struct<'a>>,
+    /// Structs that are nested, derived or defined twice.
+    pub irregular: HashSet<&'a str>,
+    /// What `typedef` and `using` have named; in C++, tags too.
+    pub aliases: HashMap<&'a str, Declared<'a>>,
+    pub variables: HashMap<&'a str, Declared<'a>>,
+    pub constants: HashMap<&'a str, i64>,
+    pub array_fields: HashSet<&'a str>,
     namespaces: HashSet<&'a str>,
-    pub cxx: bool,
-}
-
-/// A declaration without its `;`, or the head of a function and the `{` of its body.
-struct Item {
-    span: Span,
-    body: Option<usize>,
-    next: usize,
 }
 
 #[derive(Clone, Copy, Default)]
 struct Scope {
     is_private: bool,
-    is_class: bool,
+    is_generic: bool,
+    is_block: bool,
+}
+
+impl<'a> Declared<'a> {
+    fn plain(base: Base<'a>) -> Declared<'a> {
+        Declared {
+            name: None,
+            base,
+            depth: 0,
+            is_array: false,
+            is_reference: false,
+            parameters: None,
+            value: None,
+        }
+    }
+
+    pub fn is_integer(&self) -> bool {
+        self.base == Base::Integer && self.depth == 0
+    }
+
+    /// The struct that it points or refers to.
+    pub fn pointee(&self) -> Option<&'a str> {
+        match self.base {
+            Base::Struct(tag) if self.depth + usize::from(self.is_reference) == 1 => Some(tag),
+            _ => None,
+        }
+    }
 }
 
 impl<'a> Outline<'a> {
-    pub fn read(tokens: &Tokens<'a>, cxx: bool) -> Outline<'a> {
+    pub fn read(text: &'a Text, root: Node<'a>) -> Outline<'a> {
         let mut outline = Outline {
-            cxx,
-            ..Outline::default()
+            text,
+            functions: Vec::new(),
+            structs: HashMap::new(),
+            irregular: HashSet::new(),
+            aliases: HashMap::new(),
+            variables: HashMap::new(),
+            constants: HashMap::new(),
+            array_fields: HashSet::new(),
+            namespaces: HashSet::new(),
         };
-        outline.read_scope(tokens, tokens.all(), Scope::default());
+        let mut pending = vec![(root, Scope::default())];
+        while let Some((node, scope)) = pending.pop() {
+            let scope = outline.add(node, scope);
+            pending.extend(node.parts().into_iter().rev().map(|part| (part, scope)));
+        }
         outline
     }
 
-    pub fn definitions(&self) -> impl Iterator<Item = (&Function<'a>, usize)> {
-        self.functions
-            .iter()
-            .filter_map(|function| Some((function, function.body?)))
+    pub fn name(&self, declared: &Declared) -> &'a str {
+        declared.name.map_or("", |it| self.text.of(it.bare()))
     }
 
-    /// The declarations of a struct's data members, those of its unnamed parts included.
-    pub fn fields(&self, tokens: &Tokens, body: usize) -> Vec<(Span, Declaration)> {
+    /// Whether a declaration has one of the space-separated keywords.
+    pub fn says(&self, declaration: Node, words: &str) -> bool {
+        let mut parts = declaration.parts().into_iter();
+        parts.any(|it| {
+            it.is("storage_class_specifier type_qualifier") && among(words, self.text.of(it))
+        })
+    }
+
+    /// What a declaration declares. A parameter without a name counts as one thing.
+    pub fn declared(&self, declaration: Node<'a>) -> Vec<Declared<'a>> {
+        let base = declaration
+            .field("type")
+            .map_or(Declared::plain(Base::Other), |it| self.base(it));
+        let value = declaration
+            .field("value")
+            .or(declaration.field("default_value"));
+        let base = Declared {
+            name: None,
+            value,
+            ..base
+        };
+        let all = declaration.fields("declarator").into_iter();
+        let all: Vec<_> = all.map(|it| declarator(it, base)).collect();
+        if all.is_empty() { vec![base] } else { all }
+    }
+
+    /// The data members of a struct, those of its unnamed parts included, with their declarations.
+    pub fn fields(&self, body: Node<'a>) -> Vec<(Node<'a>, Declared<'a>)> {
         let mut fields = Vec::new();
-        let Span { start: mut at, end } = tokens.inside(body);
-        while at < end {
-            let item = self.item(tokens, at..end);
-            at = item.next;
-            let field = Declaration::read(tokens, item.span.clone(), &self.aliases);
-            match field.body {
-                _ if item.body.is_some() || field.says(tokens, "typedef static") => {}
-                Some(inner) if field.declarators.is_empty() && field.base != Base::Integer => {
-                    fields.extend(self.fields(tokens, inner));
+        for node in body
+            .parts()
+            .into_iter()
+            .filter(|it| it.is("field_declaration"))
+        {
+            for field in self.declared(node) {
+                match node.field("type").and_then(|it| it.field("body")) {
+                    _ if field.parameters.is_some() || self.says(node, "static") => {}
+                    _ if field.name.is_some() => fields.push((node, field)),
+                    inner => fields.extend(inner.into_iter().flat_map(|it| self.fields(it))),
                 }
-                _ if field.declarators.iter().any(|it| it.is_function) => {}
-                _ => fields.push((item.span, field)),
             }
         }
         fields
     }
 
-    fn read_scope(&mut self, tokens: &Tokens<'a>, span: Span, scope: Scope) {
-        let mut at = span.start;
-        while at < span.end {
-            let is_namespace =
-                tokens.at(at + usize::from(tokens.at(at) == "inline")) == "namespace";
-            let is_linkage = tokens.at(at) == "extern" && tokens.at(at + 2) == "{";
-            let open = || {
-                tokens
-                    .find_outer(at..span.end, "{ ;")
-                    .filter(|&it| tokens.at(it) == "{")
-            };
-            if let Some(open) = (self.cxx && (is_namespace || is_linkage))
-                .then(open)
-                .flatten()
-            {
-                self.namespaces.extend(tokens.texts(at..open));
-                let is_private = scope.is_private || tokens.before(open) == "namespace";
-                self.read_scope(
-                    tokens,
-                    tokens.inside(open),
-                    Scope {
-                        is_private,
-                        ..scope
-                    },
-                );
-                at = tokens.after(open);
-            } else {
-                let item = self.item(tokens, at..span.end);
-                let is_template = self.cxx && tokens.at(at) == "template";
-                at = item.next;
-                self.add(
-                    tokens,
-                    item,
-                    Scope {
-                        is_class: scope.is_class || is_template,
-                        ..scope
-                    },
-                );
-            }
+    pub fn constant(&self, node: Node) -> Option<i64> {
+        let node = node.bare();
+        let (text, part) = (self.text.of(node), |name| self.constant(node.field(name)?));
+        match (
+            node.kind(),
+            node.field("operator").map_or("", |it| it.kind()),
+        ) {
+            ("number_literal", _) => number(text),
+            ("true", _) => Some(1),
+            ("false" | "null", _) => Some(0),
+            ("identifier", _) => self.constants.get(text).copied(),
+            ("cast_expression", _) => part("value"),
+            ("unary_expression", "-") => compute("-", 0, part("argument")?),
+            ("binary_expression", operator) => compute(operator, part("left")?, part("right")?),
+            _ => None,
         }
     }
 
-    /// The item that `span` starts with.
-    fn item(&self, tokens: &Tokens, span: Span) -> Item {
-        let mut start = span.start;
-        while self.cxx && among("public private protected", tokens.at(start)) {
-            start += 2;
-        }
-        while self.cxx && tokens.at(start) == "template" && start < span.end {
-            start = skip_angles(tokens, start + 1, span.end);
-        }
-        let (mut has_parameters, mut has_value, mut has_member_list) = (false, false, false);
-        for at in tokens.outer(start..span.end) {
-            let before = tokens.before(at);
-            match tokens.at(at) {
-                ";" => {
-                    return Item {
-                        span: start..at,
-                        body: None,
-                        next: at + 1,
-                    };
-                }
-                "=" if before != "operator" => has_value = true,
-                ":" => has_member_list = has_parameters,
-                "(" if !among(ATTRIBUTES, before) && !has_value => {
-                    has_parameters = true;
-                    if let Some(open) = self.old_style_body(tokens, at, span.end) {
-                        return Item {
-                            span: start..open,
-                            body: Some(open),
-                            next: tokens.after(open),
-                        };
-                    }
-                }
-                "{" if has_member_list && is_name(before) => {}
-                "{" if has_parameters && !has_value => {
-                    return Item {
-                        span: start..at,
-                        body: Some(at),
-                        next: tokens.after(at),
-                    };
-                }
-                _ => {}
-            }
-        }
-        Item {
-            span: start.min(span.end)..span.end,
-            body: None,
-            next: span.end,
-        }
-    }
-
-    /// The `{` of `f(a, b) int a; int b; {`, given its `(`.
-    fn old_style_body(&self, tokens: &Tokens, open: usize, end: usize) -> Option<usize> {
-        let next = tokens.at(tokens.after(open));
-        let names = tokens.split(tokens.inside(open), ",");
-        let is_old_style = !self.cxx
-            && is_name(next)
-            && !among(ATTRIBUTES, next)
-            && !names.is_empty()
-            && names.iter().all(|name| name.len() == 1);
-        let body = || {
-            tokens
-                .find_outer(open..end, "{")
-                .filter(|&it| tokens.before(it) == ";")
+    pub fn tag(&self, specifier: Node) -> &'a str {
+        let first_name = || {
+            let first = specifier.parent()?.field("declarator")?;
+            declarator(first, Declared::plain(Base::Other)).name
         };
-        is_old_style.then(body).flatten()
+        let name = specifier.field("name").or_else(first_name);
+        name.map_or("", |it| self.text.of(it.bare()))
     }
 
-    fn add(&mut self, tokens: &Tokens<'a>, item: Item, scope: Scope) {
-        let Span { start, end } = item.span;
-        if self.cxx && tokens.at(start) == "using" && tokens.at(start + 2) == "=" {
-            let alias = Declaration::parameter(tokens, start + 3..end, &self.aliases);
-            self.aliases.insert(tokens.at(start + 1), alias.of_type);
-            return;
-        }
-        let declaration = Declaration::read(tokens, start..end, &self.aliases);
-        self.add_tagged(tokens, &declaration, end);
-        for declarator in &declaration.declarators {
-            let Some(at) = declarator.name else { continue };
-            let (name, of_type) = (tokens.at(at), declarator.of_type.clone());
-            if declaration.says(tokens, "typedef") {
-                self.aliases.insert(name, of_type);
-            } else if declarator.is_function {
-                let in_class = tokens.before(at) == "::"
-                    && !self.namespaces.contains(tokens.at(at.wrapping_sub(2)));
-                self.functions.push(Function {
-                    name,
-                    at,
-                    result: of_type,
-                    parameters: self.parameters(tokens, at, item.body),
-                    body: item.body,
-                    is_static: scope.is_private || declaration.says(tokens, "static"),
-                    is_generic: scope.is_class || in_class,
-                });
-                if item.body.is_some() {
-                    break;
-                }
-            } else if !scope.is_class {
-                let is_constant = declaration.says(tokens, "const constexpr") && of_type.depth == 0;
-                self.variables.insert(
-                    name,
-                    Variable {
-                        is_integer: of_type.is_integer(),
-                        is_constant,
-                    },
-                );
+    fn base(&self, specifier: Node<'a>) -> Declared<'a> {
+        let (specifier, name) = (specifier.bare(), self.text.of(specifier.bare()));
+        let is_integer = specifier.is("primitive_type sized_type_specifier enum_specifier")
+            || ["int", "uint", "atomic_", "__int", "__uint"]
+                .iter()
+                .any(|it| name.starts_with(it))
+            || among("_Bool size_t ssize_t sig_atomic_t pthread_spinlock_t", name);
+        Declared::plain(match self.aliases.get(name) {
+            Some(alias) => return *alias,
+            None if specifier.is(STRUCTS) => Base::Struct(self.tag(specifier)),
+            None if name == "void" => Base::Void,
+            None if among("float double auto __auto_type", name) => Base::Plain,
+            None if is_integer => Base::Integer,
+            None if name.ends_with("_t") || name == "timespec" => Base::Plain,
+            None => Base::Other,
+        })
+    }
+
+    /// Notes what `node` itself declares, and gives the scope of its parts.
+    fn add(&mut self, node: Node<'a>, mut scope: Scope) -> Scope {
+        let name = node.field("name").map(|it| self.text.of(it));
+        match node.kind() {
+            "namespace_definition" => {
+                scope.is_private |= name.is_none();
+                self.namespaces
+                    .extend(name.iter().flat_map(|it| it.split("::")));
             }
+            "template_declaration" | "field_declaration_list" => scope.is_generic = true,
+            "compound_statement" => scope.is_block = true,
+            "enumerator_list" => {
+                let mut next = Some(0);
+                for item in node.parts() {
+                    let value = item.field("value").map_or(next, |it| self.constant(it));
+                    self.constants
+                        .extend(item.field("name").map(|it| self.text.of(it)).zip(value));
+                    next = value.map(|it| it.wrapping_add(1));
+                }
+            }
+            "alias_declaration" if !scope.is_block => {
+                let alias = node.field("type").map(|it| self.declared(it)[0]);
+                self.aliases.extend(name.zip(alias));
+            }
+            // This may be any statement that the parser has stumbled on.
+            "declaration" if scope.is_block && node.has_error() => {}
+            "type_definition" | "declaration" | "field_declaration" | "function_definition" => {
+                for declared in self.declared(node) {
+                    self.add_declared(node, declared, scope);
+                }
+            }
+            _ if node.is(STRUCTS) => self.add_struct(node, scope),
+            _ => {}
         }
+        scope
     }
 
-    fn add_tagged(&mut self, tokens: &Tokens<'a>, declaration: &Declaration, end: usize) {
-        let Some(keyword) = tokens.find_outer(declaration.specifiers.clone(), TAGS) else {
+    fn add_struct(&mut self, node: Node<'a>, scope: Scope) {
+        let tag = self.tag(node);
+        if self.text.cxx && node.field("name").is_some() {
+            self.aliases
+                .entry(tag)
+                .or_insert(Declared::plain(Base::Struct(tag)));
+        }
+        let Some(body) = node.field("body") else {
             return;
         };
-        let Base::Struct(tag) = &declaration.base else {
-            let values = declaration
-                .body
-                .map(|body| tokens.split(tokens.inside(body), ","));
-            self.enumerators
-                .extend(values.iter().flatten().map(|value| tokens.at(value.start)));
+        let holder = node.parent().filter(|it| it.field("type") == Some(node));
+        let end = holder.or(node.next_sibling()).unwrap_or(node).end_byte();
+        let is_derived = node
+            .descendants()
+            .iter()
+            .any(|it| it.is("base_class_clause virtual"));
+        if scope.is_generic || scope.is_block || is_derived || self.structs.contains_key(tag) {
+            self.irregular.insert(tag);
+        } else {
+            self.structs.insert(tag, Struct { node, body, end });
+        }
+    }
+
+    fn add_declared(&mut self, node: Node<'a>, declared: Declared<'a>, scope: Scope) {
+        let (Some(at), name) = (declared.name, self.name(&declared)) else {
             return;
         };
-        let name = tokens
-            .texts(declaration.specifiers.clone())
-            .find(|word| word == tag);
-        if let Some(name) = name.filter(|_| self.cxx) {
-            self.aliases.insert(
+        let is_global = !scope.is_block && !scope.is_generic;
+        if node.is("type_definition") {
+            self.aliases.entry(name).or_insert(declared);
+        } else if let Some(list) = declared.parameters {
+            let owner = at.bare().parent().and_then(|it| it.field("scope"));
+            let in_class = owner.is_some_and(|it| !self.namespaces.contains(self.text.of(it)));
+            self.functions.push(Function {
                 name,
-                Type {
-                    base: declaration.base.clone(),
-                    depth: 0,
-                },
-            );
-        }
-        if let Some(body) = declaration.body {
-            self.structs
-                .insert(tag.clone(), Struct { body, end, keyword });
-            if self.cxx {
-                self.read_scope(
-                    tokens,
-                    tokens.inside(body),
-                    Scope {
-                        is_private: false,
-                        is_class: true,
-                    },
-                );
-            }
+                at: at.bare(),
+                result: declared,
+                parameters: self.parameters(node, list),
+                body: node.field("body"),
+                is_private: scope.is_private
+                    || self.says(node, "static inline __inline __inline__"),
+                is_generic: (scope.is_generic && !scope.is_block) || in_class,
+            });
+        } else if node.is("field_declaration") {
+            self.array_fields.extend(declared.is_array.then_some(name));
+        } else if is_global
+            && node
+                .parent()
+                .is_some_and(|it| !it.is("function_definition"))
+        {
+            let is_constant = self.says(node, "const constexpr") && declared.is_integer();
+            let value = declared
+                .value
+                .filter(|_| is_constant)
+                .and_then(|it| self.constant(it));
+            self.constants.extend(value.map(|value| (name, value)));
+            self.variables.insert(name, declared);
         }
     }
 
-    fn parameters(
-        &self,
-        tokens: &Tokens,
-        name: usize,
-        body: Option<usize>,
-    ) -> Option<Vec<Declarator>> {
-        let list = tokens.arguments(name);
-        if let Some(open) = body.filter(|&open| tokens.before(open) == ";") {
-            let parts = tokens.split(tokens.after(name + 1)..open, ";").into_iter();
-            let declared: Vec<_> = parts
-                .flat_map(|part| Declaration::read(tokens, part, &self.aliases).declarators)
-                .collect();
-            let of = |span: Span| {
-                let is_it = |it: &&Declarator| {
-                    it.name
-                        .is_some_and(|at| tokens.at(at) == tokens.at(span.start))
+    fn parameters(&self, function: Node<'a>, list: Node<'a>) -> Option<Vec<Declared<'a>>> {
+        // Old C lists the names, and gives their types afterwards.
+        let later = function
+            .parts()
+            .into_iter()
+            .filter(|it| it.is("declaration"));
+        let later: Vec<_> = later.flat_map(|it| self.declared(it)).collect();
+        let read = |node: Node<'a>| match node.kind() {
+            "identifier" => {
+                let typed = later.iter().find(|it| self.name(it) == self.text.of(node));
+                let implied = Declared {
+                    name: Some(node),
+                    ..Declared::plain(Base::Integer)
                 };
-                declared.iter().find(is_it).cloned().unwrap_or(Declarator {
-                    name: Some(span.start),
-                    of_type: Type {
-                        base: Base::Integer,
-                        depth: 0,
-                    },
-                    is_reference: false,
-                    is_function: false,
-                })
+                *typed.unwrap_or(&implied)
+            }
+            _ => self.declared(node)[0],
+        };
+        match &list.parts()[..] {
+            [] if !self.text.cxx && function.field("body").is_none() => None,
+            [only] if self.text.of(*only) == "void" => Some(Vec::new()),
+            all => Some(all.iter().copied().map(read).collect()),
+        }
+    }
+}
+
+/// Reads a declarator from the outside in.
+fn declarator<'a>(node: Node<'a>, mut declared: Declared<'a>) -> Declared<'a> {
+    match node.kind().trim_start_matches("abstract_") {
+        "init_declarator" => declared.value = node.field("value"),
+        "function_declarator" => declared.parameters = node.field("parameters"),
+        "reference_declarator" => declared.is_reference = true,
+        kind @ ("pointer_declarator" | "array_declarator") => {
+            if declared.parameters.take().is_some() {
+                declared.base = Base::Other;
+            }
+            declared.depth += 1;
+            declared.is_array = kind == "array_declarator";
+        }
+        "parenthesized_declarator" | "attributed_declarator" => {}
+        _ => {
+            return Declared {
+                name: Some(node),
+                ..declared
             };
-            return Some(list.into_iter().map(of).collect());
         }
-        match &list[..] {
-            [] if !self.cxx && body.is_none() => None,
-            [only] if only.len() == 1 && tokens.at(only.start) == "void" => Some(Vec::new()),
-            _ => Some(
-                list.into_iter()
-                    .map(|it| Declaration::parameter(tokens, it, &self.aliases))
-                    .collect(),
-            ),
-        }
+    }
+    let is_unlabelled =
+        node.is("reference_declarator parenthesized_declarator attributed_declarator");
+    let inner = node
+        .field("declarator")
+        .or(node.named_child(0).filter(|_| is_unlabelled));
+    inner.map_or(declared, |inner| declarator(inner, declared))
+}
+
+/// An integer literal, or a floating one that is whole.
+fn number(literal: &str) -> Option<i64> {
+    let digits = literal.to_lowercase().replace('\'', "");
+    let digits = digits.trim_end_matches(['u', 'l']);
+    match digits.split_at_checked(2) {
+        Some(("0x", rest)) => u64::from_str_radix(rest, 16).ok().map(|it| it as i64),
+        Some(("0b", rest)) => i64::from_str_radix(rest, 2).ok(),
+        _ if digits.contains('.') => digits
+            .trim_end_matches(['f', '0'])
+            .strip_suffix('.')?
+            .parse()
+            .ok(),
+        _ => i64::from_str_radix(digits, if digits.starts_with('0') { 8 } else { 10 }).ok(),
     }
 }

@@ -1,0 +1,44 @@
+/* The struct holds data of the program's as well.
+ * variant 1: expect: cured
+ * variant 2: expect: cured
+ * variant 3: expect: kept | says: main uses the fields
+ * variant 4: expect: kept | says: main uses the fields
+ * variant 5: expect: kept | says: main uses the fields */
+#include <pthread.h>
+#include <string.h>
+#define mylib_barrier_t unused_t
+#include "barrier.h"
+#undef mylib_barrier_t
+
+typedef struct {
+#if VARIANT == 3 /* within the library's bytes */
+    int laps;
+#endif
+    pthread_mutex_t guard;
+    pthread_cond_t released;
+#if VARIANT == 3
+    int count, round;
+#else
+    int count, round, laps;
+#endif
+} mylib_barrier_t;
+
+void mylib_init_barrier(mylib_barrier_t *b) {
+#if VARIANT == 4
+    b->laps = 0;
+#elif VARIANT == 5
+    memset(b, 0, sizeof *b);
+#endif
+    SET_UP(b);
+}
+void mylib_barrier(mylib_barrier_t *b, int n) { MEET(b, ++b->count == n, ); }
+
+#if VARIANT == 2
+mylib_barrier_t the_barrier = {PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, 0, 0, 7};
+#else
+mylib_barrier_t the_barrier;
+#define INIT mylib_init_barrier(&the_barrier), the_barrier.laps = 7
+#endif
+#define WAIT mylib_barrier(&the_barrier, threads)
+#define FINISH return the_barrier.laps != 7
+#include "barrier_main.c"

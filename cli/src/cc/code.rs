@@ -1,0 +1,149 @@
+//! A pasted function reduced to a list of steps, which can be studied, stored and run.
+
+use serde::{Deserialize, Serialize};
+
+use super::names::Op;
+
+/// The position of a step in its list. As an operand, it stands for that step's latest value.
+pub type At = usize;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Step {
+    Number(i64),
+    Argument(usize),
+    /// The value of a global integer, which is taken for a number of threads.
+    Global(String),
+    /// The address of a local variable.
+    Local,
+    /// The address of a static variable; with `true`, each thread has its own.
+    Static(String, bool),
+    /// The address of a field, from that of its struct.
+    Field(At, String),
+    Load(At),
+    /// An address, then a value.
+    Store(At, At),
+    Binary(String, At, At),
+    Call(Primitive, Vec<At>),
+    Jump(At),
+    /// A condition, then where to go if it is zero.
+    JumpUnless(At, At),
+    /// Ends the program with this status.
+    Exit(At),
+    /// Something that a lock has no need to do, such as "calls puts".
+    Work(String),
+    /// The same, but a fair thing to do on the way to a failure.
+    Report(String),
+}
+
+/// What pasted code may ask of the C library.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Primitive {
+    Nothing,
+    Yield,
+    Allocate,
+    /// Zeroes a number of whole objects.
+    Clear,
+    MutexInit,
+    Lock,
+    TryLock,
+    Unlock,
+    Wait,
+    Signal,
+    Broadcast,
+    Read,
+    TryRead,
+    Write,
+    TryWrite,
+    Release,
+    Down,
+    Up,
+    Log2,
+    Log,
+    Power,
+    Ceiling,
+    Floor,
+}
+
+/// The kinds of mutex that do not block their owner. Any other is 0.
+pub const RECURSIVE: i64 = 1;
+pub const ERROR_CHECKING: i64 = 2;
+
+/// A number that a barrier's body has built in, and may go by in place of its count.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Limit {
+    Constant(i64),
+    Global(String),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Code {
+    pub name: String,
+    pub op: Op,
+    pub place: String,
+    /// The struct that it works on.
+    pub object: String,
+    pub parameters: Vec<String>,
+    pub returns_status: bool,
+    pub limit: Option<Limit>,
+    /// The functions of the C library that it calls.
+    pub imports: Vec<String>,
+    /// It is static or inline and lies in a header, so other files may have copies of their own.
+    pub is_copied: bool,
+    /// The last one gives the result.
+    pub steps: Vec<Step>,
+}
+
+impl Step {
+    pub fn operands(&self) -> Vec<At> {
+        match *self {
+            Step::Field(a, _) | Step::Load(a) | Step::JumpUnless(a, _) | Step::Exit(a) => vec![a],
+            Step::Store(a, b) | Step::Binary(_, a, b) => vec![a, b],
+            Step::Call(_, ref arguments) => arguments.clone(),
+            _ => Vec::new(),
+        }
+    }
+}
+
+impl Code {
+    /// Whether it uses this field, or writes a whole struct that may have it.
+    pub fn touches(&self, field: &str) -> bool {
+        let is_whole = |at: At| matches!(self.steps[at], Step::Load(_) | Step::Binary(..));
+        self.steps.iter().any(|step| match step {
+            Step::Field(_, name) => name == field,
+            Step::Store(address, _) => is_whole(*address),
+            Step::Call(Primitive::Clear, arguments) => is_whole(arguments[0]),
+            _ => false,
+        })
+    }
+
+    /// The sizes of the numbers in it. Its behaviour may change at any of them.
+    pub fn numbers(&self) -> impl Iterator<Item = i64> {
+        self.steps.iter().filter_map(|step| match step {
+            Step::Number(number) => number.checked_abs(),
+            _ => None,
+        })
+    }
+}
+
+/// C's binary operators on integers. `None` where C leaves the result undefined.
+pub fn compute(operator: &str, a: i64, b: i64) -> Option<i64> {
+    Some(match operator {
+        "+" => a.wrapping_add(b),
+        "-" => a.wrapping_sub(b),
+        "*" => a.wrapping_mul(b),
+        "/" => a.checked_div(b)?,
+        "%" => a.checked_rem(b)?,
+        "<<" => a.checked_shl(b.try_into().ok()?)?,
+        ">>" => a.checked_shr(b.try_into().ok()?)?,
+        "&" => a & b,
+        "|" => a | b,
+        "^" => a ^ b,
+        "==" => (a == b).into(),
+        "!=" | "not_eq" => (a != b).into(),
+        "<" => (a < b).into(),
+        ">" => (a > b).into(),
+        "<=" => (a <= b).into(),
+        ">=" => (a >= b).into(),
+        _ => return None,
+    })
+}

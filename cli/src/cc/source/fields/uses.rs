@@ -1,0 +1,198 @@
+//! Finds structs that are too small, and code outside the family that uses their fields.
+
+use anyhow::Result;
+use tree_sitter::Node;
+
+use super::probe::{Check, FamilyStruct, Probe, Spared};
+use crate::cc::names::{ALIGNMENT, NODE_BYTES, OBJECT_BYTES};
+use crate::cc::record::Obstacle;
+use crate::cc::source::lower::is_zero;
+use crate::cc::source::outline::Struct;
+use crate::cc::source::syntax::{Syntax, among};
+use crate::cc::source::text::Edit;
+
+impl<'a> Probe<'a> {
+    pub fn may_use_fields(&self) -> bool {
+        let (text, fields) = (self.outline.text, self.fields().collect::<Vec<_>>());
+        // Methods, derived classes and `offsetof` name a field without a `.` before it.
+        let has_methods = self
+            .structs
+            .iter()
+            .any(|it| text.of(it.definition.body).contains('('));
+        let is_bare = has_methods
+            || text.contains("offsetof")
+            || self
+                .unit
+                .root
+                .descendants()
+                .iter()
+                .any(|it| it.is("base_class_clause"));
+        self.unit.tokens.windows(3).any(|window| {
+            let (before, word, after) =
+                (text.of(window[0]), text.of(window[1]), text.of(window[2]));
+            fields.iter().any(|it| it.0 == word)
+                && fields.iter().all(|it| it.1 != window[1])
+                && self.stays(&window[1])
+                && (is_bare || ((among(". -> ::", before) && after != "(") || after == ":"))
+        })
+    }
+
+    /// Goes round again, without them, while the errors are about fields that may be spared.
+    pub fn sizes_and_uses(&self, check: Check, spared: &mut Spared<'a>) -> Result<Vec<Obstacle>> {
+        let text = self.outline.text;
+        loop {
+            let (assertions, reasons): (Vec<_>, Vec<_>) = self
+                .assertions(spared)
+                .into_iter()
+                .map(|it| (it.0, (it.1, it.2)))
+                .unzip();
+            let mut edits = self.without_replaced_text();
+            edits.extend(
+                assertions
+                    .into_iter()
+                    .chain(self.without_zero_designators()),
+            );
+            for (name, at) in self.fields().filter(|it| !spared.contains_key(it.0)) {
+                edits.push(text.replace(at, format!("mylib_probe_{name}")));
+            }
+            let (compiles, messages) = check(&text.edited(edits))?;
+            if compiles {
+                return Ok(Vec::new());
+            }
+            let (known, mut obstacles) = (spared.len(), Vec::new());
+            for error in messages.lines().filter(|line| line.contains(" error: ")) {
+                let mut quoted = error.split('\'').filter_map(|word| self.sparable(word));
+                match (
+                    reasons.iter().find(|it| error.contains(&it.0)),
+                    quoted.next(),
+                ) {
+                    (Some((_, obstacle)), _) => obstacles.push(obstacle.clone()),
+                    (None, Some(name)) => {
+                        _ = spared
+                            .entry(name)
+                            .or_insert_with(|| self.outside_use(error))
+                    }
+                    (None, None) => obstacles.push(self.outside_use(error)),
+                }
+            }
+            if obstacles.is_empty() && spared.len() == known {
+                obstacles.push(self.outside_use(""));
+            }
+            if !obstacles.is_empty() {
+                return Ok(obstacles);
+            }
+        }
+    }
+
+    /// The library uses every byte of a log barrier's nodes, and a union's fields share theirs.
+    fn sparable(&self, name: &str) -> Option<&'a str> {
+        let is_shared = |it: &FamilyStruct| {
+            it.fields
+                .iter()
+                .any(|field| self.outline.name(&field.1) == name)
+                && (it.holds_nodes
+                    || it
+                        .definition
+                        .node
+                        .descendants()
+                        .iter()
+                        .any(|it| it.is("union_specifier")))
+        };
+        let field = self.fields().find(|it| it.0 == name)?;
+        (!self.structs.iter().any(is_shared)).then_some(field.0)
+    }
+
+    /// Array types that have a negative size if a struct does not fit, with their names and obstacles.
+    pub fn assertions(&self, spared: &Spared) -> Vec<(Edit, String, Obstacle)> {
+        let mut assertions = Vec::new();
+        for it in &self.structs {
+            let Struct { node, end, .. } = *it.definition;
+            let c_type = match (node.field("name"), node.child(0)) {
+                (Some(_), Some(keyword)) => format!("{} {}", keyword.kind(), it.tag),
+                _ => {
+                    let depth = self
+                        .outline
+                        .aliases
+                        .get(it.tag)
+                        .map_or(0, |alias| alias.depth);
+                    format!("__typeof__({}({} *)0)", "*".repeat(depth + 1), it.tag)
+                }
+            };
+            let user = self
+                .unit
+                .members
+                .iter()
+                .find(|member| member.objects().any(|tag| tag == it.tag));
+            let aside = user.map_or(String::new(), |it| {
+                format!(", which {} takes,", it.function.name)
+            });
+            let because =
+                |what: &str| self.obstacle(Some(node), format!("{}{aside} {what}", self.title(it)));
+            let bytes = if it.holds_nodes {
+                NODE_BYTES
+            } else {
+                OBJECT_BYTES
+            };
+            let mut rules = vec![
+                (
+                    format!("sizeof({c_type}) >= {bytes}"),
+                    because(&format!("is too small: the library needs {bytes} bytes")),
+                ),
+                (
+                    format!("sizeof({c_type}) < {bytes} || __alignof__({c_type}) >= {ALIGNMENT}"),
+                    because(&format!(
+                        "is not aligned to {ALIGNMENT} bytes, as the library needs"
+                    )),
+                ),
+            ];
+            if self.outline.text.cxx {
+                let reason = because("has a destructor, which would run on the library's state");
+                rules.push((format!("__has_trivial_destructor({c_type})"), reason));
+            }
+            for (name, obstacle) in it
+                .fields
+                .iter()
+                .filter_map(|it| spared.get_key_value(self.outline.name(&it.1)))
+            {
+                rules.push((
+                    format!("__builtin_offsetof({c_type}, {name}) >= {bytes}"),
+                    obstacle.clone(),
+                ));
+            }
+            for (number, (condition, obstacle)) in rules.into_iter().enumerate() {
+                let name = format!("mylib_probe_rule_{end}_{number}_");
+                let edit = self
+                    .outline
+                    .text
+                    .insert(end, &format!("typedef char {name}[{condition} ? 1 : -1];"));
+                assertions.push((edit, name, obstacle));
+            }
+        }
+        assertions
+    }
+
+    /// `.count = 0,` and the like, which leave a field as the library wants it.
+    fn without_zero_designators(&self) -> Vec<Edit> {
+        let text = self.outline.text;
+        let is_ours = |pair: &Node| {
+            let designator = pair.field("designator").and_then(|it| it.named_child(0));
+            designator.is_some_and(|it| self.fields().any(|field| field.0 == text.of(it)))
+                && is_zero(self.outline, *pair)
+        };
+        let pairs = self
+            .unit
+            .root
+            .descendants()
+            .into_iter()
+            .filter(|it| it.is("initializer_pair"));
+        let with_comma = |pair: Node| {
+            let last = pair.next_sibling().filter(|it| it.is(",")).unwrap_or(pair);
+            text.remove(pair.start_byte()..last.end_byte())
+        };
+        pairs.filter(is_ours).flat_map(with_comma).collect()
+    }
+
+    fn outside_use(&self, error: &str) -> Obstacle {
+        self.blame(self.locate(error), "uses the fields of", "directly")
+    }
+}

@@ -100,7 +100,9 @@ impl RawRwLock {
             if state.has(WRITERS_NEXT) {
                 let census = self.census();
                 state = census.state;
-                if self.drop_lapsed_reservations(census) || state.has(WRITER) {
+                // A reader that comes late for its own turn still has it.
+                let is_due = reader.is_counted_as_sleeper && state.has(READERS_NEXT);
+                if (!is_due && self.drop_lapsed_reservations(census)) || state.has(WRITER) {
                     continue;
                 }
                 let is_held_back = state.has(WRITERS_NEXT) && !state.has(READERS_NEXT);

@@ -176,11 +176,11 @@ impl RawRwLock {
                     None => return Err(census),
                 }
             }
-            if self.drop_lapsed_reservations(census) {
-                continue;
-            }
             let is_reserved =
                 state.has(READERS_NEXT) || (state.has(OVERDUE) && !writer.is_overdue());
+            if is_reserved && self.drop_lapsed_reservations(census) {
+                continue;
+            }
             if state.has(WRITER) || readers != writer.own_reads || (is_reserved && readers == 0) {
                 return Err(census);
             }

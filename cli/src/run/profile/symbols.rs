@@ -157,6 +157,10 @@ fn read_symbols(path: &Path, symbols: &mut Vec<Symbol>) -> Option<PathBuf> {
 
 /// Without C++'s parameters, which can run to several lines.
 fn demangle(name: &str) -> String {
+    // The demangler also reads bare types, and would take C's `m` for `unsigned long`.
+    if !name.starts_with("_Z") && !name.starts_with("_R") {
+        return name.into();
+    }
     let name = addr2line::demangle_auto(name.into(), None);
     let signature = name.trim_end_matches(" const");
     let mut depth = 0;
@@ -183,6 +187,13 @@ fn shorten(file: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn c_names_that_spell_a_type_are_kept() {
+        for name in ["m", "c", "rw", "Pi", "St4lock", "_m"] {
+            assert_eq!(demangle(name), name);
+        }
+    }
 
     #[test]
     fn names_lose_their_parameters_only() {

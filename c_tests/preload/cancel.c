@@ -1,5 +1,10 @@
-/* Cancellation unwinds through the preload's Rust frames, which no compiler promises to bear. */
+/* Condition waits are cancellation points, and no other call is. */
 #include "pthreads.h"
+
+#include <semaphore.h>
+#include <signal.h>
+#include <sys/syscall.h>
+#include <threads.h>
 
 static pthread_mutex_t mutex = PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP;
 static pthread_cond_t cond = PTHREAD_COND_INITIALIZER;
@@ -18,6 +23,8 @@ static int wait_in_way(long way) {
         return pthread_cond_wait(&cond, &mutex);
     if (way == 1)
         return pthread_cond_timedwait(&cond, &mutex, IN_US(CLOCK_REALTIME, NEVER));
+    if (way == 3)
+        return cnd_wait((cnd_t *)&cond, (mtx_t *)&mutex);
     return pthread_cond_clockwait(&cond, &mutex, CLOCK_MONOTONIC, IN_US(CLOCK_MONOTONIC, NEVER));
 }
 
@@ -46,9 +53,9 @@ static void give_token(void) {
 TEST_EACH(cancel_of_a_sleeping_waiter_retakes_the_mutex, 0, 1, 2, 3) {
     init_cond(&cond, CLOCK_REALTIME, n & 1 ? SHARED : PRIVATE);
     init_mutex(&mutex, PTHREAD_MUTEX_ERRORCHECK, n & 2 ? SHARED : PRIVATE);
-    for (long way = 0; way < 3; way++)
+    for (long way = 0; way < 4; way++)
         cancel(spawn_blocked(wait_for_token, (void *)way));
-    CHECK_EQ(clean_ups, 3);
+    CHECK_EQ(clean_ups, 4);
     OK(pthread_cond_destroy(&cond));
     OK(pthread_mutex_destroy(&mutex));
 }
@@ -90,6 +97,45 @@ TEST(cancel_that_is_disabled_leaves_a_wait_alone) {
     wait_until_asleep(waiter);
     give_token();
     CHECK(join(waiter) == NULL);
+}
+
+/* The bit of glibc's cancellation signal, which its own functions refuse to block. */
+static const uint64_t CANCEL_SIGNAL = UINT64_C(1) << (__SIGRTMIN - 1);
+static sem_t go_on;
+static atomic_bool is_shielded, is_signal_let_in;
+
+static void wait_and_then_shield(void *unused) {
+    OK(syscall(SYS_rt_sigprocmask, SIG_BLOCK, &CANCEL_SIGNAL, NULL, sizeof CANCEL_SIGNAL));
+    wait_for_token(unused);
+    OK(pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL));
+    is_shielded = true;
+    while (sem_wait(&go_on) != 0)
+        continue;
+    is_shielded = false;
+    OK(pthread_setcancelstate(PTHREAD_CANCEL_ENABLE, NULL));
+    pthread_testcancel();
+}
+
+static void let_signal_in(int signal, siginfo_t *info, void *context) {
+    (void)signal, (void)info;
+    ((ucontext_t *)context)->uc_sigmask.__val[0] &= ~CANCEL_SIGNAL;
+    is_signal_let_in = true;
+}
+
+/* Blocking the signal stands for a canceller that is preempted just before it sends it. */
+TEST_EACH(cancel_that_is_still_on_its_way_does_not_act_once_disabled, PRIVATE, SHARED) {
+    init_cond(&cond, CLOCK_REALTIME, n);
+    OK(sem_init(&go_on, 0, 0));
+    OK(sigaction(SIGUSR1, &(struct sigaction){.sa_sigaction = let_signal_in, .sa_flags = SA_SIGINFO}, NULL));
+    test_thread_t *waiter = spawn_blocked(wait_and_then_shield, NULL);
+    OK(pthread_cancel(pthread_of(waiter)));
+    give_token();
+    wait_until_asleep(waiter);
+    OK(pthread_kill(pthread_of(waiter), SIGUSR1));
+    WAIT_UNTIL(is_signal_let_in);
+    OK(sem_post(&go_on));
+    CHECK(join(waiter) == PTHREAD_CANCELED);
+    CHECK(!is_shielded);
 }
 
 static pthread_rwlock_t rwlock = PTHREAD_RWLOCK_INITIALIZER;

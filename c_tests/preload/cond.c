@@ -120,6 +120,7 @@ TEST_EACH(cond_wait_without_the_mutex_is_refused, PRIVATE, SHARED) {
     for (enum flavour flavour = PRIVATE; flavour <= ROBUST; flavour++) {
         init_mutex(&mutex, PTHREAD_MUTEX_ERRORCHECK, flavour);
         CHECK_EQ(pthread_cond_wait(&cond, &mutex), EPERM);
+        CHECK_EQ(pthread_cond_timedwait(&cond, &mutex, &BAD_TIME), EINVAL);
         test_thread_t *waiter = spawn_blocked(take_token, &cond);
         give_token();
         join(waiter);
@@ -138,7 +139,8 @@ TEST(cond_wait_releases_one_level_of_a_recursive_mutex) {
 }
 
 /* Static destructors do this at exit, while workers still wait. */
-TEST(cond_wait_keeps_its_mutex_from_being_destroyed) {
+TEST_EACH(cond_wait_keeps_its_mutex_from_being_destroyed, PRIVATE, SHARED, INHERITING) {
+    init_mutex(&mutex, PTHREAD_MUTEX_NORMAL, n);
     test_thread_t *waiter = spawn_blocked(take_token, &cond);
     CHECK_EQ(pthread_mutex_destroy(&mutex), EBUSY);
     give_token();

@@ -59,6 +59,22 @@ TEST_EACH(fork_child_does_not_own_its_parents_mutex, PTHREAD_MUTEX_RECURSIVE,
     join_waiters();
 }
 
+TEST_EACH(fork_child_without_handlers_owns_no_lock, PTHREAD_MUTEX_RECURSIVE, PTHREAD_MUTEX_ERRORCHECK) {
+    init_mutex(&mutex, n, PRIVATE);
+    OK(pthread_mutex_lock(&mutex));
+    OK(pthread_rwlock_wrlock(&rwlock));
+    const pid_t child = _Fork();
+    if (child == 0) {
+        CHECK_EQ(pthread_mutex_unlock(&mutex), EPERM);
+        CHECK_EQ(pthread_mutex_trylock(&mutex), EBUSY);
+        CHECK_EQ(pthread_cond_wait(&cond, &mutex), EPERM);
+        CHECK_EQ(pthread_rwlock_timedwrlock(&rwlock, IN_US(CLOCK_REALTIME, SOON)), ETIMEDOUT);
+        _exit(0);
+    }
+    join_process(child);
+    unlock();
+}
+
 static void lock_twice(void *unused) {
     (void)unused;
     join(spawn(lock_and_unlock, &mutex));

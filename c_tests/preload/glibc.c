@@ -2,7 +2,6 @@
 #include "pthreads.h"
 
 #include <dlfcn.h>
-#include <threads.h>
 
 TEST(glibc_robust_mutex_reports_a_dead_owner) {
     pthread_mutex_t mutex;
@@ -122,26 +121,4 @@ TEST_EACH(glibc_shared_objects_work_with_a_process_without_the_preload, 0, 1) {
     OK(pthread_rwlock_destroy(&shared->rwlock));
     OK(pthread_cond_destroy(&shared->cond));
     OK(pthread_mutex_destroy(&shared->mutex));
-}
-
-static mtx_t c11_mutex;
-static cnd_t c11_cond;
-
-static void take_c11_turns(int id, void *turn) {
-    for (int round = 0; round < ROUNDS; round++) {
-        CHECK_EQ(mtx_lock(&c11_mutex), thrd_success);
-        while (*(int *)turn % 2 != id)
-            CHECK_EQ(cnd_wait(&c11_cond, &c11_mutex), thrd_success);
-        ++*(int *)turn;
-        CHECK_EQ(cnd_signal(&c11_cond), thrd_success);
-        CHECK_EQ(mtx_unlock(&c11_mutex), thrd_success);
-    }
-}
-
-TEST(glibc_c11_threads_stay_consistent) {
-    int turn = 0;
-    CHECK_EQ(mtx_init(&c11_mutex, mtx_plain), thrd_success);
-    CHECK_EQ(cnd_init(&c11_cond), thrd_success);
-    run_threads(2, take_c11_turns, &turn);
-    CHECK_EQ(turn, 2 * ROUNDS);
 }

@@ -46,6 +46,10 @@ void init_barrier(pthread_barrier_t *barrier, unsigned count, enum flavour flavo
     OK(pthread_barrier_init(memset(barrier, GARBAGE, sizeof *barrier), &attributes, count));
 }
 
+bool is_chosen(const char *variable, const char *value) {
+    return getenv(variable) && strcmp(getenv(variable), value) == 0;
+}
+
 void lock_and_unlock(void *mutex) {
     OK(pthread_mutex_lock(mutex));
     OK(pthread_mutex_unlock(mutex));

@@ -33,6 +33,9 @@ void init_cond(pthread_cond_t *cond, clockid_t clock, enum flavour flavour);
 void init_rwlock(pthread_rwlock_t *lock, int kind, enum flavour flavour);
 void init_barrier(pthread_barrier_t *barrier, unsigned count, enum flavour flavour);
 
+/* Whether one of the preload's variables has that value. */
+bool is_chosen(const char *variable, const char *value);
+
 /* Thread bodies. */
 void lock_and_unlock(void *mutex);
 void read_and_unlock(void *rwlock);

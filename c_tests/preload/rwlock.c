@@ -47,6 +47,34 @@ TEST_EACH(rwlock_nonrecursive_holds_readers_back, 0, 1) {
     join(reader);
 }
 
+static char admitted[8];
+static atomic_int admissions;
+
+static void enter_and_note(void *letter) {
+    const char role = *(char *)letter;
+    OK(role == 'r' ? pthread_rwlock_rdlock(&lock) : pthread_rwlock_wrlock(&lock));
+    admitted[admissions++] = role;
+    OK(pthread_rwlock_unlock(&lock));
+}
+
+TEST_EACH(rwlock_kind_decides_whether_readers_or_writers_follow_a_writer, EVERY_KIND) {
+    static char arrivals[][5] = {"wwrw", "rwww", "wwwr"};
+    const char *expected = n == PTHREAD_RWLOCK_PREFER_READER_NP ? "rwww" : "wwwr";
+    init_rwlock(&lock, n, PRIVATE);
+    for (int round = 0; round < COUNT_OF(arrivals); round++) {
+        test_thread_t *threads[4];
+        admissions = 0;
+        OK(pthread_rwlock_wrlock(&lock));
+        for (int i = 0; i < COUNT_OF(threads); i++)
+            threads[i] = spawn_blocked(enter_and_note, &arrivals[round][i]);
+        OK(pthread_rwlock_unlock(&lock));
+        for (int i = 0; i < COUNT_OF(threads); i++)
+            join(threads[i]);
+        if (strcmp(admitted, expected) != 0)
+            FAIL("%s were admitted as %s", arrivals[round], admitted);
+    }
+}
+
 TEST_EACH(rwlock_writer_that_locks_again_is_told, EVERY_KIND) {
     init_rwlock(&lock, n, PRIVATE);
     OK(n == 0 ? pthread_rwlock_wrlock(&lock) : pthread_rwlock_trywrlock(&lock));

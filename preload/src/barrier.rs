@@ -21,6 +21,9 @@ const _: () = assert!(fits::<Barrier, pthread_barrier_t>());
 /// glibc counts arrivals in the first word, and starts again on reaching 2^31.
 const OURS: u32 = 3 << 30;
 
+// SAFETY: each one is the C object, and is made of atomics.
+unsafe impl glibc::Over<pthread_barrier_t> for Barrier {}
+
 impl Barrier {
     /// The number of threads, if the barrier is ours.
     #[inline(always)]

@@ -1,27 +1,35 @@
 //! glibc's own functions, for the objects that stay with it.
 
-use crate::barrier::Barrier;
-use crate::cond::Cond;
-use crate::mutex::Mutex;
-use crate::rwlock::RwLock;
-use crate::spin::Spinlock;
 use libc::{
-    c_char, c_int, c_uint, c_void, clockid_t, pthread_barrierattr_t, pthread_condattr_t,
-    pthread_mutexattr_t, pthread_rwlockattr_t, timespec,
+    c_char, c_int, c_uint, c_void, clockid_t, dl_phdr_info, pid_t, pthread_barrier_t,
+    pthread_barrierattr_t, pthread_cond_t, pthread_condattr_t, pthread_mutex_t,
+    pthread_mutexattr_t, pthread_rwlock_t, pthread_rwlockattr_t, pthread_spinlock_t, sched_param,
+    timespec,
 };
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicPtr, AtomicU8};
+
+/// A type of ours that lies over glibc's `T`.
+///
+/// # Safety
+/// Each reference to it points at a `T`, which glibc may change meanwhile.
+pub unsafe trait Over<T> {}
 
 /// A function of the next library in the search order.
-struct Symbol {
-    /// Ends in a NUL.
+pub struct Symbol {
     name: &'static str,
     address: AtomicPtr<c_void>,
 }
 
 impl Symbol {
+    /// The `name` ends in a NUL.
+    const fn named(name: &'static str) -> Self {
+        let address = AtomicPtr::new(std::ptr::null_mut());
+        Self { name, address }
+    }
+
     #[inline(always)]
-    fn address(&self) -> *mut c_void {
+    pub fn address(&self) -> *mut c_void {
         let address = self.address.load(Relaxed);
         if address.is_null() {
             self.find()
@@ -34,17 +42,17 @@ impl Symbol {
     #[cold]
     #[inline(never)]
     fn find(&self) -> *mut c_void {
-        // Before glibc 2.36, `dlsym` gave these in the version of 2002, with another layout.
-        let has_old_version = cfg!(target_arch = "x86_64")
-            && self.name.starts_with("pthread_cond_")
-            && !self.name.contains("clock");
         let name = self.name.as_ptr().cast::<c_char>();
-        // SAFETY: both strings end in a NUL.
+        // SAFETY: the strings end in a NUL.
         let address = mylib::sys::keeping_errno(|| unsafe {
-            if has_old_version {
-                libc::dlvsym(libc::RTLD_NEXT, name, c"GLIBC_2.3.2".as_ptr())
-            } else {
-                libc::dlsym(libc::RTLD_NEXT, name)
+            let address = libc::dlsym(libc::RTLD_NEXT, name);
+            // Before glibc 2.36, `dlsym` gave these in the version of 2002, with another layout.
+            let has_old_version = cfg!(target_arch = "x86_64")
+                && self.name.starts_with("pthread_cond_")
+                && !self.name.contains("clock");
+            match has_old_version && is_in_glibc(address) {
+                true => libc::dlvsym(libc::RTLD_NEXT, name, c"GLIBC_2.3.2".as_ptr()),
+                false => address,
             }
         });
         assert!(!address.is_null(), "mylib: glibc lacks {}", self.name);
@@ -53,70 +61,126 @@ impl Symbol {
     }
 }
 
-/// Defines `name(..)`, which calls glibc's `pthread_name`. Our callers vouch for the arguments.
+/// Unlike `dladdr`, this searches no symbol table.
+fn is_in_glibc(function: *mut c_void) -> bool {
+    /// Only glibc has it, and nobody wraps it.
+    static LANDMARK: Symbol = Symbol::named("gnu_get_libc_version\0");
+
+    extern "C" fn holds_both(module: *mut dl_phdr_info, _: usize, pair: *mut c_void) -> c_int {
+        // SAFETY: the loader passes a module with that many segments, and our own argument.
+        let (bias, segments, pair) = unsafe {
+            let module = &*module;
+            let segments = std::slice::from_raw_parts(module.dlpi_phdr, module.dlpi_phnum.into());
+            (module.dlpi_addr, segments, *pair.cast::<[u64; 2]>())
+        };
+        let holds = |address: u64| {
+            let offset = address.wrapping_sub(bias);
+            let mut loaded = segments.iter().filter(|part| part.p_type == libc::PT_LOAD);
+            loaded.any(|part| offset.wrapping_sub(part.p_vaddr) < part.p_memsz)
+        };
+        pair.into_iter().all(holds).into()
+    }
+
+    let mut pair = [function, LANDMARK.address()].map(|address| address.addr() as u64);
+    // SAFETY: the callback takes its argument for what it is.
+    unsafe { libc::dl_iterate_phdr(Some(holds_both), (&raw mut pair).cast()) != 0 }
+}
+
+/// Whether a library between us and glibc wraps the timed waits of conditions.
+pub fn are_timed_waits_wrapped() -> bool {
+    /// 0 until it is known, and then one more than the answer.
+    static KNOWN: AtomicU8 = AtomicU8::new(0);
+    if KNOWN.load(Relaxed) == 0 {
+        let are_glibcs =
+            is_in_glibc(COND_TIMEDWAIT.address()) && is_in_glibc(COND_CLOCKWAIT.address());
+        KNOWN.store(1 + u8::from(!are_glibcs), Relaxed);
+    }
+    KNOWN.load(Relaxed) == 2
+}
+
+// A cancellation can unwind out of these, so only C may call them.
+pub static COND_WAIT: Symbol = Symbol::named("pthread_cond_wait\0");
+pub static COND_TIMEDWAIT: Symbol = Symbol::named("pthread_cond_timedwait\0");
+pub static COND_CLOCKWAIT: Symbol = Symbol::named("pthread_cond_clockwait\0");
+pub static CANCEL: Symbol = Symbol::named("pthread_cancel\0");
+
+/// Makes every look-up, so that no later call needs the loader.
+pub fn find_all() {
+    find_functions();
+    COND_WAIT.address();
+    CANCEL.address();
+    COND_CLOCKWAIT.address();
+    are_timed_waits_wrapped();
+}
+
+/// Defines `name(..)`, which calls glibc's function of that name behind the prefix. Our callers
+/// vouch for the arguments.
 macro_rules! functions {
-    ($($name:ident($($argument:ident: $type:ty),*);)*) => {
+    ($($prefix:literal { $($name:ident($($argument:ident: $type:ty),*);)* })*) => {
         struct Symbols {
-            $($name: Symbol,)*
+            $($($name: Symbol,)*)*
         }
 
         static SYMBOLS: Symbols = Symbols {
-            $($name: Symbol {
-                name: concat!("pthread_", stringify!($name), "\0"),
-                address: AtomicPtr::new(std::ptr::null_mut()),
-            },)*
+            $($($name: Symbol::named(concat!($prefix, stringify!($name), "\0")),)*)*
         };
 
-        pub fn find_all() {
-            $(SYMBOLS.$name.address();)*
+        fn find_functions() {
+            $($(SYMBOLS.$name.address();)*)*
         }
 
-        $(
+        $($(
             #[inline(always)]
             pub fn $name($($argument: $type),*) -> c_int {
-                type Function = extern "C" fn($($type),*) -> c_int;
-                // SAFETY: that is the function's signature.
-                let function = unsafe {
-                    std::mem::transmute::<*mut c_void, Function>(SYMBOLS.$name.address())
-                };
+                let function: extern "C" fn($(functions!(@inferred $argument)),*) -> c_int =
+                    // SAFETY: the arguments are of the function's own types, or lie over them.
+                    unsafe { std::mem::transmute(SYMBOLS.$name.address()) };
                 function($($argument),*)
             }
-        )*
+        )*)*
     };
+    (@inferred $argument:ident) => { _ };
 }
 
 functions! {
-    mutex_init(mutex: &Mutex, attributes: &pthread_mutexattr_t);
-    mutex_destroy(mutex: &Mutex);
-    mutex_lock(mutex: &Mutex);
-    mutex_trylock(mutex: &Mutex);
-    mutex_clocklock(mutex: &Mutex, clock: clockid_t, time: &timespec);
-    mutex_unlock(mutex: &Mutex);
-    mutex_consistent(mutex: &Mutex);
-    mutex_getprioceiling(mutex: &Mutex, ceiling: *mut c_int);
-    mutex_setprioceiling(mutex: &Mutex, ceiling: c_int, old: *mut c_int);
+    "pthread_" {
+        mutex_init(mutex: &impl Over<pthread_mutex_t>, attributes: &pthread_mutexattr_t);
+        mutex_destroy(mutex: &impl Over<pthread_mutex_t>);
+        mutex_lock(mutex: &impl Over<pthread_mutex_t>);
+        mutex_trylock(mutex: &impl Over<pthread_mutex_t>);
+        mutex_clocklock(mutex: &impl Over<pthread_mutex_t>, clock: clockid_t, time: &timespec);
+        mutex_unlock(mutex: &impl Over<pthread_mutex_t>);
+        mutex_consistent(mutex: &impl Over<pthread_mutex_t>);
+        mutex_getprioceiling(mutex: &impl Over<pthread_mutex_t>, ceiling: *mut c_int);
+        mutex_setprioceiling(mutex: &impl Over<pthread_mutex_t>, ceiling: c_int, old: *mut c_int);
 
-    cond_init(cond: &Cond, attributes: Option<&pthread_condattr_t>);
-    cond_destroy(cond: &Cond);
-    cond_signal(cond: &Cond);
-    cond_broadcast(cond: &Cond);
-    cond_wait(cond: &Cond, mutex: &Mutex);
-    cond_timedwait(cond: &Cond, mutex: &Mutex, time: &timespec);
-    cond_clockwait(cond: &Cond, mutex: &Mutex, clock: clockid_t, time: &timespec);
+        cond_init(cond: &impl Over<pthread_cond_t>, attributes: Option<&pthread_condattr_t>);
+        cond_destroy(cond: &impl Over<pthread_cond_t>);
+        cond_signal(cond: &impl Over<pthread_cond_t>);
+        cond_broadcast(cond: &impl Over<pthread_cond_t>);
 
-    rwlock_init(lock: &RwLock, attributes: Option<&pthread_rwlockattr_t>);
-    rwlock_destroy(lock: &RwLock);
-    rwlock_rdlock(lock: &RwLock);
-    rwlock_wrlock(lock: &RwLock);
-    rwlock_tryrdlock(lock: &RwLock);
-    rwlock_trywrlock(lock: &RwLock);
-    rwlock_clockrdlock(lock: &RwLock, clock: clockid_t, time: &timespec);
-    rwlock_clockwrlock(lock: &RwLock, clock: clockid_t, time: &timespec);
-    rwlock_unlock(lock: &RwLock);
+        rwlock_init(lock: &impl Over<pthread_rwlock_t>, attributes: Option<&pthread_rwlockattr_t>);
+        rwlock_destroy(lock: &impl Over<pthread_rwlock_t>);
+        rwlock_rdlock(lock: &impl Over<pthread_rwlock_t>);
+        rwlock_wrlock(lock: &impl Over<pthread_rwlock_t>);
+        rwlock_tryrdlock(lock: &impl Over<pthread_rwlock_t>);
+        rwlock_trywrlock(lock: &impl Over<pthread_rwlock_t>);
+        rwlock_clockrdlock(lock: &impl Over<pthread_rwlock_t>, clock: clockid_t, time: &timespec);
+        rwlock_clockwrlock(lock: &impl Over<pthread_rwlock_t>, clock: clockid_t, time: &timespec);
+        rwlock_unlock(lock: &impl Over<pthread_rwlock_t>);
 
-    barrier_init(barrier: &Barrier, attributes: Option<&pthread_barrierattr_t>, count: c_uint);
-    barrier_destroy(barrier: &Barrier);
-    barrier_wait(barrier: &Barrier);
+        barrier_init(
+            barrier: &impl Over<pthread_barrier_t>,
+            attributes: Option<&pthread_barrierattr_t>,
+            count: c_uint
+        );
+        barrier_destroy(barrier: &impl Over<pthread_barrier_t>);
+        barrier_wait(barrier: &impl Over<pthread_barrier_t>);
 
-    spin_lock(lock: &Spinlock);
+        spin_lock(lock: &impl Over<pthread_spinlock_t>);
+    }
+    "sched_" {
+        setscheduler(thread: pid_t, policy: c_int, parameters: *const sched_param);
+        setparam(thread: pid_t, parameters: *const sched_param);
+    }
 }

@@ -5,17 +5,10 @@
 //! allocates or relies on start-up order.
 //!
 //! Each exported function has the contract of its namesake in glibc. Its object arrives as a
-//! reference to a struct of atomics that lies over glibc's type.
+//! reference to a struct of atomics that lies over glibc's type. `layouts.c` checks those types.
 
-#[cfg(not(all(
-    target_env = "gnu",
-    target_pointer_width = "64",
-    target_endian = "little"
-)))]
-compile_error!("the preload knows the layouts of 64-bit little-endian glibc only");
-
-/// Exports a function under one or more names, without a symbol version: that binds references to
-/// every version. Each name gets its own copy, so that none is reached through the PLT.
+/// Exports a function under one or more names, each of which answers to every symbol version: see
+/// `build.rs`. Each name gets its own copy, so that none is reached through the PLT.
 macro_rules! export {
     ($(fn $($name:ident)|+ ($($parameters:tt)*) $body:block)*) => {
         $(export!(@names [$($name)+] ($($parameters)*) $body);)*
@@ -28,10 +21,32 @@ macro_rules! export {
     };
 }
 
+/// Exports functions of `cond/cancel.c`, which rustc would hide, as jumps that leave no frame.
+macro_rules! export_from_c {
+    ($($name:ident => $function:ident;)*) => {
+        $(
+            // SAFETY: the jump leaves the arguments and the return address as the caller put them.
+            #[unsafe(naked)]
+            #[unsafe(no_mangle)]
+            unsafe extern "C" fn $name() {
+                unsafe extern "C" {
+                    fn $function();
+                }
+                #[cfg(target_arch = "x86_64")]
+                std::arch::naked_asm!(".cfi_startproc", "jmp {}", ".cfi_endproc", sym $function);
+                #[cfg(target_arch = "aarch64")]
+                std::arch::naked_asm!(".cfi_startproc", "b {}", ".cfi_endproc", sym $function);
+            }
+        )*
+    };
+}
+
 mod barrier;
+mod c11;
 mod cond;
 mod glibc;
 mod mutex;
+mod priority;
 mod profile;
 mod rwlock;
 mod settings;
@@ -49,8 +64,10 @@ static START: extern "C" fn() = start;
 /// environment, entered a sandbox, or be inside the dynamic loader on another thread.
 extern "C" fn start() {
     glibc::find_all();
+    thread::start();
+    priority::start();
     if settings::get().is_profiling {
-        profile::attach();
+        profile::start();
     }
 }
 

@@ -23,12 +23,16 @@ pub struct RwLock {
     kind: AtomicU32,
 }
 
-const _: () = assert!(fits::<RwLock, pthread_rwlock_t>() && offset_of!(RwLock, kind) == 48);
+const _: () = assert!(fits::<RwLock, pthread_rwlock_t>());
+const _: () = assert!(offset_of!(RwLock, tag) == 40 && offset_of!(RwLock, kind) == 48);
 /// The offset of glibc's `__shared`.
 const SHARED: usize = 28;
 /// glibc's kinds besides the default.
 const PREFER_WRITER: u32 = 1;
 const PREFER_WRITER_NONRECURSIVE: u32 = 2;
+
+// SAFETY: each one is the C object, and is made of atomics.
+unsafe impl glibc::Over<pthread_rwlock_t> for RwLock {}
 
 impl RwLock {
     #[inline(always)]

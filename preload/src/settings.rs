@@ -2,6 +2,7 @@
 
 use crate::profile::layout;
 use libc::c_char;
+use mylib::Waiting;
 use std::ffi::CStr;
 use std::io::Write;
 use std::sync::atomic::Ordering::Relaxed;
@@ -22,6 +23,8 @@ pub struct Settings {
     pub replaces_rwlocks: bool,
     pub replaces_barriers: bool,
     pub is_profiling: bool,
+    /// Whether any but `futex` are allowed.
+    pub may_make_system_calls: bool,
 }
 
 /// The settings, packed. Threads that race to fill this in all store the same value.
@@ -30,7 +33,8 @@ const MUTEX: u8 = 3;
 const GLIBC_RWLOCKS: u8 = 4;
 const GLIBC_BARRIERS: u8 = 8;
 const PROFILING: u8 = 16;
-const READ: u8 = 32;
+const ONLY_FUTEX: u8 = 32;
+const READ: u8 = 64;
 
 /// The kind of mutex that may take the shortest path: the default kind, once the settings are known
 /// to be the default too, and until then a number that no kind has. One comparison tests both.
@@ -62,6 +66,7 @@ fn unpack(packed: u8) -> Settings {
         replaces_rwlocks: packed & GLIBC_RWLOCKS == 0,
         replaces_barriers: packed & GLIBC_BARRIERS == 0,
         is_profiling: packed & PROFILING != 0,
+        may_make_system_calls: packed & ONLY_FUTEX == 0,
     }
 }
 
@@ -74,9 +79,10 @@ pub fn are_default() -> bool {
 #[cold]
 #[inline(never)]
 fn read() -> u8 {
-    // The core reads this one, but would go on after a value that it does not know.
-    choice("MYLIB_WAIT", &mylib::Waiting::NAMES);
+    // The core reads this one too, but later, and would go on after a value that it does not know.
+    let waiting = Waiting::ALL[usize::from(choice("MYLIB_WAIT", &Waiting::NAMES))];
     let packed = READ
+        | (u8::from(waiting == Waiting::Sleep) * ONLY_FUTEX)
         | choice("MYLIB_MUTEX", &["adaptive", "ticket", "mcs", "glibc"])
         | (choice("MYLIB_RWLOCK", &["mylib", "glibc"]) * GLIBC_RWLOCKS)
         | (choice("MYLIB_BARRIER", &["mylib", "glibc"]) * GLIBC_BARRIERS)

@@ -18,6 +18,9 @@ const HELD: i32 = 1 - FREE;
 #[repr(transparent)]
 pub struct Spinlock(AtomicI32);
 
+// SAFETY: each one is the C object, and is made of atomics.
+unsafe impl glibc::Over<libc::pthread_spinlock_t> for Spinlock {}
+
 impl Spinlock {
     #[inline(always)]
     fn take(&self) -> bool {

@@ -3,11 +3,12 @@
 //! The waiter gives glibc a stand-in, which it locks before it lets go of the real mutex. Signallers
 //! pass through the stand-in first, so none can slip in between that and the start of the wait.
 
-use super::{Cond, cancel};
+use super::call::{Call, Form};
 use crate::glibc;
 use crate::mutex::Mutex;
-use libc::c_int;
+use libc::{CLOCK_REALTIME, c_int, c_void};
 use mylib::wait::ForkStamp;
+use std::mem::MaybeUninit;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -18,36 +19,60 @@ static FORK: ForkStamp = unsafe { std::mem::zeroed() };
 /// A signal only has to reach waiters that let go of the real mutex earlier, and that orders this.
 static IS_IN_USE: AtomicBool = AtomicBool::new(false);
 
-/// Runs `wait`, one of glibc's condition waits, with a mutex that it can handle.
-#[inline(never)]
-pub fn wait(mutex: &Mutex, wait: &dyn Fn(&Mutex) -> c_int) -> c_int {
-    if !mutex.is_ours() {
-        return wait(mutex);
+/// What `cancel.c` is to call, and with which mutex.
+#[repr(C)]
+struct Crossing<'a> {
+    wait: *mut c_void,
+    mutex: &'a Mutex,
+}
+
+/// Gives glibc a mutex that it can handle. Unless there is an error, [`preload_bridge_leave`] follows.
+#[unsafe(no_mangle)]
+extern "C" fn preload_bridge_enter<'a>(
+    call: &Call<'a>,
+    crossing: &mut MaybeUninit<Crossing<'a>>,
+) -> c_int {
+    let wait = match call.form {
+        Form::Untimed => glibc::COND_WAIT.address(),
+        Form::Timed => glibc::COND_TIMEDWAIT.address(),
+        Form::Clocked => glibc::COND_CLOCKWAIT.address(),
+    };
+    let is_ours = call.mutex.is_ours();
+    let mutex = if is_ours { &STAND_IN } else { call.mutex };
+    crossing.write(Crossing { wait, mutex });
+    if !is_ours {
+        return 0;
+    }
+    // glibc refuses a bad time before it touches the mutex. Either valid clock will do to find out.
+    if let Err(error) = call.timeout(CLOCK_REALTIME).deadline() {
+        return error;
     }
     IS_IN_USE.store(true, Relaxed);
     lock_stand_in();
-    let error = mutex.lend();
+    let error = call.mutex.lend();
     if error != 0 {
         glibc::mutex_unlock(&STAND_IN);
-        return error;
     }
-    let change_back = || {
+    error
+}
+
+/// Follows glibc's wait, whether that has returned or been cancelled.
+#[unsafe(no_mangle)]
+extern "C" fn preload_bridge_leave(mutex: &Mutex) {
+    if mutex.is_ours() {
         glibc::mutex_unlock(&STAND_IN);
         mutex.take_back();
-    };
-    let result = cancel::guarded(&change_back, || wait(&STAND_IN));
-    change_back();
-    result
+    }
 }
 
 /// Runs `wake`, which is glibc's signal or broadcast.
 #[inline(never)]
-pub fn wake(cond: &Cond, wake: impl FnOnce(&Cond) -> c_int) -> c_int {
+pub fn wake(wake: impl FnOnce() -> c_int) -> c_int {
     if IS_IN_USE.load(Relaxed) {
         lock_stand_in();
         glibc::mutex_unlock(&STAND_IN);
     }
-    wake(cond)
+    wake()
 }
 
 fn lock_stand_in() {

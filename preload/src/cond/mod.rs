@@ -1,20 +1,17 @@
 //! `pthread_cond_*`. A condition and its mutex may each be ours or glibc's.
 
 mod bridge;
-mod cancel;
+mod call;
+mod wait;
 
-use crate::mutex::Mutex;
 use crate::settings::{self, Algorithm};
 use crate::tag::Tag;
-use crate::timeout::Timeout;
 use crate::{fits, glibc};
 use libc::{
-    CLOCK_REALTIME, ETIMEDOUT, PTHREAD_PROCESS_PRIVATE, c_int, clockid_t, pthread_cond_t,
-    pthread_condattr_t, timespec,
+    CLOCK_REALTIME, PTHREAD_PROCESS_PRIVATE, c_int, c_void, pthread_cond_t, pthread_condattr_t,
 };
-use mylib::lock::{RawCondvar, Waiter};
-use mylib::sys::Deadline;
-use mylib::wait::{self, ForkStamp};
+use mylib::lock::RawCondvar;
+use mylib::wait::{ForkStamp, poll};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicI32, AtomicU32};
 
@@ -32,6 +29,9 @@ pub struct Cond {
 
 const _: () = assert!(fits::<Cond, pthread_cond_t>() && CLOCK_REALTIME == 0);
 
+// SAFETY: each one is the C object, and is made of atomics.
+unsafe impl glibc::Over<pthread_cond_t> for Cond {}
+
 impl Cond {
     fn words(&self) -> &[AtomicU32; size_of::<Self>() / 4] {
         // SAFETY: the C object is that large, and each of its bytes has been given a value.
@@ -45,7 +45,7 @@ impl Cond {
             .is_ours(|| are_replaced() && self.words().iter().all(|word| word.load(Relaxed) == 0))
     }
 
-    fn init(&self, attributes: Option<&pthread_condattr_t>) -> c_int {
+    pub fn init(&self, attributes: Option<&pthread_condattr_t>) -> c_int {
         let (mut sharing, mut clock) = (PTHREAD_PROCESS_PRIVATE, CLOCK_REALTIME);
         if let Some(attributes) = attributes {
             // SAFETY: all the pointers come from references.
@@ -63,58 +63,37 @@ impl Cond {
         0
     }
 
-    fn destroy(&self) -> c_int {
+    pub fn destroy(&self) -> c_int {
         if !self.is_ours() {
             return glibc::cond_destroy(self);
         }
         self.settle();
         // Pairs with `go_outside`.
-        wait::poll(|| self.inside.load(Acquire) == 0);
+        poll(|| self.inside.load(Acquire) == 0);
         0
     }
 
-    fn wait(&self, mutex: &Mutex, timeout: Timeout) -> c_int {
-        match timeout.deadline() {
-            Ok(deadline) => self.wait_until(mutex, deadline.as_ref()),
-            Err(error) => error,
+    #[inline(always)]
+    pub fn signal(&self) -> c_int {
+        if !self.is_ours() {
+            return bridge::wake(move || glibc::cond_signal(self));
         }
+        self.queue.signal();
+        0
     }
 
-    fn wait_until(&self, mutex: &Mutex, deadline: Option<&Deadline>) -> c_int {
-        // A thread that is always signalled before it sleeps must still notice a cancellation.
-        cancel::test();
-        let waiter = Waiter::default();
+    #[inline(always)]
+    pub fn broadcast(&self) -> c_int {
+        if !self.is_ours() {
+            return bridge::wake(move || glibc::cond_broadcast(self));
+        }
+        self.queue.broadcast();
+        0
+    }
+
+    fn go_inside(&self) {
         self.settle();
         self.inside.fetch_add(1, Relaxed);
-        // SAFETY: on each way out, cancellation too, the waiter is signalled or leaves.
-        unsafe { self.queue.enqueue(&waiter) };
-        let error = mutex.lend();
-        if error != 0 {
-            self.abandon(&waiter);
-            return error;
-        }
-        let on_cancel = || {
-            self.abandon(&waiter);
-            mutex.take_back();
-        };
-        let is_signalled = cancel::guarded(&on_cancel, || waiter.wait(deadline, cancel::sleep))
-            // SAFETY: the waiter was queued here.
-            || !unsafe { RawCondvar::leave(&self.queue, &waiter) };
-        self.go_outside();
-        match mutex.take_back() {
-            0 if !is_signalled => ETIMEDOUT,
-            result => result,
-        }
-    }
-
-    /// Ends a wait that must not use up a signal.
-    #[cold]
-    fn abandon(&self, waiter: &Waiter) {
-        // SAFETY: the waiter was queued here.
-        if !unsafe { RawCondvar::leave(&self.queue, waiter) } {
-            self.queue.signal();
-        }
-        self.go_outside();
     }
 
     /// A waiter's last access to the condition.
@@ -128,9 +107,20 @@ impl Cond {
     }
 }
 
-/// glibc's wait locks the mutex internally, so conditions follow mutexes.
+/// glibc's wait locks the mutex internally, so conditions follow mutexes. And a wrapper behind us,
+/// such as one that translates a faked time, can only pass its calls on to glibc.
 fn are_replaced() -> bool {
-    settings::get().mutex != Algorithm::Glibc
+    settings::get().mutex != Algorithm::Glibc && !glibc::are_timed_waits_wrapped()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn preload_cond_is_ours(cond: &Cond) -> bool {
+    cond.is_ours()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn preload_next_cancel() -> *mut c_void {
+    glibc::CANCEL.address()
 }
 
 export! {
@@ -143,39 +133,17 @@ export! {
     }
 
     fn pthread_cond_signal(cond: &Cond) {
-        if !cond.is_ours() {
-            return bridge::wake(cond, glibc::cond_signal);
-        }
-        cond.queue.signal();
-        0
+        cond.signal()
     }
 
     fn pthread_cond_broadcast(cond: &Cond) {
-        if !cond.is_ours() {
-            return bridge::wake(cond, glibc::cond_broadcast);
-        }
-        cond.queue.broadcast();
-        0
+        cond.broadcast()
     }
+}
 
-    fn pthread_cond_wait(cond: &Cond, mutex: &Mutex) {
-        if !cond.is_ours() {
-            return bridge::wait(mutex, &|mutex| glibc::cond_wait(cond, mutex));
-        }
-        cond.wait_until(mutex, None)
-    }
-
-    fn pthread_cond_timedwait(cond: &Cond, mutex: &Mutex, time: &timespec) {
-        if !cond.is_ours() {
-            return bridge::wait(mutex, &|mutex| glibc::cond_timedwait(cond, mutex, time));
-        }
-        cond.wait(mutex, Timeout { clock: cond.clock.load(Relaxed), time: Some(time) })
-    }
-
-    fn pthread_cond_clockwait(cond: &Cond, mutex: &Mutex, clock: clockid_t, time: &timespec) {
-        if !cond.is_ours() {
-            return bridge::wait(mutex, &|mutex| glibc::cond_clockwait(cond, mutex, clock, time));
-        }
-        cond.wait(mutex, Timeout { clock, time: Some(time) })
-    }
+export_from_c! {
+    pthread_cond_wait => preload_pthread_cond_wait;
+    pthread_cond_timedwait => preload_pthread_cond_timedwait;
+    pthread_cond_clockwait => preload_pthread_cond_clockwait;
+    pthread_cancel => preload_pthread_cancel;
 }

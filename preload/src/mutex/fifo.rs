@@ -4,7 +4,7 @@
 //! contention it never would be, so newcomers hold back until one timed waiter has finished. The
 //! queue therefore drains, and no newcomer holds back more than once.
 
-use super::algorithms::Lock;
+use super::lock::Lock;
 use mylib::sys::Deadline;
 use mylib::wait::{self, ANYONE, ForkStamp};
 use std::sync::atomic::Ordering::Relaxed;

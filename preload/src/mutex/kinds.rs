@@ -1,9 +1,9 @@
 //! Normal, recursive and error-checking mutexes, over any algorithm.
 
-use super::algorithms::Lock;
+use super::lock::Lock;
 use crate::timeout::Timeout;
 use crate::{thread, tried};
-use libc::{EAGAIN, EBUSY, EDEADLK, EPERM, c_int};
+use libc::{EAGAIN, EBUSY, EDEADLK, EPERM, ETIMEDOUT, c_int};
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -14,12 +14,14 @@ pub struct Kind(pub u16);
 const TYPE: u16 = 3;
 const RECURSIVE: u16 = 1;
 const ERROR_CHECKING: u16 = 2;
+const ROBUST: u16 = 16;
 /// Robust, priority-inheriting, priority-protecting and process-shared.
-const NEEDS_GLIBC: u16 = 16 | 32 | 64 | 128;
+const NEEDS_GLIBC: u16 = ROBUST | 32 | 64 | 128;
 
 impl Kind {
     /// glibc's own mark, so that it gets the later calls and refuses them.
     pub const DESTROYED: Self = Self(u16::MAX);
+    pub const RECURSIVE: Self = Self(RECURSIVE);
 
     #[inline(always)]
     pub fn is_normal(self) -> bool {
@@ -29,6 +31,10 @@ impl Kind {
     #[inline(always)]
     pub fn needs_glibc(self) -> bool {
         self.0 & NEEDS_GLIBC != 0
+    }
+
+    pub fn is_robust(self) -> bool {
+        self.0 & ROBUST != 0
     }
 
     /// Without the hints about spinning and elision, which would only keep it off the shortcut.
@@ -107,6 +113,14 @@ impl<L: Lock> Replaced<L> {
 
     #[inline(always)]
     pub fn wait(&self, kind: Kind, timeout: Timeout) -> c_int {
+        // glibc takes a time before the epoch to have passed, without a look at its nanoseconds.
+        if timeout.time.is_some_and(|time| time.tv_sec < 0) {
+            return if self.try_lock(kind) == 0 {
+                0
+            } else {
+                ETIMEDOUT
+            };
+        }
         let result = timeout.bound(|deadline| self.lock.acquire(deadline));
         if result == 0 && kind.has_owner() {
             self.add_users(thread::id());

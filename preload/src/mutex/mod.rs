@@ -10,15 +10,19 @@
 mod algorithms;
 mod fifo;
 mod kinds;
+mod loan;
+mod lock;
 mod quick;
 
 use crate::profile::{self, Access};
 use crate::settings::{self, ADAPTIVE_KIND, Algorithm, SHORTCUT_KIND};
 use crate::timeout::Timeout;
 use crate::{fits, glibc, tried};
-use algorithms::{Lock, Mcs, Ticket};
+use algorithms::{Mcs, Ticket};
 use kinds::{Kind, Replaced};
 use libc::{EBUSY, EINVAL, c_int, clockid_t, pthread_mutex_t, pthread_mutexattr_t, timespec};
+use loan::Users;
+use lock::Lock;
 use mylib::lock::RawMutex;
 use mylib::sys::Clock;
 use std::sync::atomic::Ordering::Relaxed;
@@ -27,6 +31,9 @@ use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
 /// A `pthread_mutex_t`, ours or glibc's.
 #[repr(transparent)]
 pub struct Mutex([AtomicU64; size_of::<pthread_mutex_t>() / 8]);
+
+// SAFETY: each one is the C object, and is made of atomics.
+unsafe impl glibc::Over<pthread_mutex_t> for Mutex {}
 
 /// Evaluates `$ours` with `$view` as the mutex under the chosen algorithm, or else `$glibc`.
 macro_rules! dispatch {
@@ -114,7 +121,7 @@ impl Mutex {
     }
 
     #[inline(always)]
-    fn lock_within(&self, timeout: Timeout) -> c_int {
+    pub fn lock_within(&self, timeout: Timeout) -> c_int {
         if settings::get().is_profiling {
             return self.lock_profiled(timeout);
         }
@@ -147,7 +154,7 @@ impl Mutex {
     }
 
     #[inline(always)]
-    fn try_lock(&self) -> c_int {
+    pub fn try_lock(&self) -> c_int {
         match self.shortcut(&SHORTCUT_KIND) {
             Some(lock) => tried(lock.try_enter()),
             None => self.try_lock_in_general(),
@@ -184,18 +191,34 @@ impl Mutex {
 
     /// Unlocks for a condition wait, during which the mutex cannot be destroyed.
     pub fn lend(&self) -> c_int {
-        dispatch!(
-            self,
-            |view, kind| view.lend(kind),
+        dispatch!(self, |view, kind| view.lend(kind), {
+            self.add_glibc_users(1);
             glibc::mutex_unlock(self)
-        )
+        })
     }
 
     /// Ends what a successful [`Self::lend`] began.
     pub fn take_back(&self) -> c_int {
         let result = self.lock();
-        dispatch!(self, |view, _| view.note_taken_back(), ());
+        dispatch!(
+            self,
+            |view, _| view.note_taken_back(),
+            self.add_glibc_users(-1)
+        );
         result
+    }
+
+    fn add_glibc_users(&self, change: i32) {
+        // SAFETY: this is glibc's layout, and is made of atomics.
+        unsafe { &*std::ptr::from_ref(self).cast::<Users>() }.add(self.kind(), change);
+    }
+
+    /// Does what a static initialiser does.
+    pub fn init_private(&self, is_recursive: bool) {
+        self.clear();
+        if is_recursive {
+            self.kind_bits().store(Kind::RECURSIVE.0, Relaxed);
+        }
     }
 
     fn init(&self, attributes: Option<&pthread_mutexattr_t>) -> c_int {
@@ -211,7 +234,7 @@ impl Mutex {
         result
     }
 
-    fn destroy(&self) -> c_int {
+    pub fn destroy(&self) -> c_int {
         if dispatch!(
             self,
             |view, _| view.is_in_use(),

@@ -4,7 +4,8 @@
 //! goes on to the general path, which starts afresh.
 
 use super::Mutex;
-use super::algorithms::{Lock, Mcs, Ticket};
+use super::algorithms::{Mcs, Ticket};
+use super::lock::Lock;
 use crate::settings::{self, Algorithm};
 use crate::{glibc, profile};
 use libc::{EBUSY, c_int};

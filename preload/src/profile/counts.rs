@@ -3,11 +3,10 @@
 //! A shared counter would be one more cache line for the threads to fight over. So each thread
 //! counts in a table of its own, and moves a count to the totals when another lock needs its entry.
 
-use super::layout::{ADDRESS_BITS, Count, Profile, THREAD_COUNTS};
+use super::layout::{ADDRESS_BITS, Claim, Count, Profile, THREAD_COUNTS};
 use super::{attach, find_or_claim, home, stack};
-use crate::thread::Freshness;
+use crate::glibc;
 use mylib::sys;
-use mylib::sys::keeping_errno;
 use std::cell::Cell;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,10 +16,12 @@ const PROBES: usize = 8;
 
 #[derive(Default)]
 struct Mine {
-    freshness: Freshness,
+    /// One more than the fork generation for which the rest holds, so that zero is stale.
+    generation: Cell<u32>,
     /// The process's part of a key, or 0 if it is not being profiled.
     process: Cell<u64>,
     table: Cell<Option<&'static [Count; THREAD_COUNTS]>>,
+    table_index: Cell<usize>,
 }
 
 mylib::per_thread!(unsafe fn my_counts() -> Mine);
@@ -36,7 +37,8 @@ fn entry_of(lock: usize) -> usize {
 #[inline(always)]
 pub fn add_one(lock: usize) {
     let mine = my_counts();
-    if mine.freshness.is_surely_fresh()
+    // While another thread forks, the hint matches no generation.
+    if mine.generation.get() == sys::fork_generation_hint() + 1
         && let Some(table) = mine.table.get()
     {
         let key = key_in(mine.process.get(), lock);
@@ -106,13 +108,17 @@ pub fn key(lock: usize) -> Option<(&'static Profile, u64)> {
     let profile = attach()?;
     stack::note_lock(lock);
     let mine = my_counts();
-    mine.freshness.refresh(|generation| {
+    let generation = u32::from(sys::fork_generation()) + 1;
+    if mine.generation.get() != generation {
         let process = process_number(profile, generation);
         let fits = process < 1 << (u64::BITS - ADDRESS_BITS);
         mine.process
             .set(if fits { process << ADDRESS_BITS } else { 0 });
-        mine.table.set(fits.then(|| take_table(profile)).flatten());
-    });
+        let index = fits.then(|| take_table(profile)).flatten();
+        mine.table.set(index.map(|index| &profile.threads[index]));
+        mine.table_index.set(index.unwrap_or(0));
+        mine.generation.set(generation);
+    }
     let process = mine.process.get();
     (process != 0).then(|| (profile, key_in(process, lock)))
 }
@@ -130,22 +136,18 @@ fn process_number(profile: &Profile, generation: u32) -> u64 {
 }
 
 /// Takes the first table without a live owner. The counts left in it stay valid.
-fn take_table(profile: &'static Profile) -> Option<&'static [Count; THREAD_COUNTS]> {
-    let me = sys::thread_identity();
-    let index = profile.owners.iter().position(|slot| {
-        let owner = slot.load(Relaxed);
-        // Our own name here is that of the program before an `exec`.
-        (owner == 0 || owner == me || has_exited(owner))
-            && slot.compare_exchange(owner, me, Relaxed, Relaxed).is_ok()
-    })?;
-    Some(&profile.threads[index])
+fn take_table(profile: &Profile) -> Option<usize> {
+    let take = |claim| matches!(glibc::mutex_trylock(claim), 0 | libc::EOWNERDEAD);
+    let index = profile.claims.iter().position(take)?;
+    profile.claims[index].has_been_used.store(true, Relaxed);
+    Some(index)
 }
 
-/// Unlike `sys::has_exited`, this also judges the threads of other processes.
-fn has_exited(owner: u64) -> bool {
-    // SAFETY: signal 0 is not delivered; the call only looks the thread up.
-    keeping_errno(|| unsafe {
-        libc::syscall(libc::SYS_tgkill, owner >> 32, owner as u32, 0) == -1
-            && *libc::__errno_location() == libc::ESRCH
-    })
+// SAFETY: a claim starts with the mutex, in atomics.
+unsafe impl glibc::Over<libc::pthread_mutex_t> for Claim {}
+
+/// After [`key`]: a number below `THREADS` that no other live thread has, if there was one left.
+pub fn table_index() -> Option<usize> {
+    let mine = my_counts();
+    mine.table.get().map(|_| mine.table_index.get())
 }

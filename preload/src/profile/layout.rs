@@ -2,14 +2,14 @@
 //!
 //! The processes count straight into it and the command reads it afterwards, so nothing has to run
 //! at exit, and a crash or a kill loses nothing. The preload and the command both compile this file.
-//! All zeros is an empty profile, and pages that are never touched cost nothing.
+//! Apart from its claims an empty profile is zeros, and pages that are never touched cost nothing.
 
-use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
 
 /// The environment variable that holds the memory's path.
 pub const VARIABLE: &str = "MYLIB_PROFILE_MEMORY";
 /// Changes whenever the layout does.
-pub const MAGIC: u64 = u64::from_le_bytes(*b"mylibpf1");
+pub const MAGIC: u64 = u64::from_le_bytes(*b"mylibpf2");
 
 /// Locks whose acquisitions can be counted, besides those in the threads' own tables.
 pub const TOTALS: usize = 1 << 17;
@@ -37,12 +37,20 @@ pub struct Profile {
     /// What found no room in `totals`, and in `sites`.
     pub dropped_acquisitions: AtomicU64,
     pub dropped_waits: AtomicU64,
-    /// The process id, above the thread id, of each table's latest owner.
-    pub owners: [AtomicU64; THREADS],
+    pub claims: [Claim; THREADS],
     pub totals: [Count; TOTALS],
     pub sites: [Site; SITES],
     pub modules: [Module; MODULES],
     pub threads: [[Count; THREAD_COUNTS]; THREADS],
+}
+
+/// Says whether one of `threads` has an owner.
+#[repr(C)]
+pub struct Claim {
+    /// A robust, process-shared mutex of glibc's. The owner keeps it, and the kernel frees it when
+    /// that thread ends or its process calls `exec`. So it takes no system call to find a free table.
+    pub mutex: [AtomicU64; size_of::<libc::pthread_mutex_t>() / 8],
+    pub has_been_used: AtomicBool,
 }
 
 /// Some of a lock's acquisitions. Their number is the sum over `totals` and `threads`.

@@ -71,13 +71,21 @@ fn time(lock: usize, access: Access, wait: impl Fn() -> c_int) -> c_int {
     count(lock, result)
 }
 
+pub fn start() {
+    attach();
+    // SAFETY: the handler takes no lock, and the library is never unloaded.
+    unsafe { libc::pthread_atfork(None, None, Some(sites::note_fork)) };
+}
+
 /// The shared memory, which the first call maps. A process that cannot reach it runs unprofiled.
-pub fn attach() -> Option<&'static Profile> {
+fn attach() -> Option<&'static Profile> {
     static HAS_TRIED: AtomicBool = AtomicBool::new(false);
     if !HAS_TRIED.load(Relaxed) && !HAS_TRIED.swap(true, Relaxed) {
         keeping_errno(|| {
             if let Some(profile) = map() {
                 modules::prepare();
+                sites::prepare();
+                stack::prepare();
                 // Pairs with the load below, for what `prepare` has found.
                 PROFILE.store(profile, Release);
             }

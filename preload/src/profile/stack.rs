@@ -3,8 +3,8 @@
 //! Unwinding takes microseconds, longer than many waits. So a thread remembers its latest stacks
 //! with the addresses at which their return addresses lay, and recognises one by looking there.
 
-use super::layout::FRAMES;
-use super::modules;
+use super::layout::{FRAMES, THREADS};
+use super::modules::Extent;
 use libc::{c_int, c_void};
 use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 /// Return addresses outside this library, innermost first, and then zeros.
 pub type Stack = [usize; FRAMES];
 
-/// Each takes about 100 bytes of every thread's stack allocation, with or without a profile.
+/// Enough for the places at which one thread commonly waits, and few enough to search.
 const REMEMBERED: usize = 16;
 
 #[derive(Clone, Copy, Default)]
@@ -26,14 +26,22 @@ struct Trace {
     offsets: [u32; FRAMES],
 }
 
-#[derive(Default)]
 struct Memory {
-    is_unwinding: Cell<bool>,
     oldest: Cell<usize>,
     traces: [Cell<Trace>; REMEMBERED],
 }
 
-mylib::per_thread!(unsafe fn stack_memory() -> Memory);
+// SAFETY: only the thread that owns the table of the same index uses a memory.
+unsafe impl Sync for Memory {}
+
+/// Not thread-local, which would take room on every thread's stack, with or without a profile.
+// SAFETY: zeros are valid for each field.
+static MEMORIES: [Memory; THREADS] = unsafe { std::mem::zeroed() };
+
+mylib::per_thread!(unsafe fn is_unwinding() -> Cell<bool>);
+
+static PRELOAD: Extent = Extent::unknown();
+static UNWINDER: Extent = Extent::unknown();
 
 /// Set once the unwinder has used its mutex, which it does after a JIT compiler has registered code.
 /// It then also allocates, so unwinding from inside a lock call could deadlock.
@@ -51,36 +59,41 @@ unsafe extern "C" {
 
 /// Must see each lock before it is first waited for or held.
 pub fn note_lock(lock: usize) {
-    if modules::UNWINDER.contains(lock) {
+    if UNWINDER.contains(lock) {
         UNWINDER_LOCKS.store(true, Relaxed);
     }
 }
 
-/// An address inside the unwinder's library.
-pub fn unwinder() -> usize {
-    _Unwind_Backtrace as *const () as usize
+/// Runs once, after the modules have been prepared.
+pub fn prepare() {
+    PRELOAD.find(prepare as *const () as usize);
+    UNWINDER.find(_Unwind_Backtrace as *const () as usize);
 }
 
+/// The stack of the calling thread, which owns the table at `table_index`. One without has to unwind.
 #[inline(never)]
-pub fn current() -> Stack {
-    let memory = stack_memory();
+pub fn current(table_index: Option<usize>) -> Stack {
+    let memory = table_index.map(|index| &MEMORIES[index]);
     let mut walk = Walk::default();
     let base = (&raw const walk).addr();
-    let mut traces = memory.traces.iter().map(Cell::get);
+    let mut traces = memory
+        .iter()
+        .flat_map(|memory| &memory.traces)
+        .map(Cell::get);
     if let Some(trace) = traces.find(|trace| trace.base == base && trace.is_on_stack()) {
         return trace.frames;
     }
     // A signal handler, or the unwinder itself, may wait for a lock in the middle of this.
-    if UNWINDER_LOCKS.load(Relaxed) || memory.is_unwinding.replace(true) {
+    if UNWINDER_LOCKS.load(Relaxed) || is_unwinding().replace(true) {
         return Stack::default();
     }
     walk.trace.base = base;
     // SAFETY: `step` has the signature that the unwinder expects.
     mylib::sys::keeping_errno(|| unsafe { _Unwind_Backtrace(step, &mut walk) });
-    let oldest = memory.oldest.get();
-    memory.traces[oldest].set(walk.trace);
-    memory.oldest.set((oldest + 1) % REMEMBERED);
-    memory.is_unwinding.set(false);
+    if let Some(Memory { oldest, traces }) = memory {
+        traces[oldest.replace((oldest.get() + 1) % REMEMBERED)].set(walk.trace);
+    }
+    is_unwinding().set(false);
     walk.trace.frames
 }
 
@@ -112,7 +125,7 @@ extern "C" fn step(context: *mut c_void, walk: &mut Walk) -> c_int {
     if frame == 0 {
         return STOP;
     }
-    if modules::PRELOAD.contains(frame) {
+    if PRELOAD.contains(frame) {
         return CONTINUE;
     }
     // This is where a call pushes its return address. Where it is not, each wait has to unwind.

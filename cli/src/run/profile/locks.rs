@@ -99,10 +99,10 @@ pub fn summarise(profile: &Profile) -> Summary {
     let mut keys: BTreeSet<u64> = contended.keys().copied().collect();
     let mut acquisitions = profile.dropped_acquisitions.load(Relaxed);
     let used = profile
-        .owners
+        .claims
         .iter()
-        .take_while(|owner| owner.load(Relaxed) != 0)
-        .count();
+        .rposition(|claim| claim.has_been_used.load(Relaxed))
+        .map_or(0, |last| last + 1);
     let counts = profile.threads[..used]
         .iter()
         .flatten()

@@ -10,6 +10,7 @@ pub use report::report;
 
 use std::fs::File;
 use std::io;
+use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::process::{self, Command};
 use std::sync::atomic::Ordering::Relaxed;
@@ -40,8 +41,24 @@ impl Memory {
             Ok(Self { file, map })
         };
         let memory = create().context("cannot make the profile's shared memory")?;
+        memory.init_claims();
         memory.profile().magic.store(layout::MAGIC, Relaxed);
         Ok(memory)
+    }
+
+    /// Where robust mutexes are refused the zeros are plain ones, and no table gets a second owner.
+    fn init_claims(&self) {
+        let mut attributes = MaybeUninit::uninit();
+        let attributes = attributes.as_mut_ptr();
+        // SAFETY: the attributes are initialised first, and each claim has room for a mutex.
+        unsafe {
+            libc::pthread_mutexattr_init(attributes);
+            libc::pthread_mutexattr_setpshared(attributes, libc::PTHREAD_PROCESS_SHARED);
+            libc::pthread_mutexattr_setrobust(attributes, libc::PTHREAD_MUTEX_ROBUST);
+            for claim in &self.profile().claims {
+                libc::pthread_mutex_init(claim.mutex.as_ptr().cast_mut().cast(), attributes);
+            }
+        }
     }
 
     /// By path, since programs close the descriptors that they do not know.

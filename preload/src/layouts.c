@@ -1,0 +1,26 @@
+/* What the preload assumes of glibc's structs, checked against the target's own headers. */
+#if !(defined __x86_64__ || defined __AARCH64EL__) || !defined __LP64__
+#error "the preload knows glibc's layouts on x86-64 and little-endian AArch64 only"
+#endif
+
+#include <pthread.h>
+#include <stddef.h>
+
+#ifndef __GLIBC__
+#error "the preload replaces glibc's locks, and this C library is another"
+#endif
+
+#define FIELD(type, field, offset, size)                                                           \
+    _Static_assert(offsetof(type, __data.field) == offset &&                                       \
+                       sizeof((type *)0)->__data.field == size,                                    \
+                   "glibc has moved " #field " in " #type)
+
+/* See mutex/mod.rs and mutex/loan.rs. */
+FIELD(pthread_mutex_t, __owner, 8, 4);
+FIELD(pthread_mutex_t, __nusers, 12, 4);
+FIELD(pthread_mutex_t, __kind, 16, 4);
+
+/* See rwlock.rs. */
+FIELD(pthread_rwlock_t, __shared, 28, 4);
+FIELD(pthread_rwlock_t, __pad2, 40, 8);
+FIELD(pthread_rwlock_t, __flags, 48, 4);

@@ -1,0 +1,28 @@
+//! Lending one of glibc's mutexes to a wait on one of our conditions.
+//!
+//! glibc refuses to destroy a mutex that has users, and its own waits stay counted among them. An
+//! ordinary unlock does not, so the waiter counts itself a second time for as long as it waits.
+
+use super::kinds::Kind;
+use crate::thread;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// The start of glibc's `pthread_mutex_t`. Only the owner writes `users`.
+#[repr(C)]
+pub struct Users {
+    _lock_and_count: [AtomicU32; 2],
+    owner: AtomicU32,
+    users: AtomicU32,
+}
+
+impl Users {
+    /// Changes the count if the caller owns the mutex. A robust one can be destroyed in any state,
+    /// and may come back to its waiter without an owner, so it is left alone.
+    pub fn add(&self, kind: Kind, change: i32) {
+        if !kind.is_robust() && self.owner.load(Relaxed) == thread::id() {
+            let users = self.users.load(Relaxed).wrapping_add_signed(change);
+            self.users.store(users, Relaxed);
+        }
+    }
+}

@@ -2,6 +2,7 @@
 
 use mylib_models::lock::{McsNode, RawMcsLock, RawMutex, RawTicketLock};
 use mylib_models::sys::{self, Deadline};
+use mylib_models::wait::PATIENCE;
 use mylib_models::{Data, check, check_order, sample, together};
 use std::cell::{Cell, RefCell};
 use std::time::Duration;
@@ -253,6 +254,37 @@ fn a_waiter_that_is_suspended_at_any_point_leaves_the_mutex_free() {
         mutex.with(|| assert!(!is_served.get()));
     });
     check_order(&[1, 0, 1, 0, 1], &[2], 20, model);
+}
+
+/// Thread 1 is passed over, and times out at each point of the unlock that hands it the mutex.
+/// Thread 2 has a deadline too, and thread 3 has none.
+#[test]
+fn a_mutex_that_is_handed_to_a_waiter_who_times_out_is_free_for_the_rest() {
+    for (threads, order) in [
+        (2, &[1, 0, 1, 0, 1, 1, 0][..]),
+        (4, &[1, 0, 1, 2, 3, 0, 1, 1, 0, 2, 2]),
+    ] {
+        check_order(order, &[threads + 1], 12, move || {
+            sys::let_timed_sleeps_end_slices();
+            let mutex = RawMutex::default();
+            mutex.lock();
+            let mutex = together(threads, mutex, |mutex, id| {
+                if id == 0 {
+                    mutex.unlock();
+                    mutex.lock();
+                    sys::end_slice();
+                    assert!(mutex.is_locked());
+                    sys::pass_time(2 * PATIENCE);
+                    return mutex.unlock();
+                }
+                let deadline = (id < 3).then(|| Deadline::after(Duration::ZERO));
+                if mutex.lock_until(deadline.as_ref()) {
+                    mutex.unlock();
+                }
+            });
+            assert!(mutex.try_lock());
+        });
+    }
 }
 
 #[test]

@@ -18,7 +18,8 @@ const REAL_TIME: u32 = 4;
 /// A spinning waiter wants the next turn. Cleared by whoever takes the lock, or stops spinning.
 const CLAIMED: u32 = 8;
 /// The free lock is kept for an overdue waiter that has just been woken. The bits from
-/// [`STAMP_SHIFT`] up say since when. Set by an unlock; cleared by whoever takes the lock.
+/// [`STAMP_SHIFT`] up say since when. Set by an unlock, before it wakes that waiter; cleared by
+/// whoever takes the lock, or by a waiter that has been woken and times out.
 const HANDED: u32 = 16;
 const STAMP_SHIFT: u32 = 16;
 
@@ -158,8 +159,23 @@ impl RawMutex {
             let _ = self
                 .passed_over
                 .compare_exchange(since, 0, Relaxed, Relaxed);
+            if !is_taken {
+                self.decline_turn();
+            }
         }
         is_taken
+    }
+
+    /// For a waiter that leaves. The lock may be kept for it, and the sleepers may count on it.
+    fn decline_turn(&self) {
+        let decline = |state| match state & LOCKED {
+            0 => (state & HANDED != 0).then_some(0),
+            _ => Some(state & !HANDED),
+        };
+        let before = self.state.fetch_update(Relaxed, Relaxed, decline);
+        if before.is_ok_and(|state| state & LOCKED == 0) {
+            wait::wake((&self.state).into(), 1, ANYONE);
+        }
     }
 
     /// Tries for as long as it pays to stay awake, and returns whether it took the lock.
@@ -266,7 +282,8 @@ impl RawMutex {
             if state & REAL_TIME == 0 && self.wake_overdue() {
                 let handed = HANDED | u32::from(Stamp::now().0) << STAMP_SHIFT;
                 // The waiter may have gone back to sleep, and those who met it must learn of HANDED.
-                let before = self.state.swap(handed, Release);
+                let hand = |state| Some(if state & HANDED != 0 { handed } else { 0 });
+                let (Ok(before) | Err(before)) = self.state.fetch_update(Release, Relaxed, hand);
                 wake_after_handing(word, before);
                 return;
             }
@@ -284,7 +301,8 @@ impl RawMutex {
             return false;
         }
         self.passed_over.store(0, Relaxed);
-        self.state.fetch_and(!SLEEPERS, Relaxed);
+        let offer = |state| Some(state & !SLEEPERS | HANDED);
+        let _ = self.state.fetch_update(Relaxed, Relaxed, offer);
         let was_asleep = wait::wake((&self.state).into(), ANYONE, OVERDUE);
         if !was_asleep {
             self.state.fetch_or(SLEEPERS, Relaxed);

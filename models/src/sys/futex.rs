@@ -4,7 +4,7 @@ use super::Deadline;
 use super::atomic::Ordering::Relaxed;
 use super::atomic::{AtomicU32, AtomicU64};
 use super::machine::{machine, pass_time};
-use super::script::{set_runnable, take_turn, this_thread};
+use super::script::{end_slice, set_runnable, take_turn, this_thread};
 use crate::wait::GRACE;
 use loom::thread::{self, Thread};
 use std::cell::RefCell;
@@ -81,6 +81,9 @@ pub fn wait(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -
         thread::park();
         return true;
     };
+    if machine().timed_sleeps_end_slices.get() {
+        end_slice();
+    }
     // Other threads may run here, and wake this one before its time is up.
     if !deadline.length.is_zero() {
         thread::yield_now();

@@ -20,6 +20,7 @@ pub(super) struct Machine {
     freed: RefCell<Vec<Range<usize>>>,
     spins: Cell<bool>,
     pub(super) naps_end: Cell<bool>,
+    pub(super) timed_sleeps_end_slices: Cell<bool>,
     priorities: [Cell<u8>; MOST_THREADS],
     pub(super) stale_reads: Cell<usize>,
     pub(super) script: super::script::Script,
@@ -55,7 +56,7 @@ pub fn now() -> u64 {
         .replace(machine.time.get() + machine.time_step.get())
 }
 
-pub(super) fn pass_time(time: Duration) {
+pub fn pass_time(time: Duration) {
     let machine = machine();
     machine
         .time
@@ -90,6 +91,11 @@ pub fn waiting() -> Waiting {
 /// Otherwise a wake-up that only such a time-out would make good is a deadlock.
 pub fn let_naps_end() {
     machine().naps_end.set(true);
+}
+
+/// From now on a script moves on when a thread begins a timed sleep. The time is up at its next turn.
+pub fn let_timed_sleeps_end_slices() {
+    machine().timed_sleeps_end_slices.set(true);
 }
 
 pub fn program_order() {

@@ -57,8 +57,7 @@ static struct sample await_sample(int pipe, int limit_ms) {
 }
 
 int report_run(const struct row *row, const struct contender *contender, int run_ms, int reply_to) {
-    struct sample sample = contender->kind == SHAPE ? measure_shape(row, contender, run_ms)
-                                                    : measure(row, contender, run_ms);
+    struct sample sample = measure(row, contender, run_ms);
     return write(reply_to, &sample, sizeof sample) != sizeof sample;
 }
 

@@ -1,6 +1,7 @@
 #include "driver.h"
 
 #include <getopt.h>
+#include <math.h>
 #include <pthread.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -67,16 +68,17 @@ static void print_line(const char *name, const struct line *line) {
         puts(sample->outcome == WRONG ? " wrong" : sample->outcome == HUNG ? " hung" : " failed");
         return;
     }
-    print_time(sample->ns);
-    print_time(sample->cpu_ns);
+    print_time(sample->cost[TIME]);
+    print_time(sample->cost[CPU]);
     if (sample->slowest_share > 0)
         printf(" %6.0f%%", 100 * sample->slowest_share);
     else
         printf(" %7s", "");
-    if (line->has_ratio)
-        printf(" %6.2fx %6.2f-%-6.2f", line->ratio, line->ratio_min, line->ratio_max);
-    if (line->has_ratio && line->target)
-        printf(" %gx %s", line->target, line->ratio >= line->target ? "met" : "missed");
+    const struct score *ratio = &line->ratios[TIME];
+    if (!isnan(ratio->value))
+        printf(" %6.2fx %6.2f-%-6.2f", ratio->value, ratio->least, ratio->most);
+    if (!isnan(ratio->value) && ratio->target)
+        printf(" %gx %s", ratio->target, ratio->value >= ratio->target ? "met" : "missed");
     putchar('\n');
 }
 

@@ -67,7 +67,7 @@ static struct set {
     {{.library = "glibc_rwlock", .family = "list"}, apply_with_rwlock},
 };
 
-struct tally {
+struct effort {
     _Alignas(APART) uint64_t operations, cpu_ns;
     int64_t added; /* The sum of key + 1 over insertions, less that over removals. */
 };
@@ -79,7 +79,7 @@ struct list_run {
     uint64_t keys, run_ns, wall_ns;
     _Alignas(APART) _Atomic enum phase phase; /* Relaxed: results are read after the join. */
     pthread_barrier_t gate;
-    struct tally tallies[MAX_THREADS];
+    struct effort tallies[MAX_THREADS];
 };
 
 static void keep_time(struct list_run *run) {
@@ -99,7 +99,7 @@ static void use_list(void *shared, int id) {
         return;
     }
     take_core(id, run->row->threads);
-    struct tally *me = &run->tallies[id];
+    struct effort *me = &run->tallies[id];
     const uint64_t update_below = (uint64_t)(run->row->writes / 100 * 0x1p32);
     uint64_t random = (id + 1) * 0x9e3779b97f4a7c15u;
     for (enum phase phase = WARM_UP; phase <= COUNT; phase++) {
@@ -140,7 +140,7 @@ static struct sample measure_list(const struct trial *trial, const struct conten
     run_team(threads + 1, use_list, &run);
 
     double operations = 0, cpu_ns = 0, fewest = 0x1p64;
-    for (const struct tally *tally = run.tallies; tally < run.tallies + threads; tally++) {
+    for (const struct effort *tally = run.tallies; tally < run.tallies + threads; tally++) {
         balance += tally->added;
         operations += tally->operations;
         cpu_ns += tally->cpu_ns;
@@ -151,8 +151,8 @@ static struct sample measure_list(const struct trial *trial, const struct conten
     if (operations == 0)
         operations = 1; /* One took at least as long as the count did. */
     return (struct sample){.outcome = balance == 0 ? OK : WRONG,
-                           .ns = run.wall_ns / operations,
-                           .cpu_ns = cpu_ns / operations,
+                           .cost[TIME] = run.wall_ns / operations,
+                           .cost[CPU] = cpu_ns / operations,
                            .slowest_share = fewest * threads / operations};
 }
 

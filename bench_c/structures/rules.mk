@@ -1,7 +1,8 @@
 # `make bench-structures BENCH_ARGS='list u50'` measures the lock-free list and the work list.
 
 # What a program on driver.h links with.
-BENCH_DRIVER := bench_c/structures/driver.c $(addprefix bench_c/,compare.c contenders.c isolate.c system.c)
+BENCH_DRIVER := $(addprefix bench_c/,structures/driver.c compare.c contenders.c isolate.c \
+	options.c restart.c rows.c shapes/catalogue.c system.c)
 BENCH_DRIVER_HEADERS := bench_c/structures/driver.h $(wildcard bench_c/*.h)
 
 # OpenMP's schedules are peers only where the compiler has them.

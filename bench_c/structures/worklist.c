@@ -17,7 +17,7 @@ static const struct skew {
     double first, last; /* The square root of the cost of those jobs, in means. */
 } skews[] = {{"even", 1, 1}, {"rising", 0, 1.7320508}, {"falling", 1.7320508, 0}};
 
-struct tally {
+struct effort {
     _Alignas(APART) uint64_t jobs, checksum, cpu_ns, result;
 };
 
@@ -34,11 +34,11 @@ struct jobs_run {
     uint64_t wall_ns;
     struct pass passes[PASSES];
     _Alignas(APART) mylib_barrier_t barrier;
-    struct tally tallies[MAX_THREADS];
+    struct effort tallies[MAX_THREADS];
 };
 
 /* Every schedule calls the same code, so that only the scheduling differs. */
-__attribute__((noinline)) static void do_job(const struct jobs_run *run, struct tally *me,
+__attribute__((noinline)) static void do_job(const struct jobs_run *run, struct effort *me,
                                              size_t job) {
     me->result += take_steps(job, run->steps[job]);
     me->checksum += job * job;
@@ -142,8 +142,8 @@ static struct sample measure_jobs(const struct trial *trial, const struct conten
     }
     double timed_jobs = (double)run.jobs * (PASSES - 1);
     return (struct sample){.outcome = checksum == 0 && jobs == PASSES * run.jobs ? OK : WRONG,
-                           .ns = run.wall_ns / timed_jobs,
-                           .cpu_ns = cpu_ns / timed_jobs};
+                           .cost[TIME] = run.wall_ns / timed_jobs,
+                           .cost[CPU] = cpu_ns / timed_jobs};
 }
 
 __attribute__((constructor)) static void add_schedules(void) {

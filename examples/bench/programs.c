@@ -98,8 +98,8 @@ static struct sample measure_program(const struct trial *trial, const struct con
     bool right = pclose(report) == 0;
     double ns = entrant->timer ? seconds * 1e9 : (double)(now_ns() - began_ns);
     unlink(OUTPUT);
-    return (struct sample){
-        .outcome = right && ns > 0 ? OK : FAILED, .ns = ns, .cpu_ns = children_cpu_ns()};
+    return (struct sample){.outcome = right && ns > 0 ? OK : FAILED,
+                           .cost = {[TIME] = ns, [CPU] = children_cpu_ns()}};
 }
 
 __attribute__((constructor)) static void add_races(void) {

@@ -15,6 +15,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         .define("_GNU_SOURCE", None)
         // A cancellation unwinds from any instruction of a sleep, and runs the clean-up on its way.
         .flags(["-fexceptions", "-fasynchronous-unwind-tables"])
+        // The linker may give the PLT no unwind table, and a cancellation there would skip it all.
+        .flag("-fno-plt")
         .try_compile("mylib_preload_c")?;
 
     // Exporting the core's `mylib_*` would take over the calls of a program that links libmylib.

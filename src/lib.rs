@@ -18,7 +18,21 @@
 //! ```
 //!
 //! The types at the root own their data and hand out guards. There is no poisoning: a panic
-//! releases the lock. The modules hold the bare algorithms, on which the C API is built.
+//! releases the lock. [`Lock`] and [`RwLock`] are [`lock_api`]'s containers, so they have its
+//! mapped and `Arc` guards, and its timed calls where the algorithm has them:
+//!
+//! ```
+//! use mylib::{Guard, Mutex};
+//! use std::sync::Arc;
+//!
+//! let point = Arc::new(Mutex::new((1, 2)));
+//! *Guard::map(point.lock(), |point| &mut point.1) += 1;
+//! let owned = point.lock_arc();
+//! std::thread::spawn(move || assert_eq!(*owned, (1, 3))).join().unwrap();
+//! ```
+//!
+//! The modules hold the bare algorithms, on which the C API is built. Those in [`lock`] and
+//! [`rwlock`] implement `lock_api`'s raw traits.
 
 #![warn(missing_docs)]
 
@@ -35,5 +49,6 @@ pub mod sys;
 #[doc(hidden)]
 pub mod wait;
 
+pub use lock_api;
 pub use safe::*;
 pub use sys::{Waiting, set_waiting};

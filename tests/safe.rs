@@ -16,9 +16,9 @@ fn guards_exclude<R: RawLock>(mut lock: Lock<R, usize>) {
 
     let guard = lock.lock();
     assert!(lock.try_lock().is_none());
-    assert_eq!(format!("{lock:?}"), "Lock(None)");
+    assert_eq!(format!("{lock:?}"), "Mutex { data: <locked> }");
     std::thread::scope(|scope| drop(scope.spawn(move || drop(guard))));
-    assert_eq!(format!("{lock:?}"), "Lock(Some(10000))");
+    assert_eq!(format!("{lock:?}"), "Mutex { data: 10000 }");
 
     let panicked = catch_unwind(AssertUnwindSafe(|| {
         let _guard = lock.lock();

@@ -3,6 +3,7 @@
 use super::{Guard, RawLock};
 use crate::lock::{RawCondvar, abort_on_unwind};
 use crate::sys::Deadline;
+use lock_api::RawMutex;
 use std::time::Duration;
 
 /// A place to wait for a change to the data behind a [`Lock`](super::Lock). It has no spurious
@@ -36,7 +37,8 @@ impl Condvar {
         guard: &mut Guard<'_, R, T>,
         deadline: Option<&Deadline>,
     ) -> bool {
-        let raw = &guard.lock.raw;
+        // SAFETY: the lock is released only below, and is held again before the guard can be used.
+        let raw = unsafe { Guard::mutex(guard).raw() };
         // SAFETY: the guard owns the lock, and stays borrowed until it does so again.
         let was_notified = self.0.wait_until(deadline, || unsafe { raw.unlock() });
         abort_on_unwind(|| raw.lock());

@@ -1,150 +1,176 @@
-//! Data behind a readers-writer lock.
+//! Data behind a readers-writer lock. The container and its guards are `lock_api`'s.
 
-use crate::rwlock::{Admission, RawRwLock};
+use super::time_until;
+use crate::rwlock::Admission::{self, BehindWriters, PastWriters};
+use crate::rwlock::RawRwLock;
 use crate::sys::Deadline;
-use std::cell::UnsafeCell;
-use std::fmt;
-use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
-use std::time::Duration;
+use lock_api::{ArcRwLockReadGuard, ArcRwLockWriteGuard, GuardSend};
+use std::mem::{ManuallyDrop, forget};
+use std::time::{Duration, Instant};
 
 /// A value for many readers or one writer. Waiting writers hold back new readers, neither side
 /// starves, and a thread that is reading may read again.
-pub struct RwLock<T: ?Sized> {
-    raw: RawRwLock,
-    value: UnsafeCell<T>,
-}
-
-// SAFETY: the lock lends the value mutably to one thread, or immutably to several.
-unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
-
-impl<T> RwLock<T> {
-    /// An unlocked lock around `value`.
-    pub const fn new(value: T) -> Self {
-        Self {
-            // SAFETY: zeros are an unlocked lock.
-            raw: unsafe { std::mem::zeroed() },
-            value: UnsafeCell::new(value),
-        }
-    }
-
-    /// Gives the value back.
-    pub fn into_inner(self) -> T {
-        self.value.into_inner()
-    }
-}
-
-impl<T: ?Sized> RwLock<T> {
-    /// Waits for a read lock.
-    #[inline]
-    pub fn read(&self) -> ReadGuard<'_, T> {
-        self.raw.read();
-        ReadGuard(self, PhantomData)
-    }
-
-    /// Takes a read lock if that needs no waiting.
-    pub fn try_read(&self) -> Option<ReadGuard<'_, T>> {
-        self.raw
-            .try_read(Admission::BehindWriters)
-            .then(|| ReadGuard(self, PhantomData))
-    }
-
-    /// Waits at most `timeout` for a read lock.
-    pub fn try_read_for(&self, timeout: Duration) -> Option<ReadGuard<'_, T>> {
-        let deadline = Deadline::after(timeout);
-        self.raw
-            .read_until(Admission::BehindWriters, Some(&deadline))
-            .then(|| ReadGuard(self, PhantomData))
-    }
-
-    /// Waits for the write lock.
-    #[inline]
-    pub fn write(&self) -> WriteGuard<'_, T> {
-        self.raw.write();
-        WriteGuard(self)
-    }
-
-    /// Takes the write lock if that needs no waiting.
-    pub fn try_write(&self) -> Option<WriteGuard<'_, T>> {
-        self.raw.try_write().then(|| WriteGuard(self))
-    }
-
-    /// Waits at most `timeout` for the write lock.
-    pub fn try_write_for(&self, timeout: Duration) -> Option<WriteGuard<'_, T>> {
-        self.raw
-            .write_until(Some(&Deadline::after(timeout)))
-            .then(|| WriteGuard(self))
-    }
-
-    /// The value, which needs no locking while it is borrowed mutably.
-    pub fn get_mut(&mut self) -> &mut T {
-        self.value.get_mut()
-    }
-}
-
-impl<T: Default> Default for RwLock<T> {
-    fn default() -> Self {
-        Self::new(T::default())
-    }
-}
-
-impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter
-            .debug_tuple("RwLock")
-            .field(&self.try_read().as_deref())
-            .finish()
-    }
-}
+pub type RwLock<T> = lock_api::RwLock<RawRwLock, T>;
 
 /// A read lock on an [`RwLock`], until it is dropped.
 ///
-/// It stays in its thread, which is where the right to read again is recorded.
-#[must_use = "the lock is released at once if the guard is not kept"]
-pub struct ReadGuard<'a, T: ?Sized>(&'a RwLock<T>, PhantomData<*const ()>);
+/// The right to read again past a waiting writer stays with the thread that took it. A thread that
+/// has been sent the guard must use `read_recursive` for that.
+pub type ReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawRwLock, T>;
 
-// SAFETY: a shared guard only gives out shared references.
-unsafe impl<T: ?Sized + Sync> Sync for ReadGuard<'_, T> {}
+/// The write lock on an [`RwLock`], until it is dropped. `WriteGuard::downgrade` turns it into a
+/// read lock, with no writer between.
+pub type WriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, RawRwLock, T>;
 
-impl<T: ?Sized> Deref for ReadGuard<'_, T> {
-    type Target = T;
+/// Turns a read guard into a write guard. `lock_api`'s own upgrade needs a third kind of guard,
+/// which this lock does without.
+///
+/// ```
+/// use mylib::{RwLock, TryUpgrade};
+///
+/// let names = RwLock::new(vec!["ada"]);
+/// let reading = names.read();
+/// if !reading.contains(&"bob") {
+///     match reading.try_upgrade() {
+///         Ok(mut writing) => writing.push("bob"),
+///         Err(_reading) => unreachable!("there is no other reader"),
+///     }
+/// }
+/// ```
+pub trait TryUpgrade: Sized {
+    /// The write guard.
+    type Upgraded;
 
-    fn deref(&self) -> &T {
-        // SAFETY: the guard keeps writers out.
-        unsafe { &*self.0.value.get() }
+    /// Takes the write lock, ahead of waiting writers, if no other read lock is held. Otherwise it
+    /// gives the read guard back. It never waits.
+    fn try_upgrade(self) -> Result<Self::Upgraded, Self>;
+}
+
+impl<'a, T: ?Sized> TryUpgrade for ReadGuard<'a, T> {
+    type Upgraded = WriteGuard<'a, T>;
+
+    fn try_upgrade(self) -> Result<Self::Upgraded, Self> {
+        let lock = Self::rwlock(&self);
+        // SAFETY: the guard stands for a read lock, and is forgotten if that is no longer one.
+        if !unsafe { lock.raw() }.try_upgrade() {
+            return Err(self);
+        }
+        forget(self);
+        // SAFETY: the write lock is held, and has no other guard.
+        Ok(unsafe { lock.make_write_guard_unchecked() })
     }
 }
 
-impl<T: ?Sized> Drop for ReadGuard<'_, T> {
+impl<T: ?Sized> TryUpgrade for ArcRwLockReadGuard<RawRwLock, T> {
+    type Upgraded = ArcRwLockWriteGuard<RawRwLock, T>;
+
+    fn try_upgrade(self) -> Result<Self::Upgraded, Self> {
+        // SAFETY: the guard stands for a read lock, and is not dropped if that is no longer one.
+        if !unsafe { Self::rwlock(&self).raw() }.try_upgrade() {
+            return Err(self);
+        }
+        let guard = ManuallyDrop::new(self);
+        // SAFETY: the old guard's `Arc` is moved out once. The write lock is held, and has no guard.
+        Ok(unsafe { std::ptr::read(Self::rwlock(&guard)).make_arc_write_guard_unchecked() })
+    }
+}
+
+// SAFETY: the models check that a writer excludes everyone else. Any thread may release.
+unsafe impl lock_api::RawRwLock for RawRwLock {
+    // SAFETY: zeros are an unlocked lock.
+    const INIT: Self = unsafe { std::mem::zeroed() };
+    type GuardMarker = GuardSend;
+
     #[inline]
-    fn drop(&mut self) {
-        self.0.raw.unlock();
+    fn lock_shared(&self) {
+        self.read();
     }
-}
 
-/// The write lock on an [`RwLock`], until it is dropped.
-#[must_use = "the lock is released at once if the guard is not kept"]
-pub struct WriteGuard<'a, T: ?Sized>(&'a RwLock<T>);
-
-impl<T: ?Sized> Deref for WriteGuard<'_, T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        // SAFETY: the guard keeps everyone else out.
-        unsafe { &*self.0.value.get() }
-    }
-}
-
-impl<T: ?Sized> DerefMut for WriteGuard<'_, T> {
-    fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: the guard keeps everyone else out, and is borrowed mutably.
-        unsafe { &mut *self.0.value.get() }
-    }
-}
-
-impl<T: ?Sized> Drop for WriteGuard<'_, T> {
     #[inline]
-    fn drop(&mut self) {
-        self.0.raw.unlock_write();
+    fn try_lock_shared(&self) -> bool {
+        self.try_read(BehindWriters)
     }
+
+    #[inline]
+    unsafe fn unlock_shared(&self) {
+        self.unlock_read();
+    }
+
+    #[inline]
+    fn lock_exclusive(&self) {
+        self.write();
+    }
+
+    #[inline]
+    fn try_lock_exclusive(&self) -> bool {
+        self.try_write()
+    }
+
+    #[inline]
+    unsafe fn unlock_exclusive(&self) {
+        self.unlock_write();
+    }
+
+    fn is_locked(&self) -> bool {
+        self.is_write_locked() || self.readers() != 0
+    }
+
+    fn is_locked_exclusive(&self) -> bool {
+        self.is_write_locked()
+    }
+}
+
+// SAFETY: one atomic step puts a reader in the writer's place.
+unsafe impl lock_api::RawRwLockDowngrade for RawRwLock {
+    unsafe fn downgrade(&self) {
+        Self::downgrade(self);
+    }
+}
+
+// SAFETY: a timed lock that succeeds is a lock like any other.
+unsafe impl lock_api::RawRwLockTimed for RawRwLock {
+    type Duration = Duration;
+    type Instant = Instant;
+
+    fn try_lock_shared_for(&self, timeout: Duration) -> bool {
+        read_for(self, BehindWriters, timeout)
+    }
+
+    fn try_lock_shared_until(&self, end: Instant) -> bool {
+        read_for(self, BehindWriters, time_until(end))
+    }
+
+    fn try_lock_exclusive_for(&self, timeout: Duration) -> bool {
+        self.write_until(Some(&Deadline::after(timeout)))
+    }
+
+    fn try_lock_exclusive_until(&self, end: Instant) -> bool {
+        self.try_lock_exclusive_for(time_until(end))
+    }
+}
+
+// SAFETY: a reader that passes waiting writers still excludes them.
+unsafe impl lock_api::RawRwLockRecursive for RawRwLock {
+    fn lock_shared_recursive(&self) {
+        self.read_until(PastWriters, None);
+    }
+
+    fn try_lock_shared_recursive(&self) -> bool {
+        self.try_read(PastWriters)
+    }
+}
+
+// SAFETY: as for the two traits that it joins.
+unsafe impl lock_api::RawRwLockRecursiveTimed for RawRwLock {
+    fn try_lock_shared_recursive_for(&self, timeout: Duration) -> bool {
+        read_for(self, PastWriters, timeout)
+    }
+
+    fn try_lock_shared_recursive_until(&self, end: Instant) -> bool {
+        read_for(self, PastWriters, time_until(end))
+    }
+}
+
+fn read_for(lock: &RawRwLock, admission: Admission, timeout: Duration) -> bool {
+    lock.read_until(admission, Some(&Deadline::after(timeout)))
 }

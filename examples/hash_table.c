@@ -1,7 +1,8 @@
 /* A chained hash table with a lock for each chain, on mutexes and on read-write locks.
  *
  * Every thread looks keys up, and adds those that are missing. With read-write locks the searches
- * of one chain run side by side, and only an insertion needs the chain to itself. */
+ * of one chain run side by side, and only an insertion needs the chain to itself: a thread that
+ * is its only reader upgrades its lock. */
 #define _GNU_SOURCE
 #include <mylib.h>
 #include <stdatomic.h>
@@ -31,15 +32,19 @@ static bool chain_has(const struct bucket *bucket, uint64_t key) {
     return false;
 }
 
-/* The search and the insertion are one critical section, or two threads could add the same key. */
-static bool chain_add(struct bucket *bucket, uint64_t key) {
-    if (chain_has(bucket, key))
-        return false;
+static void chain_push(struct bucket *bucket, uint64_t key) {
     struct entry *entry = malloc(sizeof *entry);
     if (!entry)
         fail("out of memory");
     *entry = (struct entry){key, bucket->chain};
     bucket->chain = entry;
+}
+
+/* The search and the insertion are one critical section, or two threads could add the same key. */
+static bool chain_add(struct bucket *bucket, uint64_t key) {
+    if (chain_has(bucket, key))
+        return false;
+    chain_push(bucket, key);
     return true;
 }
 
@@ -52,12 +57,16 @@ static bool add_with_mutex(struct bucket *bucket, uint64_t key) {
 
 static bool add_with_rwlock(struct bucket *bucket, uint64_t key) {
     mylib_rwlock_rlock(&bucket->rwlock);
-    bool found = chain_has(bucket, key);
+    bool missing = !chain_has(bucket, key);
+    /* No writer comes between a read lock and its upgrade, so the key is still missing. */
+    bool upgraded = missing && mylib_rwlock_tryupgrade(&bucket->rwlock) == 0;
+    if (upgraded)
+        chain_push(bucket, key);
     mylib_rwlock_unlock(&bucket->rwlock);
-    if (found)
-        return false;
+    if (!missing || upgraded)
+        return upgraded;
 
-    /* Another thread may get in between the two locks, so chain_add searches again. */
+    /* There were other readers. One may get in between the two locks, so chain_add searches again. */
     mylib_rwlock_wlock(&bucket->rwlock);
     bool added = chain_add(bucket, key);
     mylib_rwlock_unlock(&bucket->rwlock);

@@ -41,6 +41,20 @@ TEST(allowed_read_locks_that_nest_and_change_hands) {
     take_and_release(NULL);
 }
 
+TEST(allowed_upgrades_and_downgrades) {
+    choose(RWLOCK);
+    join(spawn(take_read, NULL));
+    take_read(NULL);
+    CHECK_EQ(mylib_rwlock_tryupgrade(lock), EBUSY);
+    release(NULL);
+    test_thread_t *writer = spawn_blocked(take_and_release, NULL);
+    CHECK_EQ(mylib_rwlock_tryupgrade(lock), 0);
+    mylib_rwlock_downgrade(lock);
+    take_read(NULL);
+    release(NULL), release(NULL);
+    join(writer);
+}
+
 TEST_EACH(allowed_trying_a_lock_that_one_holds, ALLOCATED_KINDS) {
     choose(n);
     CHECK_EQ(kind->trylock(lock, 0), 0);

@@ -31,6 +31,35 @@ TEST(fault_asking_to_write_while_reading) {
     EXPECT_ABORT(upgrade, as_arg(5000), "holding 5000 read locks");
 }
 
+static void try_upgrade(void *unused) { (void)unused, mylib_rwlock_tryupgrade(lock); }
+static void upgrade_twice(void *unused) { take_read(NULL), try_upgrade(NULL), try_upgrade(unused); }
+
+TEST(fault_upgrading_without_a_read_lock) {
+    choose(RWLOCK);
+    EXPECT_ABORT(try_upgrade, NULL, "mylib_rwlock_tryupgrade", address_of(lock), "needs a read lock",
+                 "mylib_rwlock_rlock");
+    EXPECT_ABORT(upgrade_twice, NULL, "mylib_rwlock_tryupgrade", "needs a read lock");
+}
+
+static void downgrade(void *unused) { (void)unused, mylib_rwlock_downgrade(lock); }
+static void downgrade_twice(void *id) { take(id), downgrade(NULL), downgrade(NULL); }
+
+TEST(fault_downgrading_without_the_write_lock) {
+    choose(RWLOCK);
+    EXPECT_ABORT(downgrade, NULL, "mylib_rwlock_downgrade", address_of(lock), "needs the write lock",
+                 "mylib_rwlock_wlock");
+    EXPECT_ABORT(downgrade_twice, NULL, "mylib_rwlock_downgrade", "needs the write lock");
+}
+
+static void read_after_upgrade(void *unused) { take_read(NULL), try_upgrade(NULL), take_read(unused); }
+static void write_after_downgrade(void *id) { take(id), downgrade(NULL), take(id); }
+
+TEST(fault_asking_again_after_a_change_of_mode) {
+    choose(RWLOCK);
+    EXPECT_ABORT(read_after_upgrade, NULL, "mylib_rwlock_rlock", "holding the write lock");
+    EXPECT_ABORT(write_after_downgrade, NULL, "mylib_rwlock_wlock", "holding a read lock");
+}
+
 static void read_while_writing(void *id) { take(id), take_read(NULL); }
 
 TEST(fault_asking_to_read_while_writing) {

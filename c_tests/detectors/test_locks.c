@@ -245,6 +245,54 @@ TEST(a_read_lock_released_by_another_thread_is_silent) {
     PLAY_EACH(release_anothers_read, RWLOCK + 1, 2, false);
 }
 
+/* The mistake is to write although the upgrade has failed. */
+static void upgrade_after_a_reader(struct scene *scene, int id) {
+    if (id == 1)
+        await_cue(1);
+    take_read(scene);
+    if (id == 0) {
+        CHECK_EQ(scene->data[0], 0);
+        mylib_rwlock_unlock(scene->object);
+        cue(1);
+        return;
+    }
+    if (scene->is_faulty)
+        take_read(scene);
+    CHECK_EQ(mylib_rwlock_tryupgrade(scene->object), scene->is_faulty ? EBUSY : 0);
+    scene->data[0] = 1;
+    mylib_rwlock_unlock(scene->object);
+    if (scene->is_faulty)
+        mylib_rwlock_unlock(scene->object);
+}
+
+TEST(only_an_upgrade_that_succeeds_comes_after_earlier_readers) {
+    PLAY_EACH(upgrade_after_a_reader, RWLOCK + 1, 2, false);
+    PLAY_EACH(upgrade_after_a_reader, RWLOCK + 1, 2, true);
+}
+
+/* The reader comes while the lock is still held. The mistake is to write after the downgrade. */
+static void read_after_a_downgrade(struct scene *scene, int id) {
+    if (id == 0) {
+        take(scene, 0);
+        scene->data[0] = 1;
+        mylib_rwlock_downgrade(scene->object);
+        if (scene->is_faulty)
+            scene->data[0] = 1;
+        cue(1), await_cue(0);
+    } else {
+        await_cue(1);
+        take_read(scene);
+        CHECK_EQ(scene->data[0], 1);
+        cue(0);
+    }
+    mylib_rwlock_unlock(scene->object);
+}
+
+TEST(a_downgrade_publishes_only_the_writes_before_it) {
+    PLAY_EACH(read_after_a_downgrade, RWLOCK + 1, 2, false);
+    PLAY_EACH(read_after_a_downgrade, RWLOCK + 1, 2, true);
+}
+
 struct monitor {
     mylib_mutex_t mutex;
     mylib_cond_t cond;

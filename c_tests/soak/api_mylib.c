@@ -35,6 +35,10 @@ static int rwlock_acquire(void *lock, struct request *request) {
     return request->shared ? IN_ANY_WAY(rwlock, rlock) : IN_ANY_WAY(rwlock, wlock);
 }
 
+static bool rwlock_change_mode(void *lock, const struct request *request) {
+    return request->shared ? mylib_rwlock_tryupgrade(lock) == 0 : (mylib_rwlock_downgrade(lock), true);
+}
+
 LIFETIME(ticket)
 RELEASE(ticket, lock)
 static int ticket_acquire(void *lock, struct request *request) {
@@ -65,14 +69,15 @@ CLASSIC(anderson)
 CLASSIC(graunke_thakkar)
 CLASSIC(tournament)
 
-#define LOCK(type, traits, min_threads, max_threads)                                               \
-    {"mylib_" #type, type##_create, type##_destroy, type##_acquire,                                \
-     type##_release, traits,        min_threads,    max_threads}
+#define LOCK(type, its_traits, fewest, most, ...)                                                  \
+    {"mylib_" #type, type##_create, type##_destroy, type##_acquire, type##_release,                \
+     .traits = its_traits, .min_threads = fewest, .max_threads = most, __VA_ARGS__}
 
 enum { ORDINARY = HANDS_OVER | SURVIVES_FORK };
 
 static const struct lock_api mutex = LOCK(mutex, ORDINARY, 1, MAX_THREADS);
-static const struct lock_api rwlock = LOCK(rwlock, ORDINARY | SHARES | REREADS, 1, MAX_THREADS);
+static const struct lock_api rwlock =
+    LOCK(rwlock, ORDINARY | SHARES | REREADS, 1, MAX_THREADS, .change_mode = rwlock_change_mode);
 static const struct lock_api other_locks[] = {
     LOCK(ticket, ORDINARY, 1, MAX_THREADS),
     LOCK(mcs, ORDINARY, 1, MAX_THREADS),

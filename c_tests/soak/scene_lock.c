@@ -61,17 +61,31 @@ static bool acquire(struct seat *seat, struct hold *hold, struct guarded *guarde
     return true;
 }
 
-static void release(void *arg) {
-    struct hold *hold = arg;
+static void end_section(struct hold *hold) {
     struct guarded *guarded = hold->held;
     CHECK_EQ(guarded->ended, hold->seen);
     CHECK_EQ(guarded->begun, hold->seen + !hold->request.shared);
     if (!hold->request.shared) {
-        guarded->ended = hold->seen + 1;
+        guarded->ended = ++hold->seen;
         hold->writes++;
     }
+}
+
+static void release(void *arg) {
+    struct hold *hold = arg;
+    void *lock = hold->held->lock;
+    end_section(hold);
     hold->held = NULL;
-    hold->api->release(guarded->lock, &hold->request);
+    hold->api->release(lock, &hold->request);
+}
+
+/* What the thread has seen stays, so the end of the next section finds any writer in between. */
+static void change_mode(struct hold *hold) {
+    end_section(hold);
+    hold->request.shared ^= hold->api->change_mode(hold->held->lock, &hold->request);
+    CHECK_EQ(hold->held->begun, hold->seen);
+    if (!hold->request.shared)
+        hold->held->begun = hold->seen + 1;
 }
 
 static void take_again(struct hold *hold, void *lock) {
@@ -97,10 +111,16 @@ static bool step(struct seat *seat) {
     if (round->time_is_up)
         return false;
 
-    bool shared = hold->request.shared = !one_in(&seat->seed, state->write_period);
+    hold->request.shared = !one_in(&seat->seed, state->write_period);
     if (!acquire(seat, hold, &state->guarded[random_below(&seat->seed, (uint32_t)state->locks)]))
         return true;
     maybe_dawdle(seat);
+    while (hold->api->change_mode &&
+           one_in(&seat->seed, hold->request.shared ? 2 * state->write_period : 4)) {
+        change_mode(hold);
+        maybe_dawdle(seat);
+    }
+    bool shared = hold->request.shared;
     if (traits & (shared ? REREADS : RECURSES) && one_in(&seat->seed, 8))
         take_again(hold, hold->held->lock);
     if (round->forks && traits & SURVIVES_FORK && !shared && one_in(&seat->seed, 100) &&

@@ -109,6 +109,8 @@ struct lock_api {
     int (*acquire)(void *, struct request *);
     void (*release)(void *, struct request *);
     int traits, min_threads, max_threads;
+    /* Upgrades or downgrades, unless it is NULL. Gives false if the request is held as before. */
+    bool (*change_mode)(void *, const struct request *);
 };
 void add_lock_scene(const struct lock_api *);
 

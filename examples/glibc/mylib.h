@@ -3,6 +3,7 @@
 #ifndef EXAMPLES_GLIBC_MYLIB_H
 #define EXAMPLES_GLIBC_MYLIB_H
 
+#include <errno.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -17,6 +18,8 @@ typedef pthread_rwlock_t mylib_rwlock_t;
 #define mylib_rwlock_rlock pthread_rwlock_rdlock
 #define mylib_rwlock_wlock pthread_rwlock_wrlock
 #define mylib_rwlock_unlock pthread_rwlock_unlock
+/* glibc cannot upgrade, so the caller always takes its other way. */
+#define mylib_rwlock_tryupgrade(l) ((void)(l), EBUSY)
 
 /* A pthread barrier needs its count when it is initialised, so the first thread to wait does
  * that. The count cannot change afterwards. */

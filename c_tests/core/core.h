@@ -39,6 +39,10 @@ extern const struct kind kinds[KINDS];
 const struct kind *rival_of(const struct kind *kind);
 /* Whether a new thread's try succeeds; it gives the lock back at once. */
 bool stranger_can_take(const struct kind *kind, any_lock_t *lock);
+/* Takes the lock and gives it back. */
+void visit(const struct kind *kind, any_lock_t *lock);
+/* A new thread that sleeps in a `visit`, of which there may be 64 in a test. */
+test_thread_t *spawn_visitor(const struct kind *kind, any_lock_t *lock);
 /* Reads a free lock often enough that further reads write nothing to it. */
 void heat(mylib_rwlock_t *lock);
 
@@ -53,6 +57,8 @@ void heat(mylib_rwlock_t *lock);
     static void test(const __typeof__(*table) *item)
 
 #define TEST_KINDS(test) TEST_OVER(test, kinds, KINDS, kind)
+/* A read lock, on a lock that has not been heated and on one that has. */
+#define TEST_READS(test) TEST_OVER(test, (&kinds[READ]), 2, kind)
 
 /* ---- Ways to be kept waiting (waits.c) ---- */
 
@@ -80,7 +86,7 @@ extern const struct wait waits[WAITS];
 #define TEST_WAITS(test) TEST_OVER(test, waits, WAITS, wait)
 
 /* Puts a thread to sleep in `wait`, calls `meddle` (unless NULL), and releases the thread. Fails
- * if it gets through early, or if the library changes errno or allocates. */
+ * if it gets through early, or if the library changes errno, allocates or calls libc's clock. */
 void play(const struct wait *wait, void (*meddle)(test_thread_t *waiter, struct stage *));
 
 /* ---- Workloads that check themselves (workloads.c) ---- */
@@ -112,19 +118,55 @@ void unmap(void *memory, size_t bytes);
 /* Allows or forbids writes to the pages of `map`'s memory. */
 void set_writable(void *memory, size_t bytes, bool writable);
 
-/* While a thread sets this, its calls to the allocator are counted in `allocations`. */
-extern _Thread_local bool counting_allocations;
-extern _Thread_local int allocations;
+/* While a thread sets this, its calls to the allocator and to libc's clock are counted. */
+extern _Thread_local bool counting_calls;
+extern _Thread_local int allocations, clock_readings;
 
 /* Runs a signal handler on the thread, which ends its system call with EINTR. */
 void interrupt(const test_thread_t *thread);
 /* Returns once the thread is inside a signal handler, where it stays for a few milliseconds. */
 void hold_up(const test_thread_t *thread);
 
+/* Returns once the thread is inside a signal handler, where it stays until `resume`. */
+void suspend(const test_thread_t *thread);
+void resume(void);
+
+/* The CPUs that this process could use when it started. */
+int cpu_count(void);
+/* Keeps the calling thread, and what it starts, on the one of them with this index. */
+void pin(int index);
+
+/* Runs the test in a new image of the program, so that the library's start-up meets what the test
+ * has changed so far. It returns only there. */
+void start_again(const char *test);
+/* The path of a file beside the program, valid until the next call. */
+const char *beside_program(const char *name);
+
+/* ---- Single steps (stepping.c), which work on x86-64 and skip the test elsewhere ---- */
+
 /* Calls `after_each` after each of this thread's instructions, until `stop_stepping`. */
 void start_stepping(void (*after_each)(void));
 void stop_stepping(void);
 
-bool membarrier_works(void);
+/* Runs `body`, and `handler` in a signal handler after that many of its instructions. Gives false,
+ * without having run `handler`, if there were fewer. */
+bool interrupt_after(int steps, void (*body)(void), void (*handler)(void));
+
+/* What `body` executes. Unlike its time, this does not depend on the machine's load. */
+struct trace {
+    int instructions, pauses, yields, futex_waits, futex_wakes;
+};
+struct trace trace(void (*body)(void));
+
+/* ---- Other copies of the library (plugins.c) ---- */
+
+/* The tables above, in a plug-in that has the static library inside. */
+struct copy {
+    void *handle;
+    const struct kind *kinds;
+    const struct wait *waits;
+    const struct barrier_kind *barrier_kinds;
+};
+struct copy load_copy(void);
 
 #endif

@@ -1,15 +1,15 @@
 /* Ways to watch and disturb the library from outside. */
 #include "core.h"
 
-#include <elf.h>
-#include <linux/membarrier.h>
+#include <dlfcn.h>
+#include <limits.h>
 #include <malloc.h>
+#include <sched.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
-#include <ucontext.h>
 #include <unistd.h>
 
 /* ---- Guarded memory ---- */
@@ -42,14 +42,14 @@ void set_writable(void *memory, size_t bytes, bool writable) {
 
 /* ---- The allocator, which these definitions replace for libc and the library alike ---- */
 
-_Thread_local bool counting_allocations;
-_Thread_local int allocations;
+_Thread_local bool counting_calls;
+_Thread_local int allocations, clock_readings;
 
 void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t),
     *__libc_memalign(size_t, size_t);
 
 static void *counted(void *block) {
-    allocations += counting_allocations;
+    allocations += counting_calls;
     return block;
 }
 
@@ -64,9 +64,23 @@ int posix_memalign(void **block, size_t align, size_t size) {
 
 TEST(allocations_inside_a_shared_library_are_counted) {
     char *(*volatile copy)(const char *) = strdup;
-    counting_allocations = true;
+    counting_calls = true;
     free(copy("text"));
     CHECK_EQ(allocations, 1);
+}
+
+/* ---- The clock, likewise ---- */
+
+static int (*libc_clock_gettime)(clockid_t, struct timespec *);
+
+__attribute__((constructor)) static void find_clock(void) {
+    libc_clock_gettime = dlsym(RTLD_NEXT, "clock_gettime");
+}
+
+int clock_gettime(clockid_t clock, struct timespec *time) {
+    clock_readings += counting_calls;
+    return libc_clock_gettime ? libc_clock_gettime(clock, time)
+                              : (int)syscall(SYS_clock_gettime, clock, time);
 }
 
 /* ---- Signals; none of the handlers asks for SA_RESTART ---- */
@@ -95,44 +109,61 @@ void hold_up(const test_thread_t *thread) {
     WAIT_UNTIL(times_held_up > before);
 }
 
-/* ---- Single steps ---- */
+static atomic_bool is_suspended;
 
-static void (*volatile step_hook)(void);
-
-#ifdef __x86_64__
-enum { TRAP_FLAG = 0x100 };
-
-/* The kernel's clock starts again if a tick falls within it, so slow steps would never get out. */
-static bool is_in_vdso(uintptr_t address) {
-    const Elf64_Ehdr *image = (const void *)getauxval(AT_SYSINFO_EHDR);
-    return image && address - (uintptr_t)image < image->e_shoff;
+static void stay(int signal) {
+    (void)signal;
+    is_suspended = true;
+    WAIT_UNTIL(!is_suspended);
 }
 
-/* The flags saved in the context take effect when the handler returns. */
-static void on_trap(int signal, siginfo_t *info, void *context) {
-    (void)signal, (void)info;
-    greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs, *flags = &registers[REG_EFL];
-    void (*hook)(void) = step_hook;
-    *flags = hook ? *flags | TRAP_FLAG : *flags & ~TRAP_FLAG;
-    if (hook && !is_in_vdso((uintptr_t)registers[REG_RIP]))
-        hook();
+void suspend(const test_thread_t *thread) {
+    sigaction(SIGUSR2, &(struct sigaction){.sa_handler = stay}, NULL);
+    pthread_kill(pthread_of(thread), SIGUSR2);
+    WAIT_UNTIL(is_suspended);
 }
 
-void start_stepping(void (*after_each)(void)) {
-    step_hook = after_each;
-    sigaction(SIGTRAP, &(struct sigaction){.sa_sigaction = on_trap, .sa_flags = SA_SIGINFO}, NULL);
-    __asm__ volatile("int3" ::: "memory");
-}
-#else
-void start_stepping(void (*after_each)(void)) {
-    (void)after_each;
-    skip("a thread can step itself on x86-64 only");
-}
-#endif
+void resume(void) { is_suspended = false; }
 
-void stop_stepping(void) { step_hook = NULL; }
+/* ---- CPUs ---- */
 
-bool membarrier_works(void) {
-    long commands = syscall(SYS_membarrier, MEMBARRIER_CMD_QUERY, 0, 0);
-    return commands > 0 && (commands & MEMBARRIER_CMD_PRIVATE_EXPEDITED);
+/* In the environment after `start_again`. */
+#define STARTED_AGAIN "CORE_STARTED_AGAIN"
+
+static cpu_set_t usable;
+
+/* A test that starts the program again may have pinned it, but not the runner. */
+__attribute__((constructor)) static void find_cpus(void) {
+    pid_t source = getenv(STARTED_AGAIN) ? getppid() : 0;
+    CHECK_EQ(sched_getaffinity(source, sizeof usable, &usable), 0);
+}
+
+int cpu_count(void) { return CPU_COUNT(&usable); }
+
+void pin(int index) {
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
+        if (CPU_ISSET(cpu, &usable) && index-- == 0)
+            CPU_SET(cpu, &one);
+    CHECK_EQ(sched_setaffinity(0, sizeof one, &one), 0);
+}
+
+/* ---- The program ---- */
+
+void start_again(const char *test) {
+    if (getenv(STARTED_AGAIN))
+        return;
+    setenv(STARTED_AGAIN, "1", 1);
+    CHECK(freopen("/dev/null", "w", stdout));
+    execl("/proc/self/exe", "core", test, (char *)NULL);
+    FAIL("exec: %s", strerror(errno));
+}
+
+const char *beside_program(const char *name) {
+    static char path[PATH_MAX];
+    ssize_t length = readlink("/proc/self/exe", path, sizeof path - strlen(name) - 1);
+    CHECK(length > 0);
+    strcpy((char *)memrchr(path, '/', (size_t)length) + 1, name);
+    return path;
 }

@@ -100,3 +100,22 @@ bool stranger_can_take(const struct kind *kind, any_lock_t *lock) {
     join(spawn(make_attempt, &attempt));
     return attempt.result == 0;
 }
+
+void visit(const struct kind *kind, any_lock_t *lock) {
+    mylib_mcs_node_t node;
+    kind->lock(lock, &node);
+    kind->unlock(lock, &node);
+}
+
+static void be_visitor(void *arg) {
+    const struct attempt *attempt = arg;
+    visit(attempt->kind, attempt->lock);
+}
+
+test_thread_t *spawn_visitor(const struct kind *kind, any_lock_t *lock) {
+    static struct attempt attempts[64];
+    static int used;
+    CHECK(used < COUNT_OF(attempts));
+    attempts[used] = (struct attempt){.kind = kind, .lock = lock};
+    return spawn_blocked(be_visitor, &attempts[used++]);
+}

@@ -39,8 +39,6 @@ static void write_once(void) {
 }
 
 static void make_hot_lock(void) {
-    if (!membarrier_works())
-        skip("no membarrier");
     any = map(sizeof *any);
     lock = &any->rwlock;
     heat(lock);

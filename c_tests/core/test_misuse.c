@@ -26,6 +26,9 @@ static const struct timespec when;
     X("null", mylib_rwlock_clockrlock, &rwlock, CLOCK_MONOTONIC, null)                             \
     X("null", mylib_rwlock_clockwlock, null, CLOCK_MONOTONIC, &when)                               \
     X("null", mylib_rwlock_clockwlock, &rwlock, CLOCK_MONOTONIC, null)                             \
+    X("null", mylib_rwlock_tryupgrade, null)                                                       \
+    X("null", mylib_rwlock_downgrade, null)                                                        \
+    X("3", mylib_set_wait, 3)                                                                      \
     X("null", mylib_rwlock_unlock, null)                                                           \
     X("null", mylib_rwlock_destroy, null)                                                          \
     X("null", mylib_init_barrier, null)                                                            \

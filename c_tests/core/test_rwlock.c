@@ -4,10 +4,6 @@
 static any_lock_t any;
 static mylib_rwlock_t *const lock = &any.rwlock;
 
-/* A read lock, on a lock that has not been heated and on one that has. */
-static const struct kind *const read_kinds = &kinds[READ];
-#define TEST_READS(test) TEST_OVER(test, read_kinds, 2, kind)
-
 static bool stranger_can_read(void) { return stranger_can_take(&kinds[READ], &any); }
 static bool stranger_can_write(void) { return stranger_can_take(&kinds[WRITE], &any); }
 static bool is_free(void) { return stranger_can_read() && stranger_can_write(); }
@@ -318,7 +314,7 @@ TEST(one_thread_may_hold_many_read_locks_and_release_them_in_any_order) {
     static mylib_rwlock_t locks[LOCKS];
     for (int i = 0; i < LOCKS; i += HOT_PERIOD)
         heat(&locks[i]);
-    counting_allocations = true;
+    counting_calls = true;
     for (int i = 0; i < LOCKS; i++)
         mylib_rwlock_rlock(&locks[i]);
     for (int i = 0; i < LOCKS; i++) {

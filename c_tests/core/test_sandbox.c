@@ -1,98 +1,112 @@
-/* Everything works where membarrier is denied, and on a single core. */
+/* Locks and barriers make no system call but futex, and sched_yield unless they are told to sleep. */
 #include "core.h"
+#include "sandbox.h"
 
-#include <linux/filter.h>
-#include <linux/seccomp.h>
-#include <sched.h>
-#include <stdio.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
+#include <dlfcn.h>
+#include <semaphore.h>
+#include <stdlib.h>
 #include <unistd.h>
 
-/* Makes membarrier fail with `error` in all threads of this process, and in its descendants. */
-static void deny_membarrier(int error) {
-    struct sock_filter rules[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_membarrier, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | (unsigned)error),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    struct sock_fprog program = {COUNT_OF(rules), rules};
-    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
-        syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program) != 0)
-        skip("no seccomp filters");
-    CHECK(!membarrier_works());
-}
+static const struct mode {
+    const char *name;
+    int how;
+} modes[] = {{"adaptive", MYLIB_WAIT_ADAPTIVE}, {"sleep", MYLIB_WAIT_SLEEP}};
 
-/* Starts this program again, so that the library's start-up code meets the restriction too. */
-static void start_again(const char *test) {
-    CHECK(freopen("/dev/null", "w", stdout));
-    execl("/proc/self/exe", "core", test, (char *)NULL);
+#define TEST_MODES(test) TEST_OVER(test, modes, COUNT_OF(modes), mode)
+
+static void run_sandboxed_program(void *arg) {
+    const struct mode *mode = arg;
+    setenv("MYLIB_WAIT", mode->name, 1);
+    bool is_shared = dlopen("libmylib.so.0", RTLD_NOW | RTLD_NOLOAD);
+    const char *program = is_shared ? "core-sandboxed-shared" : "core-sandboxed-static";
+    execl(beside_program(program), program, mode->how == MYLIB_WAIT_SLEEP ? NULL : "yield", NULL);
     FAIL("exec: %s", strerror(errno));
 }
 
-TEST(everything_works_with_membarrier_denied_from_the_start) {
-    if (membarrier_works()) {
-        deny_membarrier(ENOSYS);
-        start_again(__func__);
+TEST_MODES(the_library_starts_in_a_sandbox) {
+    /* Skips the test where there are no filters. */
+    filter_calls(NULL, 0, SECCOMP_RET_ALLOW, SECCOMP_RET_ALLOW);
+    join_process(spawn_process(run_sandboxed_program, (void *)mode));
+}
+
+enum { THREADS = 5, ROUNDS = 30 };
+
+static bool may_yield;
+static any_lock_t locks[EXCLUSIVE_KINDS];
+static mylog_logbarrier_t barriers[BARRIER_KINDS];
+static mylib_cond_t cond;
+static int turn;
+static sem_t done, never;
+
+static void take_a_turn(int id) {
+    mylib_mutex_lock(&locks[MUTEX].mutex);
+    while (turn % THREADS != id)
+        mylib_cond_wait(&cond, &locks[MUTEX].mutex);
+    turn++;
+    mylib_cond_broadcast(&cond);
+    mylib_mutex_unlock(&locks[MUTEX].mutex);
+}
+
+/* Each thread in turn holds the lock while the others arrive. */
+static void crowd_round(const struct kind *kind, any_lock_t *lock, int round, int id) {
+    bool holds = round % THREADS == id;
+    mylib_mcs_node_t node;
+    if (holds)
+        kind->lock(lock, &node);
+    barrier_kinds[CENTRAL].wait(barriers[CENTRAL], THREADS, id);
+    if (holds) {
+        struct timespec soon = deadline_in_us(CLOCK_REALTIME, 200);
+        sem_timedwait(&never, &soon);
+        kind->unlock(lock, &node);
     }
-    use_everything();
+    visit(rival_of(kind), lock);
+    take_a_turn(id);
+    barrier_kinds[TREE].wait(barriers[TREE], THREADS, id);
 }
 
-static any_lock_t hot;
+/* It cannot exit, since that takes other calls. */
+static void work_in_sandbox(void *id) {
+    allow_only_futex(may_yield);
+    for (int round = 0; round < ROUNDS; round++)
+        for (int i = 0; i < KINDS; i++)
+            crowd_round(&kinds[i], &locks[i < WRITE ? i : WRITE], round, (int)(intptr_t)id);
+    sem_post(&done);
+    sem_wait(&never);
+}
 
-static void write_once(void *unused) {
+TEST_MODES(a_crowd_works_in_a_sandbox_after_the_choice_is_made) {
+    mylib_set_wait(mode->how);
+    may_yield = mode->how != MYLIB_WAIT_SLEEP;
+    sem_init(&done, 0, 0);
+    sem_init(&never, 0, 0);
+    for (intptr_t id = 0; id < THREADS; id++)
+        spawn(work_in_sandbox, (void *)id);
+    for (int id = 0; id < THREADS; id++)
+        sem_wait(&done);
+    CHECK_EQ(turn, THREADS * ROUNDS * KINDS);
+}
+
+static void visit_each_lock(void *unused) {
     (void)unused;
-    errno = EDOM;
-    mylib_rwlock_wlock(&hot.rwlock);
-    mylib_rwlock_unlock(&hot.rwlock);
-    CHECK_EQ(errno, EDOM);
+    for (int i = 0; i < KINDS; i++)
+        visit(&kinds[i], &locks[i < WRITE ? i : WRITE]);
 }
 
-TEST(a_hot_reader_keeps_a_writer_out_after_membarrier_is_denied) {
-    kinds[HOT_READ].lock(&hot, NULL);
-    deny_membarrier(EPERM);
-    test_thread_t *writer = spawn_blocked(write_once, NULL);
-    mylib_rwlock_unlock(&hot.rwlock);
-    join(writer);
+TEST(a_fork_is_noticed_without_asking_for_an_id) {
+    const int calls[] = {SYS_getpid, SYS_gettid, SYS_tgkill, SYS_membarrier};
+    filter_calls(calls, COUNT_OF(calls), SECCOMP_RET_KILL_PROCESS, SECCOMP_RET_ALLOW);
+    visit_each_lock(NULL);
+    join_process(spawn_process(visit_each_lock, NULL));
+}
+
+TEST(everything_works_where_membarrier_kills) {
+    filter_calls((int[]){SYS_membarrier}, 1, SECCOMP_RET_KILL_PROCESS, SECCOMP_RET_ALLOW);
+    start_again(__func__);
     use_everything();
-}
-
-TEST(a_free_hot_lock_can_be_tried_after_membarrier_is_denied) {
-    heat(&hot.rwlock);
-    deny_membarrier(EPERM);
-    CHECK(stranger_can_take(&kinds[WRITE], &hot));
-}
-
-static void deny_midway(test_thread_t *waiter, struct stage *stage) {
-    (void)stage;
-    deny_membarrier(EPERM);
-    interrupt(waiter);
-}
-
-TEST_WAITS(membarrier_may_be_denied_during_a_wait) { play(wait, deny_midway); }
-
-static void mostly_read(void *unused) {
-    (void)unused;
-    read_and_write(&hot.rwlock, 3, 20000);
-}
-
-TEST(membarrier_may_be_denied_while_threads_read_and_write) {
-    heat(&hot.rwlock);
-    test_thread_t *workload = spawn(mostly_read, NULL);
-    sleep_us(2000);
-    deny_membarrier(EPERM);
-    join(workload);
 }
 
 TEST(everything_works_on_one_core) {
-    cpu_set_t cores;
-    CHECK_EQ(sched_getaffinity(0, sizeof cores, &cores), 0);
-    if (CPU_COUNT(&cores) > 1) {
-        CPU_ZERO(&cores);
-        CPU_SET(sched_getcpu(), &cores);
-        CHECK_EQ(sched_setaffinity(0, sizeof cores, &cores), 0);
-        start_again(__func__);
-    }
+    pin(0);
+    start_again(__func__);
     use_everything();
 }

@@ -1,4 +1,4 @@
-/* What every wait promises. `play` itself checks errno, the allocator and early release. */
+/* What every wait promises. `play` itself checks errno, the allocator, the clock and early release. */
 #include "core.h"
 
 #include <limits.h>
@@ -7,7 +7,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-TEST_WAITS(the_first_wait_keeps_errno_and_does_not_allocate) { play(wait, NULL); }
+/* A program's own clock_gettime may stand still, or take a lock. */
+TEST_WAITS(the_first_wait_keeps_errno_and_calls_neither_malloc_nor_clock_gettime) {
+    play(wait, NULL);
+}
 
 static void send_signals(test_thread_t *waiter, struct stage *stage) {
     (void)stage;
@@ -66,7 +69,7 @@ static void cancel_self_and_use_locks(void *finished) {
     pthread_testcancel();
 }
 
-/* The first wait in a process reads the CPU quota from files, and `open` is such a point. */
+/* Whatever the first wait in a process has to find out, it must not do that through `open`. */
 TEST(first_use_is_not_a_cancellation_point) {
     bool finished = false;
     CHECK(join(spawn(cancel_self_and_use_locks, &finished)) == PTHREAD_CANCELED);

@@ -99,11 +99,12 @@ struct scene {
 
 static void act(void (*part)(const struct wait *, struct stage *), struct scene *scene) {
     errno = EDOM;
-    counting_allocations = true;
+    counting_calls = true;
     part(scene->wait, &scene->stage);
-    counting_allocations = false;
+    counting_calls = false;
     CHECK_EQ(errno, EDOM);
     CHECK_EQ(allocations, 0);
+    CHECK_EQ(clock_readings, 0);
 }
 
 static void be_waiter(void *arg) {

@@ -1,26 +1,11 @@
 /* The system calls that the locks make are those in the manual, and no others. */
 #include "pthreads.h"
 
-#include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <semaphore.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 
 enum { MOST_CALLS = 16, THREADS = 4, ROUNDS = 200 };
-
-/* Gives the calling thread, and what it starts, one verdict for these `calls` and one for the rest. */
-static void filter(const int *calls, int count, uint32_t for_these, uint32_t for_the_rest) {
-    struct sock_filter rules[MOST_CALLS + 3] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr))};
-    for (int i = 0; i < count; i++)
-        rules[1 + i] = (struct sock_filter)BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, calls[i], count - i, 0);
-    rules[1 + count] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, for_the_rest);
-    rules[2 + count] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, for_these);
-    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
-        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){count + 3, rules}) != 0)
-        skip("no seccomp filters");
-}
 
 static void allow_only_the_listed_calls(void) {
     /* The vDSO passes the time, and the CPU's number, on to the kernel on some machines. */
@@ -35,7 +20,7 @@ static void allow_only_the_listed_calls(void) {
         calls[count++] = SYS_readlink;
 #endif
     }
-    filter(calls, count, SECCOMP_RET_ALLOW, SECCOMP_RET_KILL_PROCESS);
+    filter_calls(calls, count, SECCOMP_RET_ALLOW, SECCOMP_RET_KILL_PROCESS);
 }
 
 static pthread_mutex_t recursive = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
@@ -93,7 +78,7 @@ TEST(sandbox_that_is_inherited_lets_the_program_start) {
                          SYS_membarrier,     SYS_sched_yield, SYS_sched_getaffinity,
                          SYS_sched_getparam, SYS_getcpu,      SYS_sched_getscheduler};
     OK(setenv("MYLIB_WAIT", "sleep", true) || unsetenv("MYLIB_PROFILE_MEMORY"));
-    filter(calls, COUNT_OF(calls), SECCOMP_RET_KILL_PROCESS, SECCOMP_RET_ALLOW);
+    filter_calls(calls, COUNT_OF(calls), SECCOMP_RET_KILL_PROCESS, SECCOMP_RET_ALLOW);
     execlp("true", "true", (char *)NULL);
     FAIL("exec: %s", strerror(errno));
 }

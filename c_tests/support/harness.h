@@ -72,6 +72,12 @@ void join_process(pid_t child);
     expect_abort_at(__FILE__, __LINE__, body, arg, __VA_ARGS__, (const char *)0)
 const char *expect_abort_at(const char *file, int line, void (*body)(void *), void *arg, ...);
 
+/* ---- Sandboxes (filter.c) ---- */
+
+/* Gives the calling thread, and what it starts, one seccomp verdict for these system calls and one
+ * for the rest. */
+void filter_calls(const int *calls, int count, uint32_t for_these, uint32_t for_the_rest);
+
 /* ---- Stacks (stacks.c) ---- */
 
 /* Prints the stack of each thread of another process: with gdb where that works, and otherwise

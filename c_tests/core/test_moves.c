@@ -58,3 +58,17 @@ TEST_KINDS(holding_the_original_does_not_hold_a_copy) {
     kind->unlock(&original, &other_node);
     check_works(kind, &original);
 }
+
+static void release(void *lock) { mylib_rwlock_unlock(lock); }
+
+TEST_EACH(a_copy_is_new_although_one_thread_has_released_for_another, 0, 1) {
+    any_lock_t *first = n ? &original : &copy, *second = n ? &copy : &original;
+    kinds[HOT_READ].lock(&original, NULL);
+    join(spawn(release, &original));
+    copy = original;
+    visit(&kinds[WRITE], first);
+    mylib_rwlock_rlock(&second->rwlock);
+    CHECK(!stranger_can_take(&kinds[WRITE], second));
+    mylib_rwlock_unlock(&second->rwlock);
+    check_works(&kinds[READ], second);
+}

@@ -177,6 +177,12 @@ impl RawRwLock {
         self.score.store(-cost as u16, Relaxed);
     }
 
+    /// Whether this is a copy whose negative count stands for the original's slots. The original may
+    /// empty those at any time, so a census takes them into the count, before anybody enters.
+    pub(super) fn has_inherited_debts(&self, state: State) -> bool {
+        state.count() < 0 && !self.is_at_home(self.bias.key())
+    }
+
     pub(super) fn census(&self) -> Census {
         loop {
             let state = self.load();
@@ -190,6 +196,10 @@ impl RawRwLock {
             let later = self.load();
             if (later.0 ^ state.0) & (BIASED | SLOTS) == 0 && self.bias.key() == key {
                 let readers = i64::from(later.count()) + in_slots as i64;
+                if self.has_inherited_debts(later) {
+                    self.change(later, later.without(SLOTS).with_count(readers.max(0)));
+                    continue;
+                }
                 return Census {
                     state: later,
                     readers,

@@ -75,7 +75,7 @@ impl RawRwLock {
 
     #[inline(always)]
     fn read_counted(&self, state: State, kind: Kind) -> Result<(), Rest> {
-        if state.has(WRITER | WRITERS_NEXT) || state.count() >= MOST_READERS {
+        if state.has(WRITER | WRITERS_NEXT) || !(0..MOST_READERS).contains(&state.count()) {
             return Err(Rest::Read);
         }
         let count = || match self.change(state, state.with_reader()) {

@@ -97,7 +97,7 @@ impl RawRwLock {
             if state.has(WRITER) {
                 return Err(state);
             }
-            if state.has(WRITERS_NEXT) {
+            if state.has(WRITERS_NEXT) || self.has_inherited_debts(state) {
                 let census = self.census();
                 state = census.state;
                 // A reader that comes late for its own turn still has it.

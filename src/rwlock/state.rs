@@ -86,6 +86,10 @@ impl State {
         Self(self.0.wrapping_sub(ONE_READER))
     }
 
+    pub fn with_count(self, count: i64) -> Self {
+        Self(u64::from(self.low_half()) | (count as u64) << u32::BITS)
+    }
+
     pub fn writers(self) -> u64 {
         (self.0 & WRITERS) / ONE_WRITER
     }

@@ -60,6 +60,15 @@ void heat(mylib_rwlock_t *lock);
 /* A read lock, on a lock that has not been heated and on one that has. */
 #define TEST_READS(test) TEST_OVER(test, (&kinds[READ]), 2, kind)
 
+/* A kind that holds the mutex or the rwlock, and one that it keeps out. */
+struct pairing {
+    const char *name;
+    int holder, waiter;
+};
+enum { PAIRINGS = 5 };
+extern const struct pairing pairings[PAIRINGS];
+#define TEST_PAIRINGS(test) TEST_OVER(test, pairings, PAIRINGS, pairing)
+
 /* ---- Ways to be kept waiting (waits.c) ---- */
 
 /* All that a waiter touches, so that it can be unmapped in one go. Zeroed memory is ready. */

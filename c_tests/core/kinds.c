@@ -75,6 +75,14 @@ const struct kind kinds[KINDS] = {
                   WITH_DEADLINE(rwlock, rlock)},
 };
 
+const struct pairing pairings[PAIRINGS] = {
+    {"mutex", MUTEX, MUTEX},
+    {"reader_behind_writer", WRITE, READ},
+    {"writer_behind_writer", WRITE, WRITE},
+    {"writer_behind_reader", READ, WRITE},
+    {"writer_behind_hot_reader", HOT_READ, WRITE},
+};
+
 const struct kind *rival_of(const struct kind *kind) {
     return kind < &kinds[EXCLUSIVE_KINDS] ? kind : &kinds[WRITE];
 }

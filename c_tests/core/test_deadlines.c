@@ -7,21 +7,6 @@ static const clockid_t clocks[] = {CLOCK_REALTIME, CLOCK_MONOTONIC};
 static const struct timespec long_past[] = {{0, 0}, {-1, 0}, {1, 999999999}};
 static const struct timespec malformed[] = {{0, -1}, {0, 1000000000}};
 
-struct pairing {
-    const char *name;
-    int holder, waiter;
-};
-
-static const struct pairing pairings[] = {
-    {"mutex", MUTEX, MUTEX},
-    {"reader_behind_writer", WRITE, READ},
-    {"writer_behind_writer", WRITE, WRITE},
-    {"writer_behind_reader", READ, WRITE},
-    {"writer_behind_hot_reader", HOT_READ, WRITE},
-};
-
-#define TEST_PAIRINGS(test) TEST_OVER(test, pairings, COUNT_OF(pairings), pairing)
-
 static any_lock_t lock;
 
 /* Runs `attempts(kind)` on another thread while the lock is held, and checks that they leave no

@@ -5,19 +5,6 @@
 
 static any_lock_t lock;
 
-static const struct pairing {
-    const char *name;
-    int holder, waiter;
-} pairings[] = {
-    {"mutex", MUTEX, MUTEX},
-    {"writer_behind_writer", WRITE, WRITE},
-    {"reader_behind_writer", WRITE, READ},
-    {"writer_behind_reader", READ, WRITE},
-    {"writer_behind_hot_reader", HOT_READ, WRITE},
-};
-
-#define TEST_PAIRINGS(test) TEST_OVER(test, pairings, COUNT_OF(pairings), pairing)
-
 /* The header's millisecond, with room for the coarseness of the lock's clock. */
 enum { PATIENCE_US = 2000 };
 

@@ -65,6 +65,7 @@ impl RwLock {
 
     #[inline(always)]
     fn read(&self) -> c_int {
+        self.lock.prepare_to_read();
         if !self.has_shortcut() {
             return self.acquire(Access::Read, Timeout::NEVER);
         }

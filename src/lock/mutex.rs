@@ -21,16 +21,24 @@ const CLAIMED: u32 = 8;
 /// [`STAMP_SHIFT`] up say since when. Set by an unlock, before it wakes that waiter; cleared by
 /// whoever takes the lock, or by a waiter that has been woken and times out.
 const HANDED: u32 = 16;
+/// The visitors that have gone to sleep, and have not had the lock since. They are woken first, and
+/// the threads that fight sleep meanwhile: those would keep a woken visitor from a core for a time
+/// slice. Each counts itself. A fighter that has slept for [`PATIENCE`] forgets them all.
+const VISITORS: u32 = 0xff * ONE_VISITOR;
+const ONE_VISITOR: u32 = 1 << 8;
 const STAMP_SHIFT: u32 = 16;
 
-/// The futex masks: that of the sleeper in `passed_over`, and that of the others.
-const OVERDUE: u32 = 1;
-const ORDINARY: u32 = 2;
+/// The futex masks: of every sleeper, of the one in `passed_over`, and of those in [`VISITORS`].
+const ORDINARY: u32 = 1;
+const OVERDUE: u32 = 2;
+const VISITOR: u32 = 4;
 
 /// A claim lapses if the lock stays free for this many looks, since its waiter is not running.
 const LOOKS_FOR_CLAIMANT: u32 = sys::scale(24, 1) as u32;
 /// More spinners would only slow the owner down. The rest sleep.
 const MOST_SPINNERS: u8 = sys::scale(3, 1) as u8;
+/// Making way for a visitor costs about this many sleeps.
+const COST_OF_VISIT: u8 = 4;
 
 /// A mutex. Zero is unlocked.
 #[derive(Default)]
@@ -41,6 +49,8 @@ pub struct RawMutex {
     passed_over: AtomicU16,
     /// Advice too. Each wake-up resets it, so that a spinner that has vanished is forgotten.
     spinners: AtomicU8,
+    /// The sleeps that spinning has saved here. A visitor pays from them to be counted.
+    savings: AtomicU8,
 }
 
 /// What a thread knows of its own wait.
@@ -50,9 +60,18 @@ struct Waiter {
     marks: u32,
     /// When it first woke to find the lock taken.
     passed_over: Option<Stamp>,
+    /// It has just come by.
+    is_visitor: bool,
+    /// It is one of the VISITORS.
+    is_counted: bool,
 }
 
 impl Waiter {
+    /// Whether it should sleep once, to leave its core to a visitor.
+    fn makes_way(&self, state: u32) -> bool {
+        state & VISITORS != 0 && !self.is_visitor && self.marks == 0 && sys::priority() == 0
+    }
+
     /// Whether it may take a lock that is not LOCKED, as far as HANDED goes.
     fn is_admitted(&self, state: u32) -> bool {
         state & HANDED == 0
@@ -136,16 +155,22 @@ impl RawMutex {
     #[cold]
     #[inline(never)]
     fn lock_contended(&self, deadline: Option<&Deadline>) -> bool {
-        let mut waiter = Waiter::default();
+        let backoff = Backoff::begin(deadline);
+        let mut waiter = Waiter {
+            is_visitor: backoff.is_visitor(),
+            ..Waiter::default()
+        };
+        if self.spin(&waiter, backoff) {
+            let savings = self.savings.load(Relaxed).saturating_add(1);
+            self.savings.store(savings, Relaxed);
+            return true;
+        }
         let is_taken = loop {
-            if self.spin(&waiter, deadline) {
-                break true;
-            }
             let Some(state) = self.take_or_mark(&mut waiter) else {
                 break true;
             };
             if self.sleep(state, &waiter, deadline) == Slept::TimedOut {
-                break false;
+                break self.try_lock();
             }
             let state = self.state.load(Relaxed);
             if state & LOCKED == 0 && waiter.is_admitted(state) && self.take(state, waiter.marks) {
@@ -154,7 +179,16 @@ impl RawMutex {
             if waiter.marks & REAL_TIME == 0 {
                 waiter.passed_over.get_or_insert_with(Stamp::now);
             }
+            // With SLEEPERS set, spinning has just failed for some thread, if not for this one.
+            if state & SLEEPERS == 0 && self.spin(&waiter, Backoff::begin(deadline)) {
+                break true;
+            }
         };
+        Backoff::note_late_success();
+        if waiter.is_counted {
+            let uncount = |state| (state & VISITORS != 0).then(|| state - ONE_VISITOR);
+            let _ = self.state.fetch_update(Relaxed, Relaxed, uncount);
+        }
         if let Some(Stamp(since)) = waiter.passed_over {
             let _ = self
                 .passed_over
@@ -169,7 +203,7 @@ impl RawMutex {
     /// For a waiter that leaves. The lock may be kept for it, and the sleepers may count on it.
     fn decline_turn(&self) {
         let decline = |state| match state & LOCKED {
-            0 => (state & HANDED != 0).then_some(0),
+            0 => (state & HANDED != 0).then_some(state & VISITORS),
             _ => Some(state & !HANDED),
         };
         let before = self.state.fetch_update(Relaxed, Relaxed, decline);
@@ -179,8 +213,7 @@ impl RawMutex {
     }
 
     /// Tries for as long as it pays to stay awake, and returns whether it took the lock.
-    fn spin(&self, waiter: &Waiter, deadline: Option<&Deadline>) -> bool {
-        let mut backoff = Backoff::begin(deadline);
+    fn spin(&self, waiter: &Waiter, mut backoff: Backoff) -> bool {
         let mut state = self.state.load(Relaxed);
         let may_spin = self.spinners.fetch_add(1, Relaxed) < MOST_SPINNERS
             || (backoff.insists() && state & CLAIMED == 0)
@@ -188,7 +221,9 @@ impl RawMutex {
         // The claim is this thread's too once it has insisted on a held lock, or outlasted it.
         let mut looks_to_wait = LOOKS_FOR_CLAIMANT;
         let is_taken = loop {
-            if state & LOCKED == 0 {
+            if waiter.makes_way(state) {
+                break false;
+            } else if state & LOCKED == 0 {
                 let is_next = state & CLAIMED == 0 || looks_to_wait == 0;
                 if is_next && waiter.is_admitted(state) && self.take(state, waiter.marks) {
                     break true;
@@ -204,6 +239,7 @@ impl RawMutex {
         };
         let _ = (self.spinners).fetch_update(Relaxed, Relaxed, |count| count.checked_sub(1));
         if is_taken {
+            backoff.relax();
             backoff.succeed();
         } else {
             backoff.give_up();
@@ -216,13 +252,22 @@ impl RawMutex {
         let marks = SLEEPERS | if sys::priority() != 0 { REAL_TIME } else { 0 };
         loop {
             let state = self.state.load(Relaxed);
-            let marked = state & !CLAIMED | marks;
-            if state & LOCKED == 0 && waiter.is_admitted(state) {
+            if state & LOCKED == 0 && waiter.is_admitted(state) && !waiter.makes_way(state) {
                 if self.take(state, waiter.marks) {
                     return None;
                 }
-            } else if self.change(state, marked) {
+                continue;
+            }
+            let may_count = waiter.is_visitor && !waiter.is_counted && state & VISITORS != VISITORS;
+            let savings = self.savings.load(Relaxed).checked_sub(COST_OF_VISIT);
+            let savings = savings.filter(|_| may_count);
+            let marked = (state & !CLAIMED | marks) + savings.map_or(0, |_| ONE_VISITOR);
+            if self.change(state, marked) {
                 waiter.marks = marks;
+                if let Some(savings) = savings {
+                    waiter.is_counted = true;
+                    self.savings.store(savings, Relaxed);
+                }
                 return Some(marked);
             }
         }
@@ -237,12 +282,19 @@ impl RawMutex {
             }
             is_oldest
         });
-        let mask = if is_oldest { OVERDUE } else { ORDINARY };
+        let mask = ORDINARY
+            | if is_oldest { OVERDUE } else { 0 }
+            | if waiter.is_counted { VISITOR } else { 0 };
         if state & LOCKED != 0 {
             return wait::sleep(&self.state, state, mask, deadline);
         }
-        // No unlock is coming if the waiter that it was handed to never takes it.
-        wait::nap(&self.state, state, mask, GRACE, deadline)
+        // No unlock is coming if those for whom the lock is left never take it.
+        let start = Stamp::now();
+        let slept = wait::nap(&self.state, state, mask, GRACE, deadline);
+        if start.age() >= PATIENCE {
+            self.change(state, state & !VISITORS);
+        }
+        slept
     }
 
     fn claim(&self, state: u32) -> bool {
@@ -251,7 +303,10 @@ impl RawMutex {
 
     /// Takes the free lock if `state` still holds, and sets `marks`.
     fn take(&self, state: u32, marks: u32) -> bool {
-        self.change(state, state & (SLEEPERS | REAL_TIME) | marks | LOCKED)
+        self.change(
+            state,
+            state & (SLEEPERS | REAL_TIME | VISITORS) | marks | LOCKED,
+        )
     }
 
     #[inline(always)]
@@ -282,13 +337,18 @@ impl RawMutex {
             if state & REAL_TIME == 0 && self.wake_overdue() {
                 let handed = HANDED | u32::from(Stamp::now().0) << STAMP_SHIFT;
                 // The waiter may have gone back to sleep, and those who met it must learn of HANDED.
-                let hand = |state| Some(if state & HANDED != 0 { handed } else { 0 });
+                let hand =
+                    |state| Some(state & VISITORS | if state & HANDED != 0 { handed } else { 0 });
                 let (Ok(before) | Err(before)) = self.state.fetch_update(Release, Relaxed, hand);
                 wake_after_handing(word, before);
                 return;
             }
         }
-        if self.state.fetch_and(CLAIMED, Release) & SLEEPERS != 0 {
+        let before = self.state.fetch_and(CLAIMED | VISITORS, Release);
+        if before & SLEEPERS == 0 {
+            return;
+        }
+        if before & VISITORS == 0 || before & REAL_TIME != 0 || !wait::wake(word, 1, VISITOR) {
             wait::wake(word, 1, ANYONE);
         }
     }
@@ -315,6 +375,7 @@ impl RawMutex {
         self.state.store(0, Relaxed);
         self.passed_over.store(0, Relaxed);
         self.spinners.store(0, Relaxed);
+        self.savings.store(0, Relaxed);
     }
 }
 

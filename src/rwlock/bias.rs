@@ -112,7 +112,11 @@ impl RawRwLock {
     /// Called under a counted read lock. Returns whether it is time to [`Self::begin_bias`].
     #[inline(always)]
     pub(super) fn note_counted_read(&self, has_met_another: bool) -> bool {
-        let score = (self.score()).wrapping_add(if has_met_another { MEETING } else { 1 });
+        let score = (self.score().min(SCORE_TO_BIAS)).wrapping_add(if has_met_another {
+            MEETING
+        } else {
+            1
+        });
         self.score.store(score as u16, Relaxed);
         score >= SCORE_TO_BIAS
     }

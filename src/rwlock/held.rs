@@ -9,7 +9,10 @@ use std::cell::Cell;
 
 const CAPACITY: usize = sys::scale(8, 2);
 
-/// One read lock: a key and the slot that holds it, or the address of a lock that counts it.
+/// After a read in a slot, this many counted ones are needed before the next is expected to be.
+const COUNTED_RUN: u8 = 3;
+
+/// One read lock: a key and the slot that holds it, or the odd name of a lock that counts it.
 #[derive(Clone, Copy, Default)]
 pub struct Hold {
     pub name: u64,
@@ -21,12 +24,6 @@ impl Hold {
     pub fn counted(name: u64) -> Self {
         Self { name, slot: None }
     }
-
-    #[inline(always)]
-    pub fn in_slot(key: u64, slot: &'static Slot) -> Self {
-        let slot = Some(slot);
-        Self { name: key, slot }
-    }
 }
 
 #[derive(Default)]
@@ -34,15 +31,14 @@ pub struct Held {
     /// A call is using the rest. A signal handler that finds this set leaves the rest alone.
     is_open: Cell<bool>,
     length: Cell<u8>,
-    /// Biased reads, wrapping. At each 0 the thread picks a slot anew, as it may have changed CPU.
-    reads: Cell<u8>,
-    /// The slot that it tries first, and that slot's table.
-    slot: Cell<Option<&'static Slot>>,
-    table: Cell<Option<&'static Table>>,
+    /// What is left of [`COUNTED_RUN`].
+    biased_lately: Cell<u8>,
     /// The sum of the fingerprints of the read locks that did not fit. A count would not do: a
     /// release for another thread could bring it to zero too soon.
     overflow: Cell<u64>,
-    holds: [Cell<Hold>; CAPACITY],
+    names: [Cell<u64>; CAPACITY],
+    /// The last slot used at each depth, which is the first to try next time.
+    slots: [Cell<Option<&'static Slot>>; CAPACITY],
 }
 
 sys::per_thread!(unsafe fn held() -> Held);
@@ -59,6 +55,19 @@ pub fn open() -> Option<Open> {
 #[inline(always)]
 pub fn open_quickly() -> Option<Open> {
     Open::new(held::if_quick()?)
+}
+
+/// Whether the thread's last few reads were all counted.
+#[inline(always)]
+pub fn expects_to_be_counted() -> bool {
+    held::if_quick().is_some_and(|held| held.biased_lately.get() == 0)
+}
+
+#[inline(always)]
+pub fn note_counted_read() {
+    if let Some(Held { biased_lately, .. }) = held::if_quick() {
+        biased_lately.set(biased_lately.get().saturating_sub(1));
+    }
 }
 
 impl Open {
@@ -91,58 +100,64 @@ impl std::ops::Deref for Open {
 }
 
 impl Held {
-    /// The slot to try first, if it is one of `table`'s and there is room to record it.
+    /// How many holds there are.
     #[inline(always)]
-    pub fn usual_slot(&self, table: Option<&Table>) -> Option<&'static Slot> {
-        let address = |table: Option<&Table>| table.map_or(std::ptr::null(), std::ptr::from_ref);
-        self.reads.set(self.reads.get().wrapping_add(1));
-        let is_usable = self.reads.get() != 0 && address(self.table.get()) == address(table);
-        self.slot.get().filter(|_| is_usable && self.has_room())
-    }
-
-    pub fn set_usual_slot(&self, slot: &'static Slot, table: Option<&'static Table>) {
-        self.slot.set(Some(slot));
-        self.table.set(table);
+    pub fn depth(&self) -> usize {
+        self.length.get().into()
     }
 
     #[inline(always)]
     pub fn has_room(&self) -> bool {
-        usize::from(self.length.get()) < CAPACITY
+        self.depth() < CAPACITY
     }
 
-    /// There must be room.
+    /// The slot to try first at `depth`, if there is room and it is one of `table`'s.
     #[inline(always)]
-    pub fn push(&self, hold: Hold) {
-        let length = self.length.get();
-        self.holds[usize::from(length) % CAPACITY].set(hold);
-        self.length.set(length + 1);
+    pub fn usual_slot(&self, depth: usize, table: Option<&Table>) -> Option<&'static Slot> {
+        (self.slots.get(depth)?.get()).filter(|slot| slot.is_in(table))
+    }
+
+    /// Adds a hold at `depth`, which must be the present one, and leave room.
+    #[inline(always)]
+    pub fn push(&self, depth: usize, hold: Hold) {
+        self.names[depth % CAPACITY].set(hold.name);
+        if hold.slot.is_some() {
+            self.slots[depth % CAPACITY].set(hold.slot);
+            self.biased_lately.set(COUNTED_RUN);
+        }
+        self.length.set(depth as u8 + 1);
     }
 
     #[inline(always)]
-    pub fn latest(&self) -> Option<Hold> {
-        let index = usize::from(self.length.get()).wrapping_sub(1);
-        self.holds.get(index).map(Cell::get)
+    pub fn get(&self, index: usize) -> Option<Hold> {
+        let name = self.names.get(index)?.get();
+        let slot = self.slots[index].get().filter(|_| name.is_multiple_of(2));
+        Some(Hold { name, slot })
     }
 
     #[inline(always)]
-    pub fn pop(&self) {
-        self.length.set(self.length.get() - 1);
+    pub fn truncate(&self, depth: usize) {
+        self.length.set(depth as u8);
     }
 
-    pub fn includes(&self, is_wanted: impl Fn(Hold) -> bool) -> bool {
-        self.holds().iter().any(|hold| is_wanted(hold.get()))
+    /// The index of the latest hold that `is_wanted`.
+    pub fn find(&self, is_wanted: impl Fn(Hold) -> bool) -> Option<usize> {
+        (0..self.depth()).rfind(|&index| self.get(index).is_some_and(&is_wanted))
     }
 
     /// Removes the latest hold that `is_wanted`.
     pub fn remove(&self, is_wanted: impl Fn(Hold) -> bool) -> Option<Hold> {
-        let holds = self.holds();
-        let index = holds.iter().rposition(|hold| is_wanted(hold.get()))?;
-        let removed = holds[index].get();
-        for pair in holds[index..].windows(2) {
-            pair[0].set(pair[1].get());
+        self.remove_at(self.find(is_wanted)?)
+    }
+
+    fn remove_at(&self, index: usize) -> Option<Hold> {
+        let removed = self.get(index);
+        for later in index + 1..self.depth() {
+            self.names[later - 1].swap(&self.names[later]);
+            self.slots[later - 1].swap(&self.slots[later]);
         }
-        self.pop();
-        Some(removed)
+        self.truncate(self.depth() - 1);
+        removed
     }
 
     /// Makes room, unless all the holds are in slots. Returns whether there is any.
@@ -152,23 +167,17 @@ impl Held {
             return true;
         }
         // The oldest is the likeliest to have been released by another thread.
-        let Some(oldest) = self
-            .holds()
-            .iter()
-            .map(Cell::get)
-            .find(|hold| hold.slot.is_none())
-        else {
-            return false;
-        };
-        self.remove(|hold| hold.slot.is_none() && hold.name == oldest.name);
-        self.add_to_overflow(oldest.name);
-        true
+        let oldest = (self.names.iter()).position(|name| !name.get().is_multiple_of(2));
+        let removed = oldest.and_then(|index| self.remove_at(index));
+        removed
+            .inspect(|hold| self.add_to_overflow(hold.name))
+            .is_some()
     }
 
     /// Records a counted read lock.
     pub fn add_counted(&self, name: u64) {
         if self.make_room() {
-            self.push(Hold::counted(name));
+            self.push(self.depth(), Hold::counted(name));
         } else {
             self.add_to_overflow(name);
         }
@@ -190,10 +199,6 @@ impl Held {
     /// Whether the thread may have read locks that are not among the holds.
     pub fn has_overflowed(&self) -> bool {
         self.overflow.get() != 0
-    }
-
-    fn holds(&self) -> &[Cell<Hold>] {
-        &self.holds[..self.length.get().into()]
     }
 }
 

@@ -16,7 +16,8 @@ mod write;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use crate::sys::atomic::{AtomicU16, AtomicU64};
 use crate::sys::futex::Word;
-use crate::wait::{self, ANYONE, ForkStamp, GRACE, Stamp};
+use crate::sys::{self, Deadline};
+use crate::wait::{self, ANYONE, Backoff, ForkStamp, GRACE, PATIENCE, Stamp};
 use bias::Bias;
 use state::*;
 
@@ -45,6 +46,12 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// Whether a new reader joins those that hold the lock although a writer waits.
+    #[inline(always)]
+    fn passes_writers(self) -> bool {
+        !matches!(self, Self::Fair | Self::WritersAlwaysFirst)
+    }
+
     /// Only a lock that lets a thread read again past a writer has to know who its readers are.
     #[inline(always)]
     fn records_counted_reads(self) -> bool {
@@ -82,6 +89,48 @@ pub struct RawRwLock {
 struct Census {
     state: State,
     readers: i64,
+}
+
+/// What a reader or a writer knows of its own wait.
+#[derive(Default)]
+struct Waiter {
+    is_visitor: bool,
+    has_waited_lately: bool,
+    has_slept: bool,
+    /// When it first woke to find the lock taken.
+    passed_over: Option<Stamp>,
+}
+
+impl Waiter {
+    fn begin_spinning<'a>(&mut self, deadline: Option<&'a Deadline>) -> Backoff<'a> {
+        let backoff = Backoff::begin(deadline);
+        if self.has_slept {
+            self.passed_over.get_or_insert_with(Stamp::now);
+        } else {
+            self.is_visitor = backoff.is_visitor();
+            self.has_waited_lately = backoff.has_waited_lately();
+        }
+        backoff
+    }
+
+    fn is_overdue(&self) -> bool {
+        self.passed_over
+            .is_some_and(|since| since.age() >= PATIENCE)
+    }
+
+    /// A visitor that only a reservation keeps out is not owed a turn, or one turn would lead to
+    /// the next.
+    fn is_owed(&self, is_held: bool) -> bool {
+        (self.is_visitor && is_held) || self.is_overdue() || sys::priority() != 0
+    }
+}
+
+impl Drop for Waiter {
+    fn drop(&mut self) {
+        if self.has_slept {
+            Backoff::note_late_success();
+        }
+    }
 }
 
 impl RawRwLock {
@@ -172,11 +221,31 @@ impl RawRwLock {
         true
     }
 
+    /// For a thread that would otherwise sleep behind the other side's `reservation`: drops that,
+    /// unless it is owed. Returns whether the caller has to look again.
+    fn barge(&self, state: State, reservation: u64, waiter: &Waiter) -> bool {
+        let obstacles = match reservation {
+            READERS_NEXT => READERS_OWED,
+            _ => WRITER | READERS_NEXT | WRITER_OWED | OVERDUE,
+        };
+        let barges = waiter.has_waited_lately && state.has(reservation) && !state.has(obstacles);
+        if barges {
+            self.change(state, state.without(reservation));
+        }
+        barges
+    }
+
     /// Comes before anything that waits, or that heeds those who do.
     #[inline]
     fn settle(&self) {
         self.fork.settle(|| {
-            let waiters = RESERVATIONS | READERS_ASLEEP | WRITERS_ASLEEP | WRITERS | SLEPT;
+            let waiters = RESERVATIONS
+                | READERS_ASLEEP
+                | WRITERS_ASLEEP
+                | WRITERS
+                | SLEPT
+                | READERS_OWED
+                | WRITER_OWED;
             self.update(|state| Some(state.without(waiters)));
         });
     }

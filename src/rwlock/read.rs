@@ -4,7 +4,7 @@ use super::held::{self, Held, Hold};
 use super::slots::{Slot, own_table};
 use super::state::*;
 use super::{Admission, Kind, RawRwLock};
-use crate::sys::Deadline;
+use crate::sys::{self, Deadline};
 
 /// What is left to do after a fast path.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,7 +23,7 @@ enum Rest {
 enum Filled {
     InTime,
     /// With this key, whose bias had ended.
-    Late(u64),
+    Late(u64, &'static Slot),
     No,
 }
 
@@ -31,6 +31,7 @@ impl RawRwLock {
     /// Takes a read lock.
     #[inline(always)]
     pub fn read(&self) {
+        self.prepare_to_read();
         self.read_as(Kind::Fair, None);
     }
 
@@ -43,14 +44,7 @@ impl RawRwLock {
     /// Like [`Self::read_until`], for a lock of any kind.
     #[inline(always)]
     pub fn read_as(&self, kind: Kind, deadline: Option<&Deadline>) -> bool {
-        let state = self.load();
-        if state.has(BIASED) {
-            return self.read_biased(Rest::Read, kind, deadline);
-        }
-        match self.read_counted(state, kind) {
-            Ok(()) => true,
-            Err(rest) => self.finish_read(rest, kind, deadline),
-        }
+        self.read_quickly(kind, Rest::Read, deadline)
     }
 
     /// Takes a read lock if that needs no waiting.
@@ -62,52 +56,45 @@ impl RawRwLock {
     /// Like [`Self::try_read`], for a lock of any kind.
     #[inline]
     pub fn try_read_as(&self, kind: Kind) -> bool {
+        self.read_quickly(kind, Rest::Try, None)
+    }
+
+    /// A hint, for before the first look at the lock. A counted read then moves its cache line once
+    /// and not twice, but a biased lock's line has to stay shared.
+    #[inline(always)]
+    pub fn prepare_to_read(&self) {
+        if held::expects_to_be_counted() {
+            sys::prefetch_for_write(self);
+        }
+    }
+
+    #[inline(always)]
+    fn read_quickly(&self, kind: Kind, otherwise: Rest, deadline: Option<&Deadline>) -> bool {
         let state = self.load();
-        if state.has(BIASED) {
-            return self.read_biased(Rest::Try, kind, None);
+        if !state.has(BIASED) {
+            return match self.read_counted(state, kind) {
+                Ok(()) => true,
+                Err(Rest::Bias) => self.finish_read(Rest::Bias, kind, None),
+                Err(Rest::Collided) if otherwise == Rest::Read => {
+                    self.finish_read(Rest::Collided, kind, deadline)
+                }
+                Err(_) => self.finish_read(otherwise, kind, deadline),
+            };
         }
-        match self.read_counted(state, kind) {
-            Ok(()) => true,
-            Err(Rest::Bias) => self.finish_read(Rest::Bias, kind, None),
-            Err(_) => self.finish_read(Rest::Try, kind, None),
-        }
-    }
-
-    #[inline(always)]
-    fn read_counted(&self, state: State, kind: Kind) -> Result<(), Rest> {
-        if state.has(WRITER | WRITERS_NEXT) || !(0..MOST_READERS).contains(&state.count()) {
-            return Err(Rest::Read);
-        }
-        let count = || match self.change(state, state.with_reader()) {
-            true => Ok(()),
-            false => Err(Rest::Collided),
-        };
-        if kind.records_counted_reads() {
-            let held = held::open_quickly().ok_or(Rest::Read)?;
-            if !held.has_room() || !self.bias.has_table(own_table()) {
-                return Err(Rest::Read);
-            }
-            count()?;
-            held.push(Hold::counted(self.name()));
-        } else {
-            count()?;
-        }
-        match self.note_counted_read(state.count() > 0) {
-            true => Err(Rest::Bias),
-            false => Ok(()),
-        }
-    }
-
-    /// Tries the slot that the thread used last.
-    #[inline(always)]
-    fn read_biased(&self, otherwise: Rest, kind: Kind, deadline: Option<&Deadline>) -> bool {
-        if let Some(held) = held::open_quickly()
-            && let Some(slot) = held.usual_slot(self.bias.table())
-        {
-            match self.read_in_slot(slot, &held) {
+        if let Some(held) = held::open_quickly() {
+            let try_usual_slot = |depth| match held.usual_slot(depth, self.bias.table()) {
+                Some(slot) => self.read_in_slot(slot, &held, depth),
+                None => Filled::No,
+            };
+            // With a constant depth, no address waits for the last call's store.
+            let filled = match held.depth() {
+                0 => try_usual_slot(0),
+                depth => try_usual_slot(depth),
+            };
+            drop(held);
+            match filled {
                 Filled::InTime => return true,
-                Filled::Late(key) => {
-                    drop(held);
+                Filled::Late(key, slot) => {
                     return self.back_out(key, slot, otherwise, kind, deadline);
                 }
                 Filled::No => {}
@@ -116,18 +103,48 @@ impl RawRwLock {
         self.finish_read(otherwise, kind, deadline)
     }
 
+    #[inline(always)]
+    fn read_counted(&self, state: State, kind: Kind) -> Result<(), Rest> {
+        if state.has(WRITER | WRITERS_NEXT) && !(kind.passes_writers() && state.count() > 0) {
+            return Err(Rest::Read);
+        }
+        let count = || match (0..MOST_READERS).contains(&state.count())
+            && self.change(state, state.with_reader())
+        {
+            true => Ok(()),
+            false => Err(Rest::Collided),
+        };
+        if kind.records_counted_reads() {
+            let held = held::open_quickly().ok_or(Rest::Read)?;
+            if !held.has_room() || !self.bias.has_table(own_table()) {
+                return Err(Rest::Read);
+            }
+            let depth = held.depth();
+            count()?;
+            held.push(depth, Hold::counted(self.name()));
+        } else {
+            count()?;
+        }
+        held::note_counted_read();
+        match self.note_counted_read(state.count() > 0) && !state.has(WRITERS) {
+            true => Err(Rest::Bias),
+            false => Ok(()),
+        }
+    }
+
     /// The lock has been BIASED, and there is room in `held`.
     #[inline(always)]
-    fn read_in_slot(&self, slot: &'static Slot, held: &Held) -> Filled {
+    fn read_in_slot(&self, slot: &'static Slot, held: &Held, depth: usize) -> Filled {
         let key = self.bias.key();
         if !self.is_at_home(key) || !slot.fill(key) {
             return Filled::No;
         }
         // Keys are not reused, so if it is the same afterwards, this is that key's bias.
         if !self.load().has(BIASED) || self.bias.key() != key {
-            return Filled::Late(key);
+            return Filled::Late(key, slot);
         }
-        held.push(Hold::in_slot(key, slot));
+        let slot = Some(slot);
+        held.push(depth, Hold { name: key, slot });
         Filled::InTime
     }
 
@@ -181,10 +198,12 @@ impl RawRwLock {
             let Some(slot) = table.and_then(|table| table.find_empty()) else {
                 return false;
             };
-            held.set_usual_slot(slot, table);
-            match held.make_room().then(|| self.read_in_slot(slot, held)) {
+            match held
+                .make_room()
+                .then(|| self.read_in_slot(slot, held, held.depth()))
+            {
                 Some(Filled::InTime) => return true,
-                Some(Filled::Late(key)) => slot.clear(key, table),
+                Some(Filled::Late(key, slot)) => slot.clear(key, table),
                 Some(Filled::No) | None => {}
             }
         }
@@ -194,7 +213,7 @@ impl RawRwLock {
     /// What a counted hold calls this lock.
     #[inline(always)]
     pub(super) fn name(&self) -> u64 {
-        self.address() as u64
+        self.address() as u64 | 1
     }
 
     #[inline(always)]

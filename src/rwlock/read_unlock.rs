@@ -20,26 +20,35 @@ impl RawRwLock {
     #[inline(always)]
     pub(super) fn unlock_read_in(&self, state: State, kind: Kind) {
         let uncount = || {
-            state.count() > 0
-                && !state.has(RESERVATIONS | WRITERS_ASLEEP)
-                && self.change(state, state.without_reader())
+            let wakes_nobody = !state.has(RESERVATIONS | WRITERS_ASLEEP);
+            state.count() > i32::from(!wakes_nobody) && self.change(state, state.without_reader())
         };
         if !state.has(SLOTS) && !kind.records_counted_reads() {
             if uncount() {
                 return;
             }
-        } else if let Some(held) = held::open_quickly()
-            && let Some(hold) = held.latest()
-            && self.is_held_by(hold)
-        {
-            match hold.slot {
-                Some(slot) if state.has(BIASED) => {
-                    let table = self.bias.table();
-                    held.pop();
-                    return slot.leave(table, held);
+        } else if let Some(held) = held::open_quickly() {
+            let release = |index| {
+                let hold = held.get(index).filter(|&hold| self.is_held_by(hold))?;
+                match hold.slot {
+                    Some(_) if state.has(BIASED) => {}
+                    None if uncount() => {}
+                    _ => return None,
                 }
-                None if uncount() => return held.pop(),
-                _ => {}
+                held.truncate(index);
+                Some(hold.slot)
+            };
+            let table = self.bias.table();
+            // With a constant index, no address waits for the last call's store.
+            let released = match held.depth() {
+                1 => release(0),
+                0 => (!kind.records_counted_reads() && uncount()).then_some(None),
+                depth => release(depth - 1),
+            };
+            match released {
+                Some(Some(slot)) => return slot.leave(table, held),
+                Some(None) => return,
+                None => {}
             }
         }
         self.unlock_read_slowly(kind);

@@ -2,10 +2,10 @@
 
 use super::held::Held;
 use super::state::*;
-use super::{Census, Kind, RawRwLock};
+use super::{Census, Kind, RawRwLock, Waiter};
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::{self, Deadline};
-use crate::wait::{self, Backoff, GRACE, Naps, Slept};
+use crate::wait::{self, GRACE, Naps, Slept};
 use std::time::Duration;
 
 /// Doubtful claims pass a waiting writer freely, but wait when their number reaches this and each
@@ -24,6 +24,7 @@ enum Claim {
 }
 
 struct Reader {
+    waiter: Waiter,
     claim: Claim,
     /// When it first slept on a claim that is not sure.
     doubting_since: Option<u64>,
@@ -52,30 +53,32 @@ impl RawRwLock {
                 return true;
             }
             must_pause = false;
-            let mut backoff = Backoff::begin(deadline);
+            let mut backoff = reader.waiter.begin_spinning(deadline);
             while backoff.pause() {
                 if self.admit_reader(&mut reader, held).is_ok() {
-                    backoff.succeed_as_reader();
+                    backoff.succeed();
                     return true;
                 }
             }
             backoff.give_up();
-            match self.admit_reader(&mut reader, held) {
-                Ok(()) => return true,
-                Err(state)
-                    if self.sleep_as_reader(state, &mut reader, &mut naps, deadline)
-                        == Slept::Woken => {}
-                Err(_) => return self.give_up_reading(&reader),
+            let Err(Census { state, readers }) = self.admit_reader(&mut reader, held) else {
+                return true;
+            };
+            if readers == 0 && self.barge(state, WRITERS_NEXT, &reader.waiter) {
+                continue;
+            }
+            if self.sleep_as_reader(state, &mut reader, &mut naps, deadline) == Slept::TimedOut {
+                return self.give_up_reading(&reader);
             }
         }
     }
 
     fn new_reader(&self, kind: Kind, held: Option<&Held>) -> Reader {
         let claim = match (kind, held) {
-            (Kind::FairButPassing | Kind::ReadersFirst | Kind::WritersFirst, _) => Claim::Sure,
+            _ if kind.passes_writers() => Claim::Sure,
             (Kind::WritersAlwaysFirst, _) => Claim::None,
-            (Kind::Fair, None) => Claim::Doubtful,
-            (Kind::Fair, Some(held)) => match held.includes(|hold| self.is_held_by(hold)) {
+            (_, None) => Claim::Doubtful,
+            (_, Some(held)) => match held.find(|hold| self.is_held_by(hold)).is_some() {
                 true if !self.bias.was_handed_over() => Claim::Sure,
                 true => Claim::Doubtful,
                 false if held.has_overflowed() => Claim::Doubtful,
@@ -84,18 +87,19 @@ impl RawRwLock {
             },
         };
         Reader {
+            waiter: Waiter::default(),
             claim,
             doubting_since: None,
             is_counted_as_sleeper: false,
         }
     }
 
-    /// Adds the reader to the count, or gives the state that keeps it out.
-    fn admit_reader(&self, reader: &mut Reader, held: Option<&Held>) -> Result<(), State> {
+    /// Adds the reader to the count, or gives the census that keeps it out.
+    fn admit_reader(&self, reader: &mut Reader, held: Option<&Held>) -> Result<(), Census> {
         loop {
             let mut state = self.load();
             if state.has(WRITER) {
-                return Err(state);
+                return Err(Census { state, readers: 0 });
             }
             if state.has(WRITERS_NEXT) || self.has_inherited_debts(state) {
                 let census = self.census();
@@ -107,7 +111,7 @@ impl RawRwLock {
                 }
                 let is_held_back = state.has(WRITERS_NEXT) && !state.has(READERS_NEXT);
                 if is_held_back && !self.may_pass(census, reader, held) {
-                    return Err(state);
+                    return Err(census);
                 }
             }
             assert!(
@@ -154,11 +158,17 @@ impl RawRwLock {
         let counted = state
             .with_sleeper_counted()
             .filter(|_| !reader.is_counted_as_sleeper);
-        let marked = counted.unwrap_or(state).with(READERS_ASLEEP);
+        let owed = if reader.waiter.is_owed(state.has(WRITER)) {
+            READERS_OWED
+        } else {
+            0
+        };
+        let marked = counted.unwrap_or(state).with(READERS_ASLEEP | owed);
         if !self.change(state, marked) {
             return Slept::Woken;
         }
         reader.is_counted_as_sleeper |= counted.is_some();
+        reader.waiter.has_slept = true;
         if state.has(WRITER) {
             return wait::sleep(&self.state, marked.low_half(), mask::READER, deadline);
         }

@@ -11,11 +11,13 @@ use crate::sys::futex::Word;
 use crate::wait::{self, ANYONE};
 
 /// CPUs beyond this many share groups.
-const GROUPS: usize = sys::scale(1024, 2);
+const GROUPS: usize = sys::scale(256, 2);
 /// Readers that are preempted keep their slots. When a group is full, its readers are counted.
 const GROUP_SIZE: usize = sys::scale(32, 2);
 
+/// A cache line to itself, since a thread keeps using its slot after it has changed CPU.
 #[derive(Default)]
+#[repr(align(64))]
 pub struct Slot {
     /// 0 if it is empty.
     key: AtomicU64,
@@ -124,6 +126,12 @@ fn mask_for(key: u64) -> u32 {
 }
 
 impl Slot {
+    #[inline(always)]
+    pub fn is_in(&self, table: Option<&Table>) -> bool {
+        let start = table.map_or(0, |table| std::ptr::from_ref(table).addr());
+        std::ptr::from_ref(self).addr().wrapping_sub(start) < size_of::<Table>()
+    }
+
     #[inline(always)]
     pub fn holds(&self, key: u64) -> bool {
         // Pairs with `leave`.

@@ -31,11 +31,17 @@ pub const READERS_ASLEEP: u64 = 1 << 6;
 /// Set by a writer before it sleeps; cleared by a release that wakes one, which sets it again.
 pub const WRITERS_ASLEEP: u64 = 1 << 7;
 
+/// A sleeper is owed its turn: it had just come by, or is overdue. Without this, threads that fight
+/// over the lock drop its reservation rather than sleep behind it, which would make a convoy.
+/// Set before the sleep, and cleared when that side has had its turn.
+pub const READERS_OWED: u64 = 1 << 8;
+pub const WRITER_OWED: u64 = 1 << 9;
+
 /// The registered writers: those that wait, try or begin a bias. Each counts itself, if it fits.
-pub const ONE_WRITER: u64 = 1 << 8;
+pub const ONE_WRITER: u64 = 1 << 10;
 pub const WRITERS: u64 = ONE_SLEPT - ONE_WRITER;
 /// The waiting readers that have slept, likewise.
-pub const ONE_SLEPT: u64 = 1 << 20;
+pub const ONE_SLEPT: u64 = 1 << 22;
 pub const SLEPT: u64 = ONE_READER - ONE_SLEPT;
 
 /// The count is the high half. Releasing a read lock that is in another thread's slot takes one off
@@ -99,7 +105,11 @@ impl State {
     }
 
     pub fn with_writer_unregistered(self) -> Self {
-        Self(self.0 - ONE_WRITER).without(if self.writers() == 1 { WRITERS_NEXT } else { 0 })
+        Self(self.0 - ONE_WRITER).without(if self.writers() == 1 {
+            WRITERS_NEXT | WRITER_OWED
+        } else {
+            0
+        })
     }
 
     pub fn with_sleeper_counted(self) -> Option<Self> {
@@ -108,7 +118,11 @@ impl State {
 
     pub fn with_sleeper_uncounted(self) -> Self {
         let is_last = self.0 & SLEPT == ONE_SLEPT;
-        Self(self.0 - ONE_SLEPT).without(if is_last { READERS_NEXT } else { 0 })
+        Self(self.0 - ONE_SLEPT).without(if is_last {
+            READERS_NEXT | READERS_OWED
+        } else {
+            0
+        })
     }
 
     /// What a sleeper expects of the futex.

@@ -1,27 +1,36 @@
 //! Taking and releasing the write lock.
 
 use super::state::*;
-use super::{Census, Kind, RawRwLock, held, wake_readers, wake_writer, wake_writer_or_readers};
+use super::{
+    Census, Kind, RawRwLock, Waiter, held, wake_readers, wake_writer, wake_writer_or_readers,
+};
 use crate::sys::Deadline;
 use crate::sys::atomic::Ordering::Relaxed;
-use crate::wait::{self, ANYONE, Backoff, GRACE, Naps, PATIENCE, Slept, Stamp};
+use crate::wait::{self, ANYONE, GRACE, Naps, Slept};
 
 /// What a writer knows of its own wait.
 #[derive(Default)]
 struct Writer {
+    waiter: Waiter,
     is_registered: bool,
-    /// WRITERS_ASLEEP once it has slept: it then has to set that for the others.
-    marks: u64,
-    /// When it first woke to find the lock taken.
-    passed_over: Option<Stamp>,
+    /// Its lock's kind lets no writer be passed over by others for long.
+    is_fair: bool,
     /// 1 if it holds a read lock, and wants to upgrade.
     own_reads: i64,
 }
 
 impl Writer {
     fn is_overdue(&self) -> bool {
-        self.passed_over
-            .is_some_and(|since| since.age() >= PATIENCE)
+        self.is_fair && self.waiter.is_overdue()
+    }
+
+    /// Once it has slept, it has to set WRITERS_ASLEEP for the others.
+    fn marks(&self) -> u64 {
+        if self.waiter.has_slept {
+            WRITERS_ASLEEP
+        } else {
+            0
+        }
     }
 }
 
@@ -59,7 +68,7 @@ impl RawRwLock {
             .and_then(|held| held.remove(|hold| self.is_held_by(hold)));
         let is_upgraded = self.try_write_beside(1);
         match (held, hold) {
-            (Some(held), Some(hold)) if !is_upgraded => held.push(hold),
+            (Some(held), Some(hold)) if !is_upgraded => held.push(held.depth(), hold),
             (Some(held), None) if is_upgraded => _ = self.forget_hold(&held, Kind::Fair),
             _ => {}
         }
@@ -98,16 +107,27 @@ impl RawRwLock {
     #[inline(never)]
     fn write_contended(&self, kind: Kind, deadline: Option<&Deadline>) -> bool {
         self.settle();
-        let mut writer = Writer::default();
+        let mut writer = Writer {
+            is_fair: kind == Kind::Fair,
+            ..Writer::default()
+        };
         let mut naps = Naps::starting_at(GRACE);
         while self.admit_writer(&mut writer).is_err() {
-            if writer.marks != 0 && kind == Kind::Fair {
-                writer.passed_over.get_or_insert_with(Stamp::now);
-            }
             if self.spin_as_writer(&mut writer, deadline) {
                 break;
             }
             self.reserve(&mut writer);
+            let Err(census) = self.admit_writer(&mut writer) else {
+                break;
+            };
+            if self.barge(census.state, READERS_NEXT, &writer.waiter) {
+                continue;
+            }
+            if writer.waiter.is_owed(!census.state.has(READERS_NEXT))
+                && !census.state.has(WRITER_OWED)
+            {
+                self.register(&mut writer, WRITER_OWED);
+            }
             let Err(census) = self.admit_writer(&mut writer) else {
                 break;
             };
@@ -122,7 +142,7 @@ impl RawRwLock {
     /// Tries for as long as it pays to stay awake. Until it insists it leaves the lock unreserved,
     /// so that the threads that are running get on undisturbed.
     fn spin_as_writer(&self, writer: &mut Writer, deadline: Option<&Deadline>) -> bool {
-        let mut backoff = Backoff::begin(deadline);
+        let mut backoff = writer.waiter.begin_spinning(deadline);
         loop {
             if backoff.insists() {
                 self.reserve(writer);
@@ -132,7 +152,7 @@ impl RawRwLock {
                 return false;
             }
             if self.admit_writer(writer).is_ok() {
-                backoff.succeed_as_reader();
+                backoff.succeed();
                 return true;
             }
         }
@@ -188,8 +208,9 @@ impl RawRwLock {
                 true => state.with_writer_unregistered(),
                 false => state,
             };
-            let entered = State(rest.low_half().into()).without(SLOTS | OVERDUE | READERS_NEXT);
-            if self.change(state, entered.with(WRITER | writer.marks)) {
+            let entered =
+                State(rest.low_half().into()).without(SLOTS | OVERDUE | READERS_NEXT | WRITER_OWED);
+            if self.change(state, entered.with(WRITER | writer.marks())) {
                 self.note_write();
                 self.doubtful_passes.store(0, Relaxed);
                 if state.has(SLOTS) {
@@ -214,7 +235,7 @@ impl RawRwLock {
         if !self.change(state, marked) {
             return Slept::Woken;
         }
-        writer.marks = WRITERS_ASLEEP;
+        writer.waiter.has_slept = true;
         let mask = mask::WRITER
             | if writer.is_overdue() {
                 mask::OVERDUE
@@ -243,7 +264,7 @@ impl RawRwLock {
         if census.readers != readers || census.state.count() > 0 {
             return Slept::Woken;
         }
-        writer.marks = WRITERS_ASLEEP;
+        writer.waiter.has_slept = true;
         wait::nap(futex, departures, mask, naps.take(), deadline)
     }
 
@@ -254,7 +275,7 @@ impl RawRwLock {
             false => Some(state.without(OVERDUE)),
         };
         let before = self.update(leave);
-        if writer.marks != 0
+        if writer.waiter.has_slept
             || before.is_some_and(|state| state.has(READERS_ASLEEP | WRITERS_ASLEEP))
         {
             wait::wake(self.futex(), ANYONE, ANYONE);

@@ -5,12 +5,16 @@
 //! turn, and looks without pause, once it has paused for long, or at once if it has just come by.
 
 use super::account::{PROBE, SLEEP, accounts};
+use super::stamp::PATIENCE;
 use crate::sys::{self, Deadline, Waiting};
 
 /// About one transfer of a cache line.
 const FIRST_PAUSE: u32 = 128;
 /// A longer pause would cost more than sleeping.
 const LONGEST_PAUSE: u32 = 4_096;
+/// An owner that outlasts this has probably lost its core, perhaps to the waiter.
+const LONGEST_INSISTING: u64 = SLEEP;
+const LONGEST_FIGHT: u64 = 2 * LONGEST_PAUSE as u64 + LONGEST_INSISTING;
 /// A thread that collides again this soon is one of those that fight.
 const HOT: u64 = 3 * SLEEP;
 
@@ -22,7 +26,8 @@ pub struct Backoff<'a> {
     budget: u64,
     /// The next pause. Above the longest, the thread insists.
     pause: u32,
-    is_visitor: bool,
+    /// The time since the thread last waited for a lock.
+    away: u64,
     tries: u32,
 }
 
@@ -35,27 +40,46 @@ impl<'a> Backoff<'a> {
             now: 0,
             budget: 0,
             pause: accounts().pause.get().clamp(FIRST_PAUSE, LONGEST_PAUSE),
-            is_visitor: true,
+            away: u64::MAX,
             tries: 0,
         };
         let account = &accounts().lock;
-        backoff.budget = match sys::waiting() {
-            Waiting::Sleep => return backoff,
-            Waiting::Spin => u64::MAX,
-            Waiting::Adaptive => {
-                sys::note_cpu();
-                account.budget().max(PROBE)
-            }
-        };
+        let waiting = sys::waiting();
+        if waiting == Waiting::Sleep {
+            return backoff;
+        }
+        sys::note_cpu();
         backoff.start = sys::now();
         backoff.now = backoff.start;
-        backoff.is_visitor = backoff.start - account.last_wait.get() > HOT;
+        backoff.away = backoff.start - account.last_wait.get();
+        backoff.budget = match waiting {
+            Waiting::Spin => u64::MAX,
+            _ if backoff.is_visitor() => account.budget().clamp(PROBE, LONGEST_INSISTING),
+            _ => account.budget().clamp(PROBE, LONGEST_FIGHT),
+        };
         backoff
+    }
+
+    /// Notes that the thread has got a lock after a sleep. If it is back soon, it is no visitor.
+    pub fn note_late_success() {
+        if sys::waiting() != Waiting::Sleep {
+            accounts().lock.last_wait.set(sys::now());
+        }
+    }
+
+    /// Whether the thread has just come by, and is not one of those that fight.
+    pub fn is_visitor(&self) -> bool {
+        self.away > HOT
+    }
+
+    /// Whether it has waited for a lock within [`PATIENCE`], as every thread of a convoy has.
+    pub fn has_waited_lately(&self) -> bool {
+        u128::from(self.away) < PATIENCE.as_nanos()
     }
 
     /// Whether the thread should reserve the next turn.
     pub fn insists(&self) -> bool {
-        self.is_visitor || self.pause > LONGEST_PAUSE
+        self.is_visitor() || self.pause > LONGEST_PAUSE
     }
 
     /// Waits until it is time for the next try. Returns false if it is time to sleep instead.
@@ -82,21 +106,22 @@ impl<'a> Backoff<'a> {
 
     /// Books the wait, which has ended with the lock taken.
     pub fn succeed(self) {
-        // If first tries succeed, the lock is mostly free, and its users gain by running side by side.
-        let pause = match self.tries {
-            _ if self.is_visitor => FIRST_PAUSE,
-            ..=1 => self.pause / 4,
-            _ => self.pause,
+        let pause = if self.is_visitor() {
+            FIRST_PAUSE
+        } else {
+            self.pause
         };
         accounts().pause.set(pause);
         accounts().lock.last_wait.set(self.now);
         accounts().lock.book(self.now - self.start, true);
     }
 
-    /// Likewise for an rwlock.
-    pub fn succeed_as_reader(mut self) {
-        self.tries = 2;
-        self.succeed();
+    /// Shortens the next wait's pauses if the first try has succeeded. A mutex is then mostly free,
+    /// and its users gain by running side by side. At an rwlock such a try proves nothing.
+    pub fn relax(&mut self) {
+        if self.tries <= 1 {
+            self.pause /= 4;
+        }
     }
 
     /// Books the wait, which goes on asleep.

@@ -260,11 +260,13 @@ fn a_waiter_that_is_suspended_at_any_point_leaves_the_mutex_free() {
 /// Thread 2 has a deadline too, and thread 3 has none.
 #[test]
 fn a_mutex_that_is_handed_to_a_waiter_who_times_out_is_free_for_the_rest() {
-    for (threads, order) in [
-        (2, &[1, 0, 1, 0, 1, 1, 0][..]),
-        (4, &[1, 0, 1, 2, 3, 0, 1, 1, 0, 2, 2]),
+    // In the last, thread 1 is preempted as it leaves, and the unlock wakes thread 2 in its place.
+    for (threads, order, preempted) in [
+        (2, &[1, 0, 1, 0, 1, 1, 0][..], &[3][..]),
+        (4, &[1, 0, 1, 2, 3, 0, 1, 1, 0, 2, 2], &[5]),
+        (4, &[1, 0, 1, 2, 3, 0, 1, 1, 0, 2, 2, 1], &[5, 7]),
     ] {
-        check_order(order, &[threads + 1], 12, move || {
+        check_order(order, preempted, 12, move || {
             sys::let_timed_sleeps_end_slices();
             let mutex = RawMutex::default();
             mutex.lock();

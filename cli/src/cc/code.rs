@@ -125,6 +125,14 @@ impl Code {
     }
 }
 
+/// The local variable that holds a parameter.
+pub fn cell_of_argument(steps: &[Step], position: usize) -> Option<At> {
+    steps.iter().find_map(|step| match *step {
+        Step::Store(cell, value) if steps[value] == Step::Argument(position) => Some(cell),
+        _ => None,
+    })
+}
+
 /// C's binary operators on integers. `None` where C leaves the result undefined.
 pub fn compute(operator: &str, a: i64, b: i64) -> Option<i64> {
     Some(match operator {

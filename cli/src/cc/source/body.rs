@@ -5,7 +5,7 @@ use tree_sitter::Node;
 use super::lower::{Lowered, lower};
 use super::outline::{Function, Outline};
 use super::syntax::{Syntax, among};
-use crate::cc::code::{Limit, Step};
+use crate::cc::code::{Limit, Step, cell_of_argument};
 use crate::cc::names::{Family, Op, is_thread_id, is_thread_total};
 
 pub struct Body<'a> {
@@ -133,10 +133,7 @@ fn limit(
     steps: &[Step],
 ) -> Option<Limit> {
     op.is_barrier_wait().then_some(())?;
-    let count = steps.iter().find_map(|step| match *step {
-        Step::Store(cell, value) if steps[value] == Step::Argument(1) => Some(cell),
-        _ => None,
-    })?;
+    let count = cell_of_argument(steps, 1)?;
     let reads_count = steps
         .iter()
         .filter(|it| it.operands().contains(&count))

@@ -3,7 +3,7 @@
 use super::body::Body;
 use super::flow::Flow;
 use super::outline::{Base, Declared, Function, Outline};
-use crate::cc::code::{Code, Limit};
+use crate::cc::code::{Code, Limit, Step, cell_of_argument};
 use crate::cc::names::{Op, Parameter};
 use crate::cc::record::{OWN_WORK, Obstacle};
 
@@ -111,7 +111,24 @@ impl<'a> Member<'a> {
                 helper.map_or(String::new(), |it| format!("calls {}, which ", it.0.name));
             obstacle(&format!("{OWN_WORK}: it {by_way_of}{work}")).forceable(true)
         });
-        status.into_iter().chain(work).collect()
+        let recount = self.changes_its_count(&body.lowered.steps).then(|| {
+            let count = self.outline.name(&self.parameters()[1]);
+            obstacle(&format!(
+                "does not wait for exactly `{count}` threads: it changes that parameter"
+            ))
+            .forceable(true)
+        });
+        status.into_iter().chain(work).chain(recount).collect()
+    }
+
+    /// A trial tries few counts, and would miss one that is clamped or converted. A tree may well
+    /// halve its count as it climbs.
+    fn changes_its_count(&self, steps: &[Step]) -> bool {
+        let stores_to = |cell| {
+            let is_store = |it: &&Step| matches!(it, Step::Store(to, _) if *to == cell);
+            steps.iter().filter(is_store).count()
+        };
+        self.op == Op::Barrier && cell_of_argument(steps, 1).is_some_and(|it| stores_to(it) > 1)
     }
 
     pub fn code(&self) -> Option<Code> {

@@ -77,6 +77,10 @@ fn any_other_count_is_kept() {
         "if (n == 0) b->round++; if (++b->count == max_threads) OPEN",
         "if (!b->left) b->left = n + 1; if (--b->left == 0) OPEN",
         "if (++b->count == n || n < 3) OPEN",
+        "if (++b->count == n || n > 100000) OPEN",
+        "int most = n > 64 ? 64 : n; if (++b->count == most) OPEN",
+        "n = abs(n); if (++b->count == n) OPEN",
+        "n = (unsigned char)n; if (++b->count == n) OPEN",
         "if (++b->count == n || b->count == 16) OPEN",
         "if (++b->count == n || b->round == 10) OPEN",
         "if (++b->count >= n) { b->round++; pthread_cond_broadcast(&b->c); }",
@@ -97,6 +101,8 @@ fn a_number_that_is_built_in_is_followed() {
 fn a_count_below_one_passes_where_it_did() {
     assert!(manner(&barrier("if (++b->count >= n) OPEN")).passes_below_one);
     assert!(!manner(&barrier(COUNTS)).passes_below_one);
+    let by_default = barrier("if (++b->count == (n > 0 ? n : LIMIT)) OPEN");
+    assert_kept(&by_default, Barriers, "takes a count of 0 to mean");
 }
 
 #[test]

@@ -3,6 +3,8 @@
 //! `barrier(b, thread_id)` has the same type as `barrier(b, num_threads)`, and a barrier for n + 1
 //! threads looks much like one for n. Only what it does tells them apart.
 
+use std::collections::BTreeSet;
+
 use super::bench::{Bench, Finding, Kit, obstacle, require};
 use super::manner::{Count, Manner};
 use super::memory::Value;
@@ -103,6 +105,29 @@ impl<'a> Meeting<'a, '_> {
                 .into_iter()
                 .all(|it| self.of(it).outcome() >= Outcome::Faulty)
             && told_more.outcome() != Outcome::Works
+            && self.holds_at_large_counts()
+    }
+
+    /// A large number in the body may be a count from which on it waits for fewer, or not at all.
+    fn holds_at_large_counts(self) -> bool {
+        let is_large = |it: &i64| (LARGEST_NUMBER..i32::MAX.into()).contains(it);
+        let large: BTreeSet<_> = self.wait.numbers().filter(is_large).collect();
+        large.into_iter().all(|number| {
+            // The book's tree is right only for a power of two.
+            let given = match self.wait.op {
+                Op::Barrier => number + 1,
+                _ => 2 << number.ilog2(),
+            };
+            Meeting { given, ..self }.leavers(number.min(LARGEST_LIMIT)) == 0
+        })
+    }
+
+    /// How many get through a fresh barrier, if so many threads come.
+    fn leavers(self, threads: i64) -> i64 {
+        let mut bench = self.kit.bench(self.given, self.total);
+        let before = bench.machine.returns();
+        self.send(&mut bench, 0..threads);
+        bench.machine.returns() - before
     }
 
     fn nodes_made_ready(self) -> i64 {
@@ -268,13 +293,20 @@ impl<'a> Meeting<'a, '_> {
         )?;
         let mut passes_below_one = false;
         for given in [0, -1] {
-            let mut bench = self.kit.bench(given, self.total);
-            let before = bench.machine.returns();
-            Meeting { given, ..self }.send(&mut bench, 0..1);
-            passes_below_one |= bench.machine.returns() > before;
-            if !is_tree {
-                self.kit.require_one_object(&bench, self.wait)?;
-            }
+            let below_one = Meeting { given, ..self };
+            let passes = below_one.leavers(1) > 0;
+            passes_below_one |= passes;
+            let crowd = self.kit.numbers(LARGEST_LIMIT).fold(SPARE_TOTAL, i64::max) + 1;
+            require(
+                passes || is_tree || count != Count::Given || below_one.leavers(crowd) == 0,
+                self.wait,
+                &format!("takes a count of {given} to mean some other number of threads"),
+            )?;
+        }
+        if !is_tree {
+            let mut bench = self.kit.bench(2, self.total);
+            self.send(&mut bench, 0..1);
+            self.kit.require_one_object(&bench, self.wait)?;
         }
         Ok(Manner {
             count,

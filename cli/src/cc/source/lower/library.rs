@@ -12,7 +12,7 @@ const PRIMITIVES: &[(Primitive, usize, &str)] = &[
         0,
         "pthread_mutex_destroy pthread_mutexattr_init pthread_mutexattr_destroy \
          pthread_condattr_init pthread_condattr_destroy pthread_cond_destroy pthread_spin_destroy \
-         pthread_rwlock_destroy sem_destroy free",
+         pthread_condattr_setclock pthread_rwlock_destroy sem_destroy free",
     ),
     (
         Yield,

@@ -63,6 +63,7 @@ impl<'a> Lowering<'a> {
                 self.statement(node.parts().pop()?);
             }
             "type_definition" | "static_assert_declaration" => {}
+            "using_declaration" if self.text(node).contains("namespace std") => {}
             _ => return Some(self.value(node)),
         }
         Some(self.code.number(0))

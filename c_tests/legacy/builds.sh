@@ -75,6 +75,29 @@ wrappers_around_the_library_are_not_copies() {
   cured ./program
 }
 
+every_file_that_cancels_counts() {
+  printf '%s\n' '#include "same_file.c"' 'static void *idle(void *unused) { return unused; }' \
+    'void bystander(void) { pthread_t t; pthread_create(&t, 0, idle, 0); pthread_cancel(t); }' >one.c
+  printf '%s\n' '#include <pthread.h>' 'void stop(pthread_t t) { pthread_cancel(t); }' >other.c
+  mylib cc "$@" -I"$here/forms" -c one.c other.c
+  mylib cc "$@" one.o "${spy[@]}" -o program
+  cured ./program
+  ar rcs other.a other.o
+  build mylib cc "$@" one.o -u stop other.a "${spy[@]}" -o program
+  said "calls pthread_cancel"
+}
+
+a_shared_tree_gives_way_to_data_in_its_nodes() {
+  printf '%s\n' '#define OWN_FIELDS long tally;' '#include "tree.h"' 'typedef struct barrier_node TREE[8];' >own.h
+  mylib cc -shared -fPIC -include own.h -DMAX_THREADS=8 "$parts/tree.c" "${spy[@]}" -o libtree.so
+  printf '%s\n' 'TREE tree; void mylib_init_barrier(TREE), mylib_logbarrier(TREE, int, int);' \
+    '#define INIT mylib_init_barrier(tree), tree[0].tally = 1' '#define WAIT mylib_logbarrier(tree, threads, id)' \
+    '#include "barrier_main.c"' >main.c
+  build mylib cc -include own.h main.c "$PWD/libtree.so" -pthread -o program
+  said "main uses the fields"
+  kept ./program
+}
+
 the_plain_linker_keeps_the_family() {
   mylib cc -O2 -c "$whole"
   cc same_file.o "${spy[@]}" -o program
@@ -245,7 +268,7 @@ make_with_spaces_from_a_moved_install() {
   cksum ./*.c >before
   TMPDIR=$PWD make -s CC="mylib cc" CFLAGS=-O2
   cured ./program
-  ldd program | grep -q "my prefix, moved"
+  [[ $(ldd program) == *"my prefix, moved"* ]]
   cksum ./*.c | diff - before
   [[ $(echo mylib-*) == "mylib-*" ]]
 }
@@ -291,6 +314,7 @@ if works "link-time optimisation" cc -flto; then
 fi
 if works "static links" cc -static; then
   try a_static_link_can_keep_one_family_and_cure_another
+  try every_file_that_cancels_counts -static
   try a_static_link_supplies_what_is_only_declared
   try a_cancel_in_any_file_keeps_the_family -static
 fi
@@ -312,6 +336,7 @@ for test in the_plain_compiler_hangs one_file_keeps_the_whole_family force_works
   an_object_from_the_plain_compiler_keeps_the_family the_plain_linker_keeps_the_family \
   a_kept_family_is_not_completed_from_the_library only_linked_archive_members_count \
   a_partial_link_keeps_the_records a_shared_library_is_cured_unless_its_program_objects \
+  every_file_that_cancels_counts a_shared_tree_gives_way_to_data_in_its_nodes \
   declarations_that_nobody_checked_are_refused wrappers_around_the_library_are_not_copies \
   the_header_beside_a_pasted_file naming_the_library_changes_nothing through_text \
   a_copy_in_a_header_may_hide_in_a_plain_object a_cancel_in_any_file_keeps_the_family \

@@ -56,6 +56,16 @@ with_cmake() {
   cured out/program
 }
 
+# CMake writes the link's command again each time that it configures.
+a_compiler_launcher_is_enough() {
+  mkdir "a b" && cd "a b"
+  with_cmake C cmake -DCMAKE_C_COMPILER_LAUNCHER=mylib-cc
+  cmake -B out
+  cmake --build out
+  cured out/program
+  cmake --build out | fails grep Building
+}
+
 a_launcher_asks_for_the_link_too() {
   build mylib "$(command -v cc)" -c "$parts/rwlock_take.c"
   said "note: the link needs this launcher too"
@@ -110,8 +120,9 @@ its_own_library_wins() {
 a_heavy_file_is_compiled_once() {
   printf '#!/bin/sh\necho "$*" >>calls\nexec g++ "$@"\n' >counting && chmod +x counting
   printf '%s\n' '#include <bits/stdc++.h>' '#include "rwlock.c"' '#include "rwlock_main.c"' \
-    'std::vector<int> numbers = {1, 2};' 'int warns() {}' >heavy.cc
-  build mylib c++ --mylib-compiler=./counting -I"$parts" heavy.cc "${spy[@]}" -o program
+    'std::vector<int> numbers = {1, 2};' 'int warns() {}' 'struct club { int readers; };' \
+    'int size(club &c) { return c.readers; }' 'int spend() { return the_lock.money--; }' >heavy.cc
+  build mylib c++ --mylib-compiler=./counting -DOWN_FIELDS='int money;' -I"$parts" heavy.cc "${spy[@]}" -o program
   said "heavy.cc:5:"
   cured ./program
   [[ $(grep -v -e ' -E ' -e '^-E ' calls | grep -c 'heavy\.cc') == 1 ]]
@@ -135,6 +146,7 @@ fi
 if have cmake "CMake's builds"; then
   try with_cmake C cmake -DCMAKE_C_COMPILER=mylib-cc
   try with_cmake C cmake -DCMAKE_C_{COMPILER,LINKER}_LAUNCHER=mylib-cc
+  try a_compiler_launcher_is_enough
   try with_cmake C mylib build -- cmake
   have c++ "CMake's builds in C++" && try with_cmake CXX cmake -DCMAKE_CXX_{COMPILER,LINKER}_LAUNCHER="mylib;c++"
 fi

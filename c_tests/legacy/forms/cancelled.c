@@ -1,8 +1,7 @@
 /* A thread is cancelled while it waits, which the library's calls do not allow.
- * expect: kept
- * says: the program calls pthread_cancel
- * variant 1: at a barrier
- * variant 2: for a read lock */
+ * variant 1: at a barrier | expect: kept | says: the program calls pthread_cancel
+ * variant 2: for a read lock | expect: kept | says: the program calls pthread_cancel
+ * variant 3: another thread is cancelled, which comes nowhere near the lock | expect: cured */
 #include <unistd.h>
 
 #if VARIANT == 1
@@ -21,6 +20,14 @@ static void *wait_in_vain(void *unused) {
     WAIT;
     return unused;
 }
+
+#if VARIANT == 3
+static void *doze(void *unused) {
+    while (!unused) pause();
+    return unused;
+}
+#define wait_in_vain doze
+#endif
 
 int main(void) {
     pthread_t thread;

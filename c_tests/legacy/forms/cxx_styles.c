@@ -54,8 +54,7 @@ public:
 #define mylib_barrier_t unused_t
 #include "barrier.h"
 #undef mylib_barrier_t
-struct Closing { ~Closing() {} };
-struct mylib_barrier_t { pthread_mutex_t guard; pthread_cond_t released; int count, round; Closing c; };
+struct mylib_barrier_t { pthread_mutex_t guard; pthread_cond_t released; int count, round; ~mylib_barrier_t() {} };
 #include "barrier.c"
 #include "barrier_main.c"
 #endif

@@ -3,16 +3,24 @@
  * variant 2: expect: cured
  * variant 3: expect: kept | says: main uses the fields
  * variant 4: expect: kept | says: main uses the fields
- * variant 5: expect: kept | says: main uses the fields */
+ * variant 5: expect: kept | says: main uses the fields
+ * variant 6: data with a destructor | only: c++ | expect: cured
+ * variant 7: the same within the library's bytes | only: c++ | expect: kept | says: has a destructor */
 #include <pthread.h>
 #include <string.h>
 #define mylib_barrier_t unused_t
 #include "barrier.h"
 #undef mylib_barrier_t
 
+#if VARIANT >= 6
+struct diary { char *text; ~diary() { delete text; } };
+#endif
+
 typedef struct {
 #if VARIANT == 3 /* within the library's bytes */
     int laps;
+#elif VARIANT == 7
+    diary notes;
 #endif
     pthread_mutex_t guard;
     pthread_cond_t released;
@@ -20,6 +28,9 @@ typedef struct {
     int count, round;
 #else
     int count, round, laps;
+#endif
+#if VARIANT == 6
+    diary notes;
 #endif
 } mylib_barrier_t;
 

@@ -12,22 +12,8 @@ int mylib_rwlock_rlock(mylib_rwlock_t *l) { return pthread_rwlock_rdlock(&l->inn
 int mylib_rwlock_wlock(mylib_rwlock_t *l) { return pthread_rwlock_wrlock(&l->inner); }
 int mylib_rwlock_unlock(mylib_rwlock_t *l) { return pthread_rwlock_unlock(&l->inner); }
 #else
-#include "rwlock_release.c"
-static void doze(mylib_rwlock_t *l, pthread_cond_t *on) { pthread_cond_wait(on, &l->guard); }
-
-void mylib_rwlock_rlock(mylib_rwlock_t *l) {
-    pthread_mutex_lock(&l->guard);
-    while (l->writer || (VARIANT == 2 && l->queued > 0)) doze(l, &l->may_read);
-    ++l->readers;
-    pthread_mutex_unlock(&l->guard);
-}
-
-void mylib_rwlock_wlock(mylib_rwlock_t *l) {
-    pthread_mutex_lock(&l->guard);
-    for (; l->writer + l->readers; doze(l, &l->may_write)) ++l->queued;
-    --l->queued, l->writer = 1;
-    pthread_mutex_unlock(&l->guard);
-}
+#define HEEDS_WRITERS (VARIANT == 2)
+#include "miscounting.c"
 #endif
 
 static mylib_rwlock_t lock;

@@ -11,6 +11,9 @@ typedef struct {
     pthread_cond_t may_read, may_write;
     int queued;
     pthread_mutex_t guard;
+#ifdef OWN_FIELDS
+    OWN_FIELDS
+#endif
 } mylib_rwlock_t;
 
 LINKAGE void mylib_rwlock_init(mylib_rwlock_t *lock);

@@ -6,4 +6,7 @@ typedef struct barrier_node {
     pthread_mutex_t guard;
     pthread_cond_t up, down;
     int count;
+#ifdef OWN_FIELDS
+    OWN_FIELDS
+#endif
 } mylib_barrier_t_internal;

@@ -2,15 +2,15 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
-use std::{env, fs};
 
 use anyhow::Result;
 
 use super::build::{Build, header_path};
 use super::command::{Argument, Kind, Stage};
 use super::job::Job;
+use super::launcher::{self, Link};
 use super::names::Family;
-use super::record::{self, Record};
+use super::record::{self, Record, Sighting};
 use super::trial;
 
 pub fn pass_through(build: &Build) -> Result<ExitStatus> {
@@ -37,7 +37,8 @@ pub fn each_source(build: &Build) -> Result<ExitStatus> {
             .unwrap_or_else(|| default_output(build, source));
         let job = Job::new(build, source, language, output)?;
         let (status, record) = job.run([options.clone(), line.words(&[Kind::Output])].concat())?;
-        record.iter().for_each(|it| announce(build, it));
+        let link = launcher::claim_link(build, record.is_some())?;
+        record.iter().for_each(|it| announce(link, it));
         statuses.push(status);
     }
     let others = line.words(&[Input]);
@@ -72,7 +73,7 @@ fn default_output(build: &Build, source: &Argument) -> PathBuf {
 }
 
 /// Says what is known so far; the link has the last word.
-fn announce(build: &Build, record: &Record) {
+fn announce(link: Link, record: &Record) {
     for family in Family::ALL {
         let names: Vec<_> = record.defined(family).collect();
         if names.is_empty() || trial::is_namesake(&[record], family) {
@@ -83,29 +84,11 @@ fn announce(build: &Build, record: &Record) {
         if obstacles.is_empty() {
             let (file, names) = (&record.file, names.join(", "));
             eprintln!("mylib: {file}: linking with mylib can replace {names}");
-            if build.is_launcher {
-                ask_for_the_link(family);
-            }
+            link.ask_for(family);
         }
         record::warn(family, &obstacles);
     }
-}
-
-/// A compiler launcher is not run for the link. CMake's cache may show that ours will not be.
-fn ask_for_the_link(family: Family) {
-    const ADVICE: &str =
-        "the link needs this launcher too, as CMAKE_C_LINKER_LAUNCHER or CMAKE_CXX_LINKER_LAUNCHER";
-    let here = env::current_dir().unwrap_or_default();
-    let cache = here
-        .ancestors()
-        .find_map(|it| fs::read_to_string(it.join("CMakeCache.txt")).ok());
-    let is_us = |setting: &str| {
-        let mut lines = cache.iter().flat_map(|it| it.lines());
-        lines.any(|line| line.contains(setting) && line.contains("mylib"))
-    };
-    match (is_us("_COMPILER_LAUNCHER"), is_us("_LINKER_LAUNCHER")) {
-        (_, true) => {}
-        (true, false) => eprintln!("mylib: warning: {} not replaced: {ADVICE}", family.title()),
-        (false, false) => eprintln!("mylib: note: {ADVICE}"),
+    if link == Link::Plain && record.defines.is_empty() && record.uses.is_empty() {
+        record.sightings.iter().for_each(Sighting::warn);
     }
 }

@@ -235,21 +235,24 @@ impl<'a> Job<'a> {
         self.build.compiler.capture(&words, self.stdin()?)
     }
 
-    /// Adds what the compiler knows to `record`. Most files have nothing to add, so the work starts
-    /// at once in that hope, and is done again if it was vain.
+    /// Adds what the compiler knows to `record`. That can mostly be guessed, so the work starts
+    /// at once on the guess, and is done again if it was wrong.
     fn compile_marked(&self, unit: &Unit, record: &mut Record, output: &Path) -> Result<Output> {
         let probes = Probes::new(unit);
         let check = |text: &[u8]| self.check(text);
+        let (known, likely) = (record.obstacles.len(), probes.likely_obstacles());
+        record.obstacles.extend(likely.clone());
         let hopeful = unit.marked(record, probes.size_assertions())?;
         let (compiled, found) = together(
             || self.compile_text(&hopeful, output),
             || probes.obstacles(&check, false),
         );
         let found = match (compiled, found?) {
-            (Ok(compiled), found) if found.is_empty() => return Ok(compiled),
+            (Ok(compiled), found) if found == likely => return Ok(compiled),
             (Ok(_), found) => found,
             (Err(_), _) => probes.obstacles(&check, true)?,
         };
+        record.obstacles.truncate(known);
         record.obstacles.extend(found);
         self.compile_text(&unit.marked(record, Vec::new())?, output)
     }

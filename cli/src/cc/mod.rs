@@ -14,6 +14,7 @@ mod command;
 mod compile;
 mod compiler;
 mod job;
+mod launcher;
 mod link;
 mod names;
 mod record;

@@ -35,11 +35,13 @@ pub struct Record {
     pub expects_status: Vec<String>,
     pub obstacles: Vec<Obstacle>,
     pub code: Vec<Code>,
-    /// Functions with a family's name that work on another struct, each with that struct.
+    /// Functions with a family's name that work on another type, each with its tag, if it has one.
     pub strangers: Vec<(String, String)>,
     pub sightings: Vec<Sighting>,
     /// It has the number of EDEADLK in it, and so may count on a lock to give that.
     pub knows_edeadlk: bool,
+    /// It calls `pthread_cancel`, but only on threads that never come to a family's function.
+    pub cancels_only_bystanders: bool,
 }
 
 /// A struct or variable with one of the book's names.
@@ -54,7 +56,7 @@ pub struct Sighting {
 }
 
 /// A reason to leave a family as it is.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Obstacle {
     pub family: Family,
     /// It is about this kind of barrier, and does not count in a program with only the other.
@@ -135,6 +137,12 @@ impl Record {
     pub fn defined(&self, family: Family) -> impl Iterator<Item = &str> {
         let names = self.defines.iter().map(String::as_str);
         names.filter(move |name| Op::named(name).is_some_and(|op| op.family() == family))
+    }
+
+    /// Its uses of the program's own fields in a family's structs.
+    pub fn own_data(&self, family: Family) -> impl Iterator<Item = &Obstacle> {
+        let all = self.obstacles.iter();
+        all.filter(move |it| it.family == family && it.field.is_some())
     }
 
     pub fn has(&self, op: Op) -> bool {

@@ -12,10 +12,6 @@ use crate::cc::compiler::push;
 use crate::cc::names::Op;
 use crate::cc::trial::{Count, Manner, Readers};
 
-/// How long a reader waits behind a writer, if the pasted lock would now and then have let it pass.
-/// Writers keep their turn, and a program that waits for that reader still goes on.
-const PATIENCE_NS: u32 = 250_000_000;
-
 const TOP: &str = "#include <dlfcn.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <time.h>\n\
     #define HIDDEN __attribute__((visibility(\"hidden\")))\n\
     static void set_up(void);\n";
@@ -25,6 +21,36 @@ const MISMATCH: &str = r#"static void mismatch(const char *name, int given, int 
     static char said;
     if (!__atomic_test_and_set(&said, __ATOMIC_RELAXED))
         fprintf(stderr, "mylib: %s is given %d threads, but waits for %d, as its pasted code does\n", name, given, used);
+}
+"#;
+
+/// For a lock whose readers pass a waiting writer only sometimes. In the book's, that begins with
+/// the first write that need not wait, which leaves its count of writers too low. A reader gives a
+/// writer time to take its turn, and then passes, in case the program is waiting for that reader.
+///
+/// A quarter of a second outlasts most read locks. It halves each time that a reader waits in vain,
+/// so that a program which counts on passing loses little in all. Before the miscount, a pasted
+/// reader would hardly ever pass, and the time is only a last resort. Locks that share a mark
+/// merely lose some patience.
+const PATIENCE: &str = r#"#define LOAD(at) __atomic_load_n(at, __ATOMIC_RELAXED)
+#define STORE(at, value) __atomic_store_n(at, value, __ATOMIC_RELAXED)
+#define MISCOUNTED(lock) &marks[(unsigned long)(lock) / 8 % sizeof marks]
+enum { LEAST_US = 250, USUAL_US = 250000, LAST_RESORT_US = 5000000 };
+static char marks[4093];
+static int patience_us = USUAL_US;
+static struct timespec end_of_patience(void *lock) {
+    struct timespec end;
+    clock_gettime(CLOCK_MONOTONIC, &end);
+    int usual = LOAD(&patience_us);
+    long long ns = end.tv_nsec + 1000LL * usual * (LOAD(MISCOUNTED(lock)) ? 1 : LAST_RESORT_US / USUAL_US);
+    end.tv_sec += ns / 1000000000;
+    end.tv_nsec = ns % 1000000000;
+    return end;
+}
+static void scale_patience(int times, int by) {
+    int us = LOAD(&patience_us) * times / by;
+    if (us > USUAL_US) us = USUAL_US;
+    if (us >= LEAST_US && us != LOAD(&patience_us)) STORE(&patience_us, us);
 }
 "#;
 
@@ -41,7 +67,7 @@ pub fn source(plan: &Plan, reach: &Reach) -> Option<String> {
     }
     let mut glue = Glue {
         reach,
-        text: format!("{TOP}{MISMATCH}"),
+        text: format!("{TOP}{MISMATCH}{PATIENCE}"),
         set_up: String::new(),
     };
     for family in &plan.vetoed {
@@ -142,6 +168,7 @@ impl Glue<'_> {
         let adapted = match (op, manner.readers) {
             (Op::Barrier | Op::LogBarrier, _) => Some(self.barrier(op, manner)),
             (Op::Read, Readers::Either) => Some(self.patient_reader()),
+            (Op::Write, Readers::Either) => Some(self.miscounting_writer()),
             _ => None,
         };
         let (first, target) = match adapted {
@@ -187,24 +214,33 @@ impl Glue<'_> {
         if manner.passes_below_one {
             body += "if (a1 < 1) return;\n";
         }
+        if op == Op::LogBarrier {
+            // One thread alone may have any id.
+            body += "if (a1 == 1) return;\n";
+        }
         body + &self.call(if manner.is_linear { Op::Barrier } else { op }, "") + ";"
     }
 
     fn patient_reader(&mut self) -> String {
         let declare = |it: &str| format!("int {it}(void *a0, int a1, struct timespec *a2)");
         let timed = self.pointer("mylib_rwlock_clockrlock", 3, declare);
-        let (at_once, past_writers) = (
-            self.call(Op::TryRead, ""),
-            self.call(Op::Read, "_past_writers"),
-        );
+        let at_once = self.call(Op::TryRead, "");
+        let [try_passing, passing] =
+            [Op::TryRead, Op::Read].map(|op| self.call(op, "_past_writers"));
         format!(
-            "struct timespec end;\n\
-             if ({at_once} == 0) return;\n\
-             clock_gettime(CLOCK_MONOTONIC, &end);\n\
-             end.tv_nsec += {PATIENCE_NS};\n\
-             end.tv_sec += end.tv_nsec / 1000000000;\n\
-             end.tv_nsec %= 1000000000;\n\
-             if ({timed}(a0, CLOCK_MONOTONIC, &end) != 0) {past_writers};"
+            "if ({at_once} == 0) return;\n\
+             struct timespec end = end_of_patience(a0);\n\
+             if ({timed}(a0, CLOCK_MONOTONIC, &end) == 0) scale_patience(2, 1);\n\
+             else if ({try_passing} == 0) scale_patience(1, 2);\n\
+             else {passing};"
+        )
+    }
+
+    fn miscounting_writer(&mut self) -> String {
+        let [at_once, waiting] = [Op::TryWrite, Op::Write].map(|op| self.call(op, ""));
+        format!(
+            "if (!LOAD(MISCOUNTED(a0)) && {at_once} == 0) STORE(MISCOUNTED(a0), 1);\n\
+             else {waiting};"
         )
     }
 }

@@ -27,7 +27,7 @@ pub fn find(survey: &Survey, family: Family, is_shared: bool) -> Vec<Obstacle> {
     };
     if let Some(code) = waits()
         .find(can_be_cancelled)
-        .filter(|_| imports("pthread_cancel"))
+        .filter(|_| may_cancel_a_waiter(survey))
     {
         object(code, "can be cancelled while it waits, the library's cannot, and the program calls pthread_cancel".into());
     }
@@ -85,6 +85,15 @@ pub fn find(survey: &Survey, family: Family, is_shared: bool) -> Vec<Obstacle> {
         }
     }
     obstacles
+}
+
+/// Every input that calls `pthread_cancel` has to vouch for itself.
+fn may_cancel_a_waiter(survey: &Survey) -> bool {
+    let cancels = |file: &Linked| file.imports.contains("pthread_cancel");
+    let records = survey.output.records.iter();
+    let harmless = records.filter(|it| it.cancels_only_bystanders).count();
+    (cancels(&survey.output) && !(1..=harmless).contains(&survey.cancellers))
+        || own_files(survey).skip(1).any(cancels)
 }
 
 /// The output, then its shared libraries. The system's have threads and memory of their own.

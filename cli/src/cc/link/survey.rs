@@ -46,6 +46,8 @@ pub struct Survey {
     pub output: Linked,
     pub shared: Vec<Linked>,
     pub unmarked: Vec<Linked>,
+    /// How many of the linker's inputs call `pthread_cancel`.
+    pub cancellers: usize,
 }
 
 /// Functions that matter to the verdict when a program calls them. The first two cancel threads, and
@@ -83,8 +85,8 @@ impl Survey {
         if build.line.is_static() {
             // Otherwise GNU ld forgets the undefined symbols of a static program.
             push!(words, "-Wl,--emit-relocs");
-            words.extend(WATCHED.map(|name| format!("-Wl,--trace-symbol={name}").into()));
         }
+        words.extend(WATCHED.map(|name| format!("-Wl,--trace-symbol={name}").into()));
         let output = build.compiler.capture(&words, Stdio::null())?;
         let Ok(bytes) = fs::read(&path) else {
             return Ok(None);
@@ -100,10 +102,11 @@ impl Survey {
 
         let traces = [output.stdout.as_slice(), &output.stderr].concat();
         let traces = String::from_utf8_lossy(&traces);
-        survey
-            .output
-            .imports
-            .extend(traces.lines().filter_map(traced_import));
+        let traced: Vec<_> = traces.lines().filter_map(traced_import).collect();
+        survey.cancellers = traced.iter().filter(|it| *it == "pthread_cancel").count();
+        if build.line.is_static() {
+            survey.output.imports.extend(traced);
+        }
 
         let mut inputs: Vec<_> = output
             .stdout

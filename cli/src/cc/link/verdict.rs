@@ -51,13 +51,14 @@ impl Plan {
             self.needs_library |= !missing.is_empty();
             return Ok(());
         }
-        let (manners, differences) = trial::study(&records, family);
+        let (mut manners, differences) = trial::study(&records, family);
         let (mut obstacles, copies) = (case.obstacles(), case.unmarked_copies());
         let replaced_elsewhere = case
             .survey
             .shared
             .iter()
             .any(|it| it.replaced.contains(&family));
+        obstacles.extend(case.make_room_in_nodes(&mut manners, replaced_elsewhere));
         let has_own_code = !pasted.is_empty() || !copies.is_empty();
         let declared: Vec<_> = missing
             .iter()
@@ -226,6 +227,22 @@ impl Case<'_> {
             .collect()
     }
 
+    /// The library's tree uses every byte of the nodes. If the program has data there, a pasted
+    /// log barrier gets the linear one; one that this link cannot redirect is an obstacle.
+    fn make_room_in_nodes(&self, manners: &mut Manners, is_settled: bool) -> Option<Obstacle> {
+        let all = self.survey.all_records();
+        let has_tree =
+            self.family == Family::Barriers && all.iter().any(|it| it.has(Op::LogBarrier));
+        let mut uses = all.iter().flat_map(|it| it.own_data(self.family));
+        let first = uses.next().filter(|_| has_tree)?;
+        let mut code = self.records().flat_map(|it| &it.code);
+        if is_settled || !code.any(|it| it.op == Op::LogBarrier) {
+            return Some(first.clone());
+        }
+        manners.entry(Op::LogBarrier).or_default().is_linear = true;
+        None
+    }
+
     /// Speaks of the book's code that goes by other names. Beside a family that has been dealt
     /// with, that is only what is waited on elsewhere.
     fn warn_of_sightings(&self, is_dealt_with: bool) {
@@ -250,6 +267,7 @@ impl Case<'_> {
             output,
             shared,
             unmarked,
+            ..
         } = self.survey;
         let is_copy = |it: &&Symbol| it.is_defined;
         let obstacle =

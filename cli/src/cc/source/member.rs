@@ -122,13 +122,19 @@ impl<'a> Member<'a> {
     }
 
     /// A trial tries few counts, and would miss one that is clamped or converted. A tree may well
-    /// halve its count as it climbs.
+    /// halve its count as it climbs, so there only the steps before its first node matter.
     fn changes_its_count(&self, steps: &[Step]) -> bool {
+        let is_field = |it: &Step| matches!(it, Step::Field(..));
+        let steps = match self.op {
+            Op::Barrier => steps,
+            Op::LogBarrier => steps.split(is_field).next().unwrap_or_default(),
+            _ => return false,
+        };
         let stores_to = |cell| {
             let is_store = |it: &&Step| matches!(it, Step::Store(to, _) if *to == cell);
             steps.iter().filter(is_store).count()
         };
-        self.op == Op::Barrier && cell_of_argument(steps, 1).is_some_and(|it| stores_to(it) > 1)
+        cell_of_argument(steps, 1).is_some_and(|it| stores_to(it) > 1)
     }
 
     pub fn code(&self) -> Option<Code> {

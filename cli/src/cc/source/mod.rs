@@ -1,6 +1,7 @@
 //! Examines one preprocessed file for the book's code, and marks that code so that it can give way.
 
 mod body;
+mod cancels;
 mod fields;
 mod flow;
 pub mod header;
@@ -11,6 +12,7 @@ mod sightings;
 mod syntax;
 mod text;
 mod unit;
+mod variables;
 
 pub use fields::Probes;
 pub use text::Text;

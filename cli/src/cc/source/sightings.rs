@@ -50,29 +50,42 @@ pub fn find(outline: &Outline, root: Node, replaced: &[Range<usize>]) -> Vec<Sig
                         .get(row.0)
                         .is_some_and(|it| it.base == Base::Struct(tag))
             });
-            let op = by_type
-                .map(|row| row.1)
-                .or(by_fields(&names, text.of(node)));
+            let op = (by_type.map(|row| row.1).or(by_condition(&names)))
+                .or(by_pair(&names).filter(|_| has_condition(text.of(node))));
             let op = op.filter(|_| !header::has_struct(outline, tag));
             sightings.extend(op.map(|op| sighting(op, node, tag, &names)));
-        } else if node.is("declaration") && text.of(node).contains("pthread_cond_t") {
+        } else if node.is("declaration")
+            && node
+                .field("type")
+                .is_some_and(|it| it.field("body").is_none() && has_condition(text.of(it)))
+        {
             let names: Vec<_> = outline
                 .declared(node)
                 .iter()
                 .map(|it| outline.name(it))
                 .collect();
-            let op = by_fields(&names, text.of(node));
+            // Without a struct, the other fields are globals.
+            let globals: Vec<_> = outline.variables.keys().copied().collect();
+            let op =
+                by_condition(&names).or_else(|| by_pair(&globals).filter(|_| sightings.is_empty()));
             sightings.extend(op.map(|op| sighting(op, node, names[0], &names)));
         }
     }
     sightings
 }
 
-fn by_fields(names: &[&str], declaration: &str) -> Option<Op> {
-    let single = CONDITIONS.iter().find(|row| names.contains(&row.0));
-    let pair = FIELDS
-        .iter()
-        .find(|row| names.contains(&row.0) && names.contains(&row.1));
-    let pair = pair.filter(|_| declaration.contains("pthread_cond_t"));
-    single.map(|row| row.1).or(pair.map(|row| row.2))
+fn has_condition(text: &str) -> bool {
+    let types = ["pthread_cond_t", "cnd_t", "condition_variable"];
+    types.iter().any(|it| text.contains(it))
+}
+
+fn by_condition(names: &[&str]) -> Option<Op> {
+    let row = CONDITIONS.iter().find(|row| names.contains(&row.0))?;
+    Some(row.1)
+}
+
+fn by_pair(names: &[&str]) -> Option<Op> {
+    let mut rows = FIELDS.iter();
+    let row = rows.find(|row| names.contains(&row.0) && names.contains(&row.1))?;
+    Some(row.2)
 }

@@ -10,7 +10,7 @@ use super::member::{self, Member, misfit};
 use super::outline::{Base, Function, Outline};
 use super::syntax::Syntax;
 use super::text::{Edit, Text};
-use super::{header, sightings};
+use super::{cancels, header, sightings};
 use crate::cc::names::{self, Family, Op};
 use crate::cc::record::{Obstacle, Record, VERSION};
 
@@ -19,7 +19,7 @@ pub struct Unit<'a> {
     pub root: Node<'a>,
     pub tokens: Vec<Node<'a>>,
     pub members: Vec<Member<'a>>,
-    /// They have the name of one of the library's functions, but work on some other struct.
+    /// They have the name of one of the library's functions, but work on some other type.
     strangers: Vec<&'a Function<'a>>,
 }
 
@@ -37,6 +37,15 @@ pub fn book_structs<'a>(outline: &Outline<'a>) -> impl Iterator<Item = (&'a str,
         let is_known = outline.structs.contains_key(tag) || outline.aliases.contains_key(name);
         (is_known && !header::has_struct(outline, tag)).then_some((tag, op))
     })
+}
+
+/// Whether the same job is done on one of the book's structs, and this struct is no copy of that.
+fn is_outranked(outline: &Outline, (tag, op): (&str, Op), waits: &[(&str, Op)]) -> bool {
+    let is_books = |tag: &str| book_structs(outline).any(|it| it.0 == tag);
+    let body = outline.structs.get(tag).map(|it| outline.text.of(it.body));
+    !is_books(tag)
+        && body.is_some_and(|it| !it.contains("pthread_cond_t"))
+        && waits.iter().any(|it| it.1 == op && is_books(it.0))
 }
 
 impl<'a> Unit<'a> {
@@ -75,15 +84,24 @@ impl<'a> Unit<'a> {
         let waits = named
             .iter()
             .filter(|(function, op)| !op.is_setup() && misfit(function, *op).is_none());
-        let waits: Vec<_> = waits
+        let all_waits: Vec<_> = waits
             .filter_map(|(function, op)| Some((object(function)?, *op)))
+            .collect();
+        let waits: Vec<_> = (all_waits.iter().copied())
+            .filter(|wait| !is_outranked(outline, *wait, &all_waits))
             .collect();
         let own: Vec<_> = waits.iter().copied().chain(book_structs(outline)).collect();
         let (strangers, members): (Vec<_>, Vec<_>) = named.iter().partition(|(function, op)| {
             let is_kin = |it: &&(&str, Op)| it.1.family() == op.family();
-            waits.iter().any(|it| is_kin(&it))
-                && object(function)
-                    .is_some_and(|tag| own.iter().filter(is_kin).all(|it| it.0 != tag))
+            let first = function.parameters.iter().flatten().next();
+            let takes_another_type = match object(function) {
+                Some(tag) => own.iter().filter(is_kin).all(|it| it.0 != tag),
+                None => {
+                    function.result.depth == 0
+                        && first.is_some_and(|it| matches!(it.base, Base::Integer | Base::Plain))
+                }
+            };
+            takes_another_type && waits.iter().any(|it| is_kin(&it))
         });
         Unit {
             outline,
@@ -115,6 +133,7 @@ impl<'a> Unit<'a> {
                 .tokens
                 .iter()
                 .any(|it| text.of(*it).parse() == Ok(libc::EDEADLK)),
+            cancels_only_bystanders: cancels::reach_only_bystanders(self.outline, self.root),
             ..Record::default()
         };
         for member in &self.members {
@@ -129,9 +148,8 @@ impl<'a> Unit<'a> {
             record.code.extend(member.code());
         }
         for function in &self.strangers {
-            record
-                .strangers
-                .extend(object(function).map(|tag| (function.name.into(), tag.into())));
+            let tag = object(function).unwrap_or_default();
+            record.strangers.push((function.name.into(), tag.into()));
         }
         for (token, op) in self.uses() {
             record.uses.push(text.of(token).to_owned());

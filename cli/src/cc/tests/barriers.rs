@@ -79,6 +79,7 @@ fn any_other_count_is_kept() {
         "if (++b->count == n || n < 3) OPEN",
         "if (++b->count == n || n > 100000) OPEN",
         "int most = n > 64 ? 64 : n; if (++b->count == most) OPEN",
+        "if (++b->count == n || max_threads == 1) OPEN",
         "n = abs(n); if (++b->count == n) OPEN",
         "n = (unsigned char)n; if (++b->count == n) OPEN",
         "if (++b->count == n || b->count == 16) OPEN",
@@ -111,7 +112,6 @@ fn harmless_statements_are_not_work() {
         "pthread_mutex_unlock(&b->m); lock(&b->m);",
         "int total = TWO * LIMIT; total++;",
         "static int sense; sense = !sense;",
-        "if (max_threads == 1) return;",
         "int rc; rc = pthread_cond_signal(&b->c); if (0 != rc) goto out; out: ;",
         "if (pthread_cond_signal(&b->c) == 0) {} else { puts(\"no\"); return; }",
         "if (!b) return;",
@@ -122,6 +122,16 @@ fn harmless_statements_are_not_work() {
             Count::Given
         );
     }
+}
+
+/// An opening check still runs after the replacement, and a later one would be lost.
+#[test]
+fn only_an_opening_check_may_go_by_a_global() {
+    let check = "if (max_threads == 1) return;";
+    let opens = barrier(COUNTS).replace("int n) {", &format!("int n) {{ {check}"));
+    assert_eq!(manner(&opens).count, Count::Given);
+    let later = barrier(&format!("{check} {COUNTS}"));
+    assert_kept(&later, Barriers, "exactly `n`");
 }
 
 #[test]
@@ -173,11 +183,17 @@ fn other_ways_out_are_kept() {
     let idle = barrier(&format!("if (!b->ready) b->round++; else {COUNTS}")) + opens;
     assert_kept(&idle, Barriers, "not initialised");
     let stored = "void mylib_init_barrier(mylib_barrier_t *b, int n) { b->size = n; }";
-    assert_kept(
-        &(barrier("if (++b->count == b->size) OPEN") + stored),
-        Barriers,
-        "exactly `n`",
-    );
+    for (test, because) in [
+        ("++b->count == b->size", "exactly `n`"),
+        ("++b->count == n || b->size == 1", "exactly `n`"),
+        ("++b->count == (n ? n : b->size)", "takes a count of 0"),
+    ] {
+        assert_kept(
+            &(barrier(&format!("if ({test}) OPEN")) + stored),
+            Barriers,
+            because,
+        );
+    }
 }
 
 #[test]
@@ -228,6 +244,12 @@ fn a_tree_goes_by_its_count_or_by_its_limit() {
     }
     assert_kept(&tree("2 * step < n", "1"), Barriers, "exactly `n`");
     assert_kept(&tree("step < 4 && n != 2", "1"), Barriers, "exactly `n`");
+    let clamps = tree("step < n", "1").replace("int step", "if (n > 16) n = 16; int step");
+    assert_kept(&clamps, Barriers, "it changes that parameter");
+    assert_eq!(
+        manner(&tree("step < 64", "id + step < n")).count,
+        Count::Given
+    );
     let skips = tree("step < n", "1").replace("int step", "if (id >= n) return; else {} int step");
     assert_kept(&skips, Barriers, "out of range");
     let init = "void mylib_init_barrier(struct barrier_node *t) { for (int i = 0; i < 512; i++) t[i].up = 0; }";

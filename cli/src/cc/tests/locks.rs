@@ -80,6 +80,9 @@ fn readers_that_pass_a_writer_still_do() {
     ];
     for source in [
         monitor(" || l->queued > 0", ""),
+        monitor("l->queued > 0", "(l->queued > 0 && l->r < 3)"),
+        monitor("l->queued > 0", "(l->queued > 0 && l->reads < 9)")
+            .replace("l->r++;", "l->r++; l->reads++;"),
         functions(semaphores),
         functions(wrapper),
         functions(spinning),
@@ -175,6 +178,16 @@ fn a_mutex_that_answers_its_owner_is_kept() {
 }
 
 #[test]
+fn a_semaphore_is_no_ticket_lock() {
+    let source = ticket([
+        "sem_init(&l->s, 0, 1);",
+        "sem_wait(&l->s);",
+        "sem_post(&l->s);",
+    ]);
+    assert_kept(&source, Ticket, "can then admit several");
+}
+
+#[test]
 fn a_wrapper_is_kept_if_the_program_looks_for_edeadlk() {
     let source = "struct l { int p; }; int mylib_rwlock_wlock(struct l *l) { return pthread_rwlock_wrlock(&l->p); }";
     assert!(verdict(source, Rwlock).is_ok());
@@ -195,6 +208,7 @@ fn an_unprefixed_name_is_claimed_only_by_a_lock() {
     };
     for lock in [
         "l->sold = 1;",
+        "if (l->sold) abort(); l->sold = 1;",
         "puts(\"sold\");",
         "l->seat->taken = 1;",
         "pthread_mutex_lock(&l->m); l->sold++; pthread_mutex_unlock(&l->m);",

@@ -2,6 +2,7 @@
 
 mod barriers;
 mod locks;
+mod surroundings;
 
 use super::names::Family;
 use super::record::Record;

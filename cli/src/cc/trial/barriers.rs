@@ -106,27 +106,37 @@ impl<'a> Meeting<'a, '_> {
                 .all(|it| self.of(it).outcome() >= Outcome::Faulty)
             && told_more.outcome() != Outcome::Works
             && self.holds_at_large_counts()
+            && self.holds_whatever_else_says()
     }
 
     /// A large number in the body may be a count from which on it waits for fewer, or not at all.
+    /// A tree's is the size of its array.
     fn holds_at_large_counts(self) -> bool {
         let is_large = |it: &i64| (LARGEST_NUMBER..i32::MAX.into()).contains(it);
         let large: BTreeSet<_> = self.wait.numbers().filter(is_large).collect();
-        large.into_iter().all(|number| {
-            // The book's tree is right only for a power of two.
-            let given = match self.wait.op {
-                Op::Barrier => number + 1,
-                _ => 2 << number.ilog2(),
-            };
-            Meeting { given, ..self }.leavers(number.min(LARGEST_LIMIT)) == 0
+        let holds = |number: i64| self.of(number + 1).leavers(number.min(LARGEST_LIMIT)) == 0;
+        self.wait.op == Op::LogBarrier || large.into_iter().all(holds)
+    }
+
+    /// Whether a thread waits even if a global, or the initialiser's count, says that it is alone.
+    fn holds_whatever_else_says(self) -> bool {
+        let four = self.of(4);
+        [0, 1, 2].into_iter().all(|few| {
+            Meeting { total: few, ..four }.leavers(1)
+                + Meeting {
+                    threads: few,
+                    ..four
+                }
+                .leavers(1)
+                == 0
         })
     }
 
-    /// How many get through a fresh barrier, if so many threads come.
-    fn leavers(self, threads: i64) -> i64 {
-        let mut bench = self.kit.bench(self.given, self.total);
+    /// How many get through a fresh barrier, if only `comers` come.
+    fn leavers(self, comers: i64) -> i64 {
+        let mut bench = self.kit.bench(self.threads, self.total);
         let before = bench.machine.returns();
-        self.send(&mut bench, 0..threads);
+        self.send(&mut bench, 0..comers);
         bench.machine.returns() - before
     }
 
@@ -294,7 +304,7 @@ impl<'a> Meeting<'a, '_> {
         let mut passes_below_one = false;
         for given in [0, -1] {
             let below_one = Meeting { given, ..self };
-            let passes = below_one.leavers(1) > 0;
+            let passes = below_one.leavers(1) + self.of(given).leavers(1) > 0;
             passes_below_one |= passes;
             let crowd = self.kit.numbers(LARGEST_LIMIT).fold(SPARE_TOTAL, i64::max) + 1;
             require(

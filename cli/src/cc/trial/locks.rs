@@ -83,7 +83,7 @@ fn is_shared(op: Op) -> bool {
 pub fn synchronises<'a>(kit: &Kit<'a>, take: &'a Code) -> bool {
     let mut lock = Lock::new(kit);
     match lock.takes(0, take) {
-        true => !lock.takes(1, take),
+        true => !lock.takes(1, take) && !lock.bench.machine.has_failed(),
         false => take
             .imports
             .iter()
@@ -125,6 +125,17 @@ pub fn study(kit: &Kit, knows_edeadlk: bool) -> Finding<Vec<(Op, Manner)>> {
             kit.require_no_idle_state(first)?;
         }
     }
+    if let Some((take, unlock)) = kit.get(Op::TicketLock).zip(kit.get(Op::TicketUnlock)) {
+        let mut lock = Lock::new(kit);
+        lock.release(0, take);
+        let is_semaphore = unlock.imports.iter().any(|it| it == "sem_post");
+        let counts_up = is_semaphore && lock.takes(0, take) && lock.takes(1, take);
+        require(
+            !counts_up,
+            unlock,
+            "adds a ticket to a semaphore, which can then admit several threads",
+        )?;
+    }
     if let Some(write) = kit.get(Op::Write) {
         require(
             !keeps_order(kit, write)?,
@@ -134,13 +145,14 @@ pub fn study(kit: &Kit, knows_edeadlk: bool) -> Finding<Vec<(Op, Manner)>> {
     }
     let mut manners = Vec::new();
     for &read in takers.iter().filter(|it| is_shared(it.op)) {
-        manners.push((
-            read.op,
-            Manner {
-                readers: admission(kit, read),
-                ..Manner::default()
-            },
-        ));
+        let manner = Manner {
+            readers: admission(kit, read),
+            ..Manner::default()
+        };
+        manners.push((read.op, manner));
+        if (read.op, manner.readers) == (Op::Read, Readers::Either) {
+            manners.push((Op::Write, manner));
+        }
     }
     Ok(manners)
 }
@@ -219,14 +231,20 @@ fn admission<'a>(kit: &Kit<'a>, read: &'a Code) -> Readers {
     let Some(write) = kit.get(Op::Write) else {
         return Readers::Wait;
     };
-    let passes_after = |writes: usize| {
+    let passes_after = |writes: usize, reads: i64, inside: i64| {
         let mut lock = Lock::new(kit);
         let is_warm = (0..writes).all(|_| lock.takes(0, write) && lock.release(0, write).is_some());
-        is_warm && lock.takes(0, read) && !lock.takes(1, write) && lock.takes(2, read)
+        is_warm
+            && (0..reads).all(|_| lock.takes(0, read) && lock.release(0, read).is_some())
+            && (0..inside).all(|it| lock.takes(3 + it, read))
+            && !lock.takes(1, write)
+            && lock.takes(2, read)
     };
-    match (0..=WARM_UP).position(passes_after) {
+    let many = kit.numbers(MOST_READERS).max().unwrap_or(0) + 2;
+    match (0..=WARM_UP).position(|writes| passes_after(writes, 0, 1)) {
         Some(0) => Readers::Pass,
         Some(_) => Readers::Either,
+        None if passes_after(0, many, 1) || passes_after(0, 0, many) => Readers::Pass,
         None => Readers::Wait,
     }
 }

@@ -87,6 +87,11 @@ impl<'a> Machine<'a> {
         (call.at == call.steps.len()).then(|| call.values[call.at - 1].integer())
     }
 
+    /// Whether a call has ended the program, or crashed.
+    pub fn has_failed(&self) -> bool {
+        self.calls.iter().any(|it| it.has_failed)
+    }
+
     /// How many calls have returned so far.
     pub fn returns(&self) -> i64 {
         (0..self.calls.len())

@@ -13,6 +13,7 @@ mod start_values;
 mod uses;
 
 use anyhow::Result;
+use tree_sitter::Node;
 
 use super::text::Edit;
 use super::unit::{Unit, book_structs};
@@ -77,29 +78,35 @@ impl<'a> Probes<'a> {
         let all = self
             .0
             .iter()
-            .flat_map(|probe| probe.assertions(&Spared::new()));
+            .flat_map(|probe| probe.assertions(&probe.likely_data(), ""));
         all.map(|it| it.0).collect()
+    }
+
+    /// What [`Self::obstacles`] finds in most files, without asking the compiler.
+    pub fn likely_obstacles(&self) -> Vec<Obstacle> {
+        let each = self.0.iter();
+        each.flat_map(|it| it.report(Vec::new(), it.likely_data()))
+            .collect()
     }
 
     /// Without `with_sizes`, the caller compiles [`Self::size_assertions`] for itself.
     pub fn obstacles(&self, check: Check, with_sizes: bool) -> Result<Vec<Obstacle>> {
         let mut all = Vec::new();
         for probe in &self.0 {
-            let (mut spared, mut found) = (Spared::new(), Vec::new());
-            if with_sizes || probe.may_use_fields() {
+            let mut spared = if with_sizes {
+                Spared::new()
+            } else {
+                probe.likely_data()
+            };
+            let mut found = Vec::new();
+            let is_open = |it: &Node| !spared.contains_key(probe.outline.text.of(*it));
+            if with_sizes || probe.suspects().iter().any(is_open) {
                 found = probe.sizes_and_uses(check, &mut spared)?;
             }
             if found.is_empty() {
                 found.extend(probe.start_values(check, &spared)?);
             }
-            let spared = spared.into_iter().map(|(name, it)| Obstacle {
-                field: Some(name.into()),
-                ..it
-            });
-            all.extend(found.into_iter().chain(spared).map(|it| Obstacle {
-                only_with: probe.only_with,
-                ..it
-            }));
+            all.extend(probe.report(found, spared));
         }
         Ok(all)
     }

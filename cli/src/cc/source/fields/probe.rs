@@ -66,6 +66,20 @@ impl<'a> Probe<'a> {
         Obstacle::new(self.family, place, reason)
     }
 
+    /// The findings as the record has them.
+    pub fn report(&self, found: Vec<Obstacle>, spared: Spared) -> Vec<Obstacle> {
+        let spared = spared.into_iter().map(|(name, it)| Obstacle {
+            field: Some(name.into()),
+            ..it
+        });
+        let all = found.into_iter().chain(spared);
+        all.map(|it| Obstacle {
+            only_with: self.only_with,
+            ..it
+        })
+        .collect()
+    }
+
     /// "main uses the fields of T directly".
     pub fn blame(&self, at: Option<Node>, verb: &str, rest: &str) -> Obstacle {
         let around = self.outline.functions.iter().find(|function| {

@@ -7,12 +7,18 @@ use super::probe::{Check, FamilyStruct, Probe, Spared};
 use crate::cc::names::{ALIGNMENT, NODE_BYTES, OBJECT_BYTES};
 use crate::cc::record::Obstacle;
 use crate::cc::source::lower::is_zero;
-use crate::cc::source::outline::Struct;
+use crate::cc::source::member::Member;
+use crate::cc::source::outline::{Base, Struct};
 use crate::cc::source::syntax::{Syntax, among};
 use crate::cc::source::text::Edit;
+use crate::cc::source::variables::Variables;
+
+/// What a probe puts before the name of a field, so that no use of it compiles.
+const PROBED: &str = "mylib_probe_";
 
 impl<'a> Probe<'a> {
-    pub fn may_use_fields(&self) -> bool {
+    /// The words outside the family that may stand for one of its fields.
+    pub fn suspects(&self) -> Vec<Node<'a>> {
         let (text, fields) = (self.outline.text, self.fields().collect::<Vec<_>>());
         // Methods, derived classes and `offsetof` name a field without a `.` before it.
         let has_methods = self
@@ -27,14 +33,39 @@ impl<'a> Probe<'a> {
                 .descendants()
                 .iter()
                 .any(|it| it.is("base_class_clause"));
-        self.unit.tokens.windows(3).any(|window| {
+        let suspects = self.unit.tokens.windows(3).filter(|window| {
             let (before, word, after) =
                 (text.of(window[0]), text.of(window[1]), text.of(window[2]));
             fields.iter().any(|it| it.0 == word)
                 && fields.iter().all(|it| it.1 != window[1])
                 && self.stays(&window[1])
                 && (is_bare || ((among(". -> ::", before) && after != "(") || after == ":"))
-        })
+        });
+        let mut suspects: Vec<_> = suspects.map(|window| window[1]).collect();
+        if !suspects.is_empty() {
+            let variables = Variables::new(self.outline, self.unit.root);
+            let is_ours = |tag| self.structs.iter().any(|it| it.tag == tag);
+            suspects.retain(|it| variables.owner_of(*it).is_none_or(is_ours));
+        }
+        suspects
+    }
+
+    /// The fields that look like the program's own data: other code names them, and no function
+    /// of the family does, the initialiser included. Only their offsets remain to be checked.
+    pub fn likely_data(&self) -> Spared<'a> {
+        let code: Vec<_> = self.unit.members.iter().filter_map(Member::code).collect();
+        let has_init = code
+            .iter()
+            .any(|it| it.op.is_init() && it.op.family() == self.family);
+        let mut data = Spared::new();
+        for word in self.suspects().into_iter().filter(|_| has_init) {
+            let field = self.sparable(self.outline.text.of(word));
+            if let Some(name) = field.filter(|name| !code.iter().any(|it| it.touches(name))) {
+                data.entry(name)
+                    .or_insert_with(|| self.outside_use(Some(word)));
+            }
+        }
+        data
     }
 
     /// Goes round again, without them, while the errors are about fields that may be spared.
@@ -42,7 +73,7 @@ impl<'a> Probe<'a> {
         let text = self.outline.text;
         loop {
             let (assertions, reasons): (Vec<_>, Vec<_>) = self
-                .assertions(spared)
+                .assertions(spared, PROBED)
                 .into_iter()
                 .map(|it| (it.0, (it.1, it.2)))
                 .unzip();
@@ -53,14 +84,19 @@ impl<'a> Probe<'a> {
                     .chain(self.without_zero_designators()),
             );
             for (name, at) in self.fields().filter(|it| !spared.contains_key(it.0)) {
-                edits.push(text.replace(at, format!("mylib_probe_{name}")));
+                edits.push(text.replace(at, format!("{PROBED}{name}")));
             }
             let (compiles, messages) = check(&text.edited(edits))?;
             if compiles {
                 return Ok(Vec::new());
             }
             let (known, mut obstacles) = (spared.len(), Vec::new());
-            for error in messages.lines().filter(|line| line.contains(" error: ")) {
+            // g++ has this to say too about each assertion that fails.
+            let is_echo = |line: &str| line.contains("narrowing conversion of '-1'");
+            for error in messages
+                .lines()
+                .filter(|it| it.contains(" error: ") && !is_echo(it))
+            {
                 let mut quoted = error.split('\'').filter_map(|word| self.sparable(word));
                 match (
                     reasons.iter().find(|it| error.contains(&it.0)),
@@ -70,13 +106,13 @@ impl<'a> Probe<'a> {
                     (None, Some(name)) => {
                         _ = spared
                             .entry(name)
-                            .or_insert_with(|| self.outside_use(error))
+                            .or_insert_with(|| self.outside_use(self.locate(error)))
                     }
-                    (None, None) => obstacles.push(self.outside_use(error)),
+                    (None, None) => obstacles.push(self.outside_use(self.locate(error))),
                 }
             }
             if obstacles.is_empty() && spared.len() == known {
-                obstacles.push(self.outside_use(""));
+                obstacles.push(self.outside_use(None));
             }
             if !obstacles.is_empty() {
                 return Ok(obstacles);
@@ -84,26 +120,26 @@ impl<'a> Probe<'a> {
         }
     }
 
-    /// The library uses every byte of a log barrier's nodes, and a union's fields share theirs.
+    /// A union's fields share their bytes.
     fn sparable(&self, name: &str) -> Option<&'a str> {
         let is_shared = |it: &FamilyStruct| {
             it.fields
                 .iter()
                 .any(|field| self.outline.name(&field.1) == name)
-                && (it.holds_nodes
-                    || it
-                        .definition
-                        .node
-                        .descendants()
-                        .iter()
-                        .any(|it| it.is("union_specifier")))
+                && it
+                    .definition
+                    .node
+                    .descendants()
+                    .iter()
+                    .any(|it| it.is("union_specifier"))
         };
         let field = self.fields().find(|it| it.0 == name)?;
         (!self.structs.iter().any(is_shared)).then_some(field.0)
     }
 
     /// Array types that have a negative size if a struct does not fit, with their names and obstacles.
-    pub fn assertions(&self, spared: &Spared) -> Vec<(Edit, String, Obstacle)> {
+    /// The fields that are not spared have `prefix` before their names.
+    pub fn assertions(&self, spared: &Spared, prefix: &str) -> Vec<(Edit, String, Obstacle)> {
         let mut assertions = Vec::new();
         for it in &self.structs {
             let Struct { node, end, .. } = *it.definition;
@@ -147,7 +183,7 @@ impl<'a> Probe<'a> {
             ];
             if self.outline.text.cxx {
                 let reason = because("has a destructor, which would run on the library's state");
-                rules.push((format!("__has_trivial_destructor({c_type})"), reason));
+                rules.push((self.no_destructor_rule(it, &c_type, spared, prefix), reason));
             }
             for (name, obstacle) in it
                 .fields
@@ -155,20 +191,56 @@ impl<'a> Probe<'a> {
                 .filter_map(|it| spared.get_key_value(self.outline.name(&it.1)))
             {
                 rules.push((
-                    format!("__builtin_offsetof({c_type}, {name}) >= {bytes}"),
+                    format!("__builtin_offsetof({c_type}, {name}) >= {OBJECT_BYTES}"),
                     obstacle.clone(),
                 ));
             }
             for (number, (condition, obstacle)) in rules.into_iter().enumerate() {
                 let name = format!("mylib_probe_rule_{end}_{number}_");
-                let edit = self
-                    .outline
-                    .text
-                    .insert(end, &format!("typedef char {name}[{condition} ? 1 : -1];"));
+                let edit = self.outline.text.insert(
+                    end,
+                    &format!("typedef char {name}[({condition}) ? 1 : -1];"),
+                );
                 assertions.push((edit, name, obstacle));
             }
         }
         assertions
+    }
+
+    /// A member such as a `std::vector` may have a destructor, if it is the program's own data.
+    fn no_destructor_rule(
+        &self,
+        it: &FamilyStruct,
+        c_type: &str,
+        spared: &Spared,
+        prefix: &str,
+    ) -> String {
+        let whole = format!("__has_trivial_destructor({c_type})");
+        if self.outline.text.of(it.definition.body).contains('~') {
+            return whole;
+        }
+        let classes = it
+            .fields
+            .iter()
+            .map(|it| &it.1)
+            .filter(|it| matches!(it.base, Base::Other | Base::Struct(_)));
+        let mut each = "1".to_owned();
+        for name in classes.map(|it| self.outline.name(it)) {
+            let prefix = if spared.contains_key(name) {
+                ""
+            } else {
+                prefix
+            };
+            each += &format!(
+                " && (__has_trivial_destructor(__typeof__((({c_type} *)0)->{prefix}{name}))"
+            );
+            if !it.holds_nodes || spared.contains_key(name) {
+                each +=
+                    &format!(" || __builtin_offsetof({c_type}, {prefix}{name}) >= {OBJECT_BYTES}");
+            }
+            each += ")";
+        }
+        format!("{whole} || ({each})")
     }
 
     /// `.count = 0,` and the like, which leave a field as the library wants it.
@@ -192,7 +264,7 @@ impl<'a> Probe<'a> {
         pairs.filter(is_ours).flat_map(with_comma).collect()
     }
 
-    fn outside_use(&self, error: &str) -> Obstacle {
-        self.blame(self.locate(error), "uses the fields of", "directly")
+    fn outside_use(&self, at: Option<Node>) -> Obstacle {
+        self.blame(at, "uses the fields of", "directly")
     }
 }

@@ -187,10 +187,24 @@ fn a_claim_to_the_mutex_strands_nobody() {
 
 #[test]
 fn four_threads_lock_try_and_time_out_at_the_mutex() {
-    sample(4, |random| {
+    any_actions(
+        &[sys::let_time_fly, sys::let_waiters_spin, sys::let_naps_end],
+        || {},
+    );
+}
+
+#[test]
+fn four_threads_fight_over_the_mutex_and_make_way_for_visitors() {
+    any_actions(&[sys::let_naps_end], sys::let_waiters_fight);
+}
+
+/// Each thread does a few things at random, on a machine with some of the `options`.
+fn any_actions(options: &'static [fn()], prepare: fn()) {
+    sample(4, move |random| {
+        prepare();
         let actions: [[u8; 4]; 4] = [(); 4].map(|_| [(); 4].map(|_| random.u8(..4)));
         let priorities = [(); 4].map(|_| random.u8(..8).saturating_sub(5));
-        for allow in [sys::let_time_fly, sys::let_waiters_spin, sys::let_naps_end] {
+        for allow in options {
             if random.bool() {
                 allow();
             }

@@ -432,8 +432,10 @@ fn any_actions(threads: usize, kinds: &'static [Kind]) {
         if random.bool() {
             sys::let_time_fly();
         }
-        if random.bool() {
-            sys::let_waiters_spin();
+        match random.u8(..3) {
+            0 => sys::let_waiters_spin(),
+            1 => sys::let_waiters_fight(),
+            _ => {}
         }
         let outcome = together(
             threads,

@@ -38,7 +38,7 @@ const LOOKS_FOR_CLAIMANT: u32 = sys::scale(24, 1) as u32;
 /// More spinners would only slow the owner down. The rest sleep.
 const MOST_SPINNERS: u8 = sys::scale(3, 1) as u8;
 /// Making way for a visitor costs about this many sleeps.
-const COST_OF_VISIT: u8 = 4;
+const COST_OF_VISIT: u8 = sys::scale(4, 1) as u8;
 
 /// A mutex. Zero is unlocked.
 #[derive(Default)]

@@ -80,6 +80,13 @@ pub fn let_waiters_spin() {
         .set(LONG_SPIN.max(machine().time_step.get()));
 }
 
+/// Like [`let_waiters_spin`], on a clock so slow that a waiter is a visitor only now and then.
+pub fn let_waiters_fight() {
+    const SHORT_SPIN: u64 = 3_000;
+    machine().spins.set(true);
+    machine().time_step.set(SHORT_SPIN);
+}
+
 pub fn waiting() -> Waiting {
     match machine().spins.get() {
         true => Waiting::Adaptive,

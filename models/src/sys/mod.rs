@@ -13,7 +13,8 @@ pub use loom::thread::yield_now;
 pub(crate) use machine::boot;
 pub use machine::{
     Deadline, cores, free, free_addresses, let_naps_end, let_time_fly, let_timed_sleeps_end_slices,
-    let_waiters_spin, now, pass_time, priority, program_order, set_cores, set_priority, waiting,
+    let_waiters_fight, let_waiters_spin, now, pass_time, priority, program_order, set_cores,
+    set_priority, waiting,
 };
 pub use script::end_slice;
 pub(crate) use storage::{find_global, immortal, per_thread};

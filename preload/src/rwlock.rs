@@ -65,11 +65,17 @@ impl RwLock {
 
     #[inline(always)]
     fn read(&self) -> c_int {
-        self.lock.prepare_to_read();
+        let prepared = self.lock.prepare_to_read();
         if !self.has_shortcut() {
             return self.acquire(Access::Read, Timeout::NEVER);
         }
-        self.lock.read_as(self.kind(), None);
+        // Each arm has a constant kind, and a reader is the same in the first two of glibc's.
+        match self.kind.load(Relaxed) {
+            PREFER_WRITER_NONRECURSIVE => {
+                self.lock.read_prepared(prepared, Kind::WritersAlwaysFirst)
+            }
+            _ => self.lock.read_prepared(prepared, Kind::ReadersFirst),
+        }
         0
     }
 
@@ -140,7 +146,8 @@ impl RwLock {
         if !self.has_shortcut() {
             return self.unlock_otherwise();
         }
-        self.lock.unlock_read_as(self.kind());
+        // A reader leaves alike in all of glibc's kinds.
+        self.lock.unlock_read_as(Kind::ReadersFirst);
         0
     }
 

@@ -7,15 +7,25 @@ use crate::sys;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicU64, AtomicUsize};
 
-/// A bias begins when the score reaches this. A counted read adds 1, and a write takes a positive
-/// score back to 0. So a lock that is only read, even one of a million, is soon biased.
-const SCORE_TO_BIAS: i16 = sys::scale(16, 1) as i16;
-/// What a read adds if it has met another: a bias then saves a cache miss, not just an atomic step.
-const MEETING: i16 = 4;
-/// The end of a bias takes the score below 0 by this, and by some more for each CPU whose slots the
-/// writer has had to scan. Biases that do not pay then cost a few percent at most.
-const SETBACK: u32 = sys::scale(384, 0) as u32;
-const SETBACK_PER_CPU: u32 = sys::scale(64, 0) as u32;
+// The score weighs what a bias would have saved the counted reads against what it would have cost
+// the writes. Its unit is one atomic instruction.
+
+/// What a read adds if the last one was on another CPU, since a bias then saves a cache miss too.
+const MEETING: i16 = 16;
+/// What a write takes off: to end a bias and begin the next is about that many misses.
+const WRITE: i16 = sys::scale(18, 0) as i16 * MEETING;
+/// The end of a bias takes this much more for each CPU whose slots the writer has had to scan.
+const SCAN: i16 = sys::scale(1, 0) as i16 * MEETING;
+/// Writes take the score no lower, so that a lock soon recovers when they stop.
+const LOWEST_SCORE: i16 = -6 * WRITE;
+/// A lock that is only read, even one of a million, is soon biased.
+const SCORE_TO_BIAS: i16 = sys::scale(2 * MEETING as usize, 1) as i16;
+/// Biased reads add nothing, so a lock that has earned a bias is trusted with this score, and gets
+/// the next few at once. In a table of locks that changed often, no branch could be predicted.
+const TRUST: i16 = sys::scale(120, 0) as i16 * MEETING;
+/// The score shares its word with this many bits of the last reader's CPU.
+const CPU_BITS: u32 = 4;
+const CPU: i16 = (1 << CPU_BITS) - 1;
 
 /// A thread has released a read lock that it had no record of, so others' records may be stale.
 const HANDED_OVER: usize = 1;
@@ -104,33 +114,43 @@ impl RawRwLock {
         key as u32 == self.address() as u32
     }
 
-    #[inline(always)]
     fn score(&self) -> i16 {
-        self.score.load(Relaxed) as i16
+        self.score.load(Relaxed) as i16 >> CPU_BITS
+    }
+
+    fn set_score(&self, score: i16) {
+        let word = score.saturating_mul(1 << CPU_BITS);
+        self.score.store(word as u16, Relaxed);
     }
 
     /// Called under a counted read lock. Returns whether it is time to [`Self::begin_bias`].
     #[inline(always)]
-    pub(super) fn note_counted_read(&self, has_met_another: bool) -> bool {
-        let score = (self.score().min(SCORE_TO_BIAS)).wrapping_add(if has_met_another {
-            MEETING
-        } else {
-            1
-        });
-        self.score.store(score as u16, Relaxed);
-        score >= SCORE_TO_BIAS
+    pub(super) fn note_counted_read(&self, cpu: u8) -> bool {
+        let word = self.score.load(Relaxed) as i16;
+        let moved = (word ^ i16::from(cpu)) & CPU;
+        let gain = if moved == 0 { 1 } else { MEETING };
+        let word = (word ^ moved).wrapping_add(gain << CPU_BITS);
+        self.score.store(word as u16, Relaxed);
+        word >= SCORE_TO_BIAS << CPU_BITS
     }
 
     #[inline(always)]
     pub(super) fn note_write(&self) {
-        self.score.store(self.score().min(0) as u16, Relaxed);
+        let word = self.score.load(Relaxed) as i16;
+        if word > LOWEST_SCORE << CPU_BITS {
+            self.score
+                .store((word - (WRITE << CPU_BITS)) as u16, Relaxed);
+        }
     }
 
     /// Called under a counted read lock, which keeps writers from entering.
     #[cold]
     #[inline(never)]
     pub(super) fn begin_bias(&self) {
-        self.score.store(0, Relaxed);
+        let score = self.score();
+        let is_earned = score < SCORE_TO_BIAS + MEETING;
+        // It stays so if no bias can begin now.
+        self.set_score(0);
         self.settle();
         if self.bias.has_table(None) {
             self.bias.introduce_this_copy();
@@ -153,6 +173,7 @@ impl RawRwLock {
             let key =
                 u64::from(table.next_serial()) << u32::BITS | u64::from(self.address() as u32);
             self.bias.key.store(key, Release);
+            self.set_score(if is_earned { TRUST } else { score.min(TRUST) });
         }
         self.update(|state| {
             let bias = if is_drained && state.writers() == 1 {
@@ -177,8 +198,11 @@ impl RawRwLock {
                 .scan(key)
                 .for_each(|slot| slot.clear(key, Some(table)));
         }
-        let cost = (SETBACK + table.cpus() * SETBACK_PER_CPU).min(i16::MAX as u32) as i16;
-        self.score.store(-cost as u16, Relaxed);
+        let score = self.score() - table.cpus() as i16 * SCAN;
+        self.set_score(match score < SCORE_TO_BIAS + MEETING {
+            true => score.min(-WRITE),
+            false => score,
+        });
     }
 
     /// Whether this is a copy whose negative count stands for the original's slots. The original may

@@ -3,14 +3,14 @@
 //! It says which slot to leave, and lets the thread read again while a writer waits. It has no say
 //! in exclusion: a read lock that it lacks is released through the count, as another thread's is.
 
-use super::slots::{Slot, Table};
+use super::slots::Slot;
 use crate::sys;
 use std::cell::Cell;
 
 const CAPACITY: usize = sys::scale(8, 2);
 
-/// After a read in a slot, this many counted ones are needed before the next is expected to be.
-const COUNTED_RUN: u8 = 3;
+/// After a read in a slot, three counted ones are needed before the next is expected to be.
+const COUNTED_RUN: u8 = 0b111;
 
 /// One read lock: a key and the slot that holds it, or the odd name of a lock that counts it.
 #[derive(Clone, Copy, Default)]
@@ -31,8 +31,10 @@ pub struct Held {
     /// A call is using the rest. A signal handler that finds this set leaves the rest alone.
     is_open: Cell<bool>,
     length: Cell<u8>,
-    /// What is left of [`COUNTED_RUN`].
+    /// What is left of [`COUNTED_RUN`], which loses a bit with each counted read.
     biased_lately: Cell<u8>,
+    /// Where the thread ran when it last took a slow path.
+    cpu: Cell<u8>,
     /// The sum of the fingerprints of the read locks that did not fit. A count would not do: a
     /// release for another thread could bring it to zero too soon.
     overflow: Cell<u64>,
@@ -48,38 +50,13 @@ pub struct Open(&'static Held);
 
 /// `None` in a signal handler that has interrupted a call.
 pub fn open() -> Option<Open> {
-    Open::new(held())
+    held().open()
 }
 
-/// Like [`open`], but may also fail for the sake of speed.
+/// The calling thread's record, not yet open, unless to find it would take a call.
 #[inline(always)]
-pub fn open_quickly() -> Option<Open> {
-    Open::new(held::if_quick()?)
-}
-
-/// Whether the thread's last few reads were all counted.
-#[inline(always)]
-pub fn expects_to_be_counted() -> bool {
-    held::if_quick().is_some_and(|held| held.biased_lately.get() == 0)
-}
-
-#[inline(always)]
-pub fn note_counted_read() {
-    if let Some(Held { biased_lately, .. }) = held::if_quick() {
-        biased_lately.set(biased_lately.get().saturating_sub(1));
-    }
-}
-
-impl Open {
-    #[inline(always)]
-    fn new(held: &'static Held) -> Option<Self> {
-        if held.is_open.get() {
-            return None;
-        }
-        held.is_open.set(true);
-        std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
-        Some(Self(held))
-    }
+pub fn if_quick() -> Option<&'static Held> {
+    held::if_quick()
 }
 
 impl Drop for Open {
@@ -100,6 +77,33 @@ impl std::ops::Deref for Open {
 }
 
 impl Held {
+    #[inline(always)]
+    pub fn open(&'static self) -> Option<Open> {
+        if self.is_open.get() {
+            return None;
+        }
+        self.is_open.set(true);
+        std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
+        Some(Open(self))
+    }
+
+    /// Whether the thread's last few reads were all counted.
+    #[inline(always)]
+    pub fn expects_to_be_counted(&self) -> bool {
+        self.biased_lately.get() == 0
+    }
+
+    /// Returns the CPU on which the read probably is.
+    #[inline(always)]
+    pub fn note_counted_read(&self) -> u8 {
+        self.biased_lately.set(self.biased_lately.get() / 2);
+        self.cpu.get()
+    }
+
+    pub fn note_cpu(&self) {
+        self.cpu.set(sys::cpu() as u8);
+    }
+
     /// How many holds there are.
     #[inline(always)]
     pub fn depth(&self) -> usize {
@@ -111,10 +115,10 @@ impl Held {
         self.depth() < CAPACITY
     }
 
-    /// The slot to try first at `depth`, if there is room and it is one of `table`'s.
+    /// The slot to try first at `depth`, if there is room.
     #[inline(always)]
-    pub fn usual_slot(&self, depth: usize, table: Option<&Table>) -> Option<&'static Slot> {
-        (self.slots.get(depth)?.get()).filter(|slot| slot.is_in(table))
+    pub fn usual_slot(&self, depth: usize) -> Option<&'static Slot> {
+        self.slots.get(depth)?.get()
     }
 
     /// Adds a hold at `depth`, which must be the present one, and leave room.
@@ -129,8 +133,12 @@ impl Held {
     }
 
     #[inline(always)]
-    pub fn get(&self, index: usize) -> Option<Hold> {
-        let name = self.names.get(index)?.get();
+    pub fn name(&self, index: usize) -> Option<u64> {
+        self.names.get(index).map(Cell::get)
+    }
+
+    fn get(&self, index: usize) -> Option<Hold> {
+        let name = self.name(index)?;
         let slot = self.slots[index].get().filter(|_| name.is_multiple_of(2));
         Some(Hold { name, slot })
     }

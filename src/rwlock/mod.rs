@@ -19,6 +19,7 @@ use crate::sys::futex::Word;
 use crate::sys::{self, Deadline};
 use crate::wait::{self, ANYONE, Backoff, ForkStamp, GRACE, PATIENCE, Stamp};
 use bias::Bias;
+pub use read::Prepared;
 use state::*;
 
 /// What a new reader does about a waiting writer.
@@ -77,7 +78,7 @@ pub struct RawRwLock {
     bias: Bias,
     /// The [`Stamp`] from which the reservations are timed. Advice, like the next two.
     reserved_at: AtomicU16,
-    /// Rises with each counted read, up to the beginning of a bias. An `i16`.
+    /// Rises with reads and falls with writes, and says when a bias is due. See `bias`.
     score: AtomicU16,
     /// How often, since a writer last entered, a thread has passed one on a doubtful claim.
     doubtful_passes: AtomicU16,

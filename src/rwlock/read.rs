@@ -1,6 +1,6 @@
 //! Taking a read lock, as long as nobody has to wait.
 
-use super::held::{self, Held, Hold};
+use super::held::{self, Held, Hold, Open};
 use super::slots::{Slot, own_table};
 use super::state::*;
 use super::{Admission, Kind, RawRwLock};
@@ -27,12 +27,31 @@ enum Filled {
     No,
 }
 
+/// What [`RawRwLock::prepare_to_read`] has found out.
+pub struct Prepared(Option<&'static Held>);
+
 impl RawRwLock {
     /// Takes a read lock.
     #[inline(always)]
     pub fn read(&self) {
-        self.prepare_to_read();
-        self.read_as(Kind::Fair, None);
+        self.read_prepared(self.prepare_to_read(), Kind::Fair);
+    }
+
+    /// Comes before the first look at the lock's cache line. A counted read then moves that once
+    /// and not twice, but a biased lock's line has to stay shared.
+    #[inline(always)]
+    pub fn prepare_to_read(&self) -> Prepared {
+        let held = held::if_quick();
+        if held.is_some_and(Held::expects_to_be_counted) {
+            sys::prefetch_for_write(self);
+        }
+        Prepared(held)
+    }
+
+    /// The rest of [`Self::read`], for a lock of any kind.
+    #[inline(always)]
+    pub fn read_prepared(&self, Prepared(held): Prepared, kind: Kind) {
+        self.read_quickly(held, kind, Rest::Read, None);
     }
 
     /// Takes a read lock, unless the deadline comes first.
@@ -44,7 +63,7 @@ impl RawRwLock {
     /// Like [`Self::read_until`], for a lock of any kind.
     #[inline(always)]
     pub fn read_as(&self, kind: Kind, deadline: Option<&Deadline>) -> bool {
-        self.read_quickly(kind, Rest::Read, deadline)
+        self.read_quickly(held::if_quick(), kind, Rest::Read, deadline)
     }
 
     /// Takes a read lock if that needs no waiting.
@@ -56,23 +75,23 @@ impl RawRwLock {
     /// Like [`Self::try_read`], for a lock of any kind.
     #[inline]
     pub fn try_read_as(&self, kind: Kind) -> bool {
-        self.read_quickly(kind, Rest::Try, None)
-    }
-
-    /// A hint, for before the first look at the lock. A counted read then moves its cache line once
-    /// and not twice, but a biased lock's line has to stay shared.
-    #[inline(always)]
-    pub fn prepare_to_read(&self) {
-        if held::expects_to_be_counted() {
-            sys::prefetch_for_write(self);
-        }
+        self.read_quickly(held::if_quick(), kind, Rest::Try, None)
     }
 
     #[inline(always)]
-    fn read_quickly(&self, kind: Kind, otherwise: Rest, deadline: Option<&Deadline>) -> bool {
+    fn read_quickly(
+        &self,
+        held: Option<&'static Held>,
+        kind: Kind,
+        otherwise: Rest,
+        deadline: Option<&Deadline>,
+    ) -> bool {
+        let Some(held) = held else {
+            return self.finish_read(otherwise, kind, deadline);
+        };
         let state = self.load();
         if !state.has(BIASED) {
-            return match self.read_counted(state, kind) {
+            return match self.read_counted(state, held, kind) {
                 Ok(()) => true,
                 Err(Rest::Bias) => self.finish_read(Rest::Bias, kind, None),
                 Err(Rest::Collided) if otherwise == Rest::Read => {
@@ -81,55 +100,66 @@ impl RawRwLock {
                 Err(_) => self.finish_read(otherwise, kind, deadline),
             };
         }
-        if let Some(held) = held::open_quickly() {
-            let try_usual_slot = |depth| match held.usual_slot(depth, self.bias.table()) {
-                Some(slot) => self.read_in_slot(slot, &held, depth),
-                None => Filled::No,
-            };
-            // With a constant depth, no address waits for the last call's store.
-            let filled = match held.depth() {
-                0 => try_usual_slot(0),
-                depth => try_usual_slot(depth),
-            };
-            drop(held);
-            match filled {
-                Filled::InTime => return true,
-                Filled::Late(key, slot) => {
-                    return self.back_out(key, slot, otherwise, kind, deadline);
-                }
-                Filled::No => {}
-            }
+        // With a constant depth, no address waits for the last call's store.
+        match held.open() {
+            Some(held) if held.depth() == 0 => self.read_biased(0, held, kind, otherwise, deadline),
+            Some(held) => self.read_biased(held.depth(), held, kind, otherwise, deadline),
+            None => self.finish_read(otherwise, kind, deadline),
         }
-        self.finish_read(otherwise, kind, deadline)
     }
 
     #[inline(always)]
-    fn read_counted(&self, state: State, kind: Kind) -> Result<(), Rest> {
-        if state.has(WRITER | WRITERS_NEXT) && !(kind.passes_writers() && state.count() > 0) {
+    fn read_counted(&self, state: State, held: &'static Held, kind: Kind) -> Result<(), Rest> {
+        let is_held_back =
+            state.has(WRITER | WRITERS_NEXT) && !(kind.passes_writers() && state.count() > 0);
+        if is_held_back || !(0..MOST_READERS).contains(&state.count()) {
             return Err(Rest::Read);
         }
-        let count = || match (0..MOST_READERS).contains(&state.count())
-            && self.change(state, state.with_reader())
-        {
+        let count = || match self.change(state, state.with_reader()) {
             true => Ok(()),
             false => Err(Rest::Collided),
         };
         if kind.records_counted_reads() {
-            let held = held::open_quickly().ok_or(Rest::Read)?;
+            let held = held.open().ok_or(Rest::Read)?;
+            let depth = held.depth();
             if !held.has_room() || !self.bias.has_table(own_table()) {
                 return Err(Rest::Read);
             }
-            let depth = held.depth();
             count()?;
             held.push(depth, Hold::counted(self.name()));
         } else {
             count()?;
         }
-        held::note_counted_read();
-        match self.note_counted_read(state.count() > 0) && !state.has(WRITERS) {
+        match self.note_counted_read(held.note_counted_read()) {
             true => Err(Rest::Bias),
             false => Ok(()),
         }
+    }
+
+    /// Tries the slot that the thread used last at this `depth`.
+    #[inline(always)]
+    fn read_biased(
+        &self,
+        depth: usize,
+        held: Open,
+        kind: Kind,
+        otherwise: Rest,
+        deadline: Option<&Deadline>,
+    ) -> bool {
+        if let Some(slot) = held.usual_slot(depth)
+            && slot.is_in(self.bias.table())
+        {
+            match self.read_in_slot(slot, &held, depth) {
+                Filled::InTime => return true,
+                Filled::Late(key, slot) => {
+                    drop(held);
+                    return self.back_out(key, slot, otherwise, kind, deadline);
+                }
+                Filled::No => {}
+            }
+        }
+        drop(held);
+        self.finish_read(otherwise, kind, deadline)
     }
 
     /// The lock has been BIASED, and there is room in `held`.
@@ -162,14 +192,16 @@ impl RawRwLock {
         self.finish_read(rest, kind, deadline)
     }
 
+    #[cold]
     #[inline(never)]
     fn finish_read(&self, rest: Rest, kind: Kind, deadline: Option<&Deadline>) -> bool {
+        let open = held::open();
+        let held = open.as_deref();
+        held.inspect(|held| held.note_cpu());
         if rest == Rest::Bias {
             self.begin_bias();
             return true;
         }
-        let open = held::open();
-        let held = open.as_deref();
         if held.is_some_and(|held| self.read_in_new_slot(held)) {
             return true;
         }
@@ -184,7 +216,7 @@ impl RawRwLock {
         };
         if is_taken {
             held.inspect(|held| held.add_counted(self.name()));
-            if self.note_counted_read(rest == Rest::Collided) {
+            if self.note_counted_read(sys::cpu() as u8) {
                 self.begin_bias();
             }
         }
@@ -216,10 +248,15 @@ impl RawRwLock {
         self.address() as u64 | 1
     }
 
+    /// Whether a slot that holds `key` is a read lock here.
     #[inline(always)]
+    pub(super) fn has_key(&self, key: u64) -> bool {
+        key == self.bias.key() && self.is_at_home(key)
+    }
+
     pub(super) fn is_held_by(&self, hold: Hold) -> bool {
         match hold.slot {
-            Some(_) => hold.name == self.bias.key() && self.is_at_home(hold.name),
+            Some(_) => self.has_key(hold.name),
             None => hold.name == self.name(),
         }
     }

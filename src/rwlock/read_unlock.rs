@@ -1,6 +1,6 @@
 //! Releasing a read lock.
 
-use super::held::{self, Held, Hold};
+use super::held::{self, Held, Hold, Open};
 use super::state::*;
 use super::{Kind, RawRwLock, wake_writer_or_readers};
 
@@ -19,41 +19,47 @@ impl RawRwLock {
 
     #[inline(always)]
     pub(super) fn unlock_read_in(&self, state: State, kind: Kind) {
-        let uncount = || {
-            let wakes_nobody = !state.has(RESERVATIONS | WRITERS_ASLEEP);
-            state.count() > i32::from(!wakes_nobody) && self.change(state, state.without_reader())
-        };
-        if !state.has(SLOTS) && !kind.records_counted_reads() {
-            if uncount() {
+        if !kind.records_counted_reads() && !state.has(SLOTS) {
+            if self.uncount_quickly(state) {
                 return;
             }
-        } else if let Some(held) = held::open_quickly() {
-            let release = |index| {
-                let hold = held.get(index).filter(|&hold| self.is_held_by(hold))?;
-                match hold.slot {
-                    Some(_) if state.has(BIASED) => {}
-                    None if uncount() => {}
-                    _ => return None,
-                }
-                held.truncate(index);
-                Some(hold.slot)
-            };
-            let table = self.bias.table();
+        } else if let Some(held) = held::if_quick().and_then(Held::open) {
             // With a constant index, no address waits for the last call's store.
-            let released = match held.depth() {
-                1 => release(0),
-                0 => (!kind.records_counted_reads() && uncount()).then_some(None),
-                depth => release(depth - 1),
-            };
-            match released {
-                Some(Some(slot)) => return slot.leave(table, held),
-                Some(None) => return,
-                None => {}
+            if held.depth() == 1 {
+                return self.release_latest(0, held, state, kind);
             }
+            return self.release_latest(held.depth().wrapping_sub(1), held, state, kind);
         }
         self.unlock_read_slowly(kind);
     }
 
+    /// Releases the hold at `index`, the last, at once if it is this lock's and nobody has to know.
+    #[inline(always)]
+    fn release_latest(&self, index: usize, held: Open, state: State, kind: Kind) {
+        match (held.name(index), held.usual_slot(index)) {
+            (Some(name), Some(slot)) if state.has(BIASED) && self.has_key(name) => {
+                held.truncate(index);
+                slot.leave(self.bias.table(), held);
+            }
+            (Some(name), _) if name == self.name() && self.uncount_quickly(state) => {
+                held.truncate(index);
+            }
+            (None, _) if !kind.records_counted_reads() && self.uncount_quickly(state) => {}
+            _ => {
+                drop(held);
+                self.unlock_read_slowly(kind);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn uncount_quickly(&self, state: State) -> bool {
+        let may_leave =
+            state.count() > 1 || (state.count() == 1 && !state.has(RESERVATIONS | WRITERS_ASLEEP));
+        may_leave && self.change(state, state.without_reader())
+    }
+
+    #[cold]
     #[inline(never)]
     fn unlock_read_slowly(&self, kind: Kind) {
         self.settle();

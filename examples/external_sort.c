@@ -38,7 +38,7 @@ struct sort {
 
 static bool next_input(struct sort *sort, int64_t *key) {
     if (sort->reader)
-        return reader_line(sort->reader, key, 1, "one integer");
+        return reader_row(sort->reader, key);
     *key = (int64_t)random_at(sort->seed, sort->runs.keys);
     return sort->runs.keys < sort->generated;
 }
@@ -141,7 +141,7 @@ static size_t expected_keys(const struct sort *sort) {
     struct stat status;
     if (!sort->reader)
         return sort->generated;
-    if (fstat(sort->reader->fd, &status) != 0 || !S_ISREG(status.st_mode))
+    if (fstat(sort->reader->text.fd, &status) != 0 || !S_ISREG(status.st_mode))
         return SIZE_MAX;
     return (size_t)status.st_size / LONGEST_LINE;
 }
@@ -162,6 +162,14 @@ static void divide_memory(struct sort *sort, size_t bytes, int threads) {
 static const char *default_scratch_directory(const struct output *output) {
     const char *chosen = getenv("TMPDIR");
     return chosen && *chosen ? chosen : output->direct ? "/tmp" : output->directory;
+}
+
+/* The output has only numbers, so in place of the input it would take the only copy of a title. */
+static void refuse_to_lose_headings(const struct reader *reader, const struct output *output) {
+    struct stat in, out;
+    if (reader->headings > 0 && !output->direct && fstat(reader->text.fd, &in) == 0 &&
+        stat(output->target, &out) == 0 && in.st_dev == out.st_dev && in.st_ino == out.st_ino)
+        fail("sorting %s in place would lose its heading; give another OUT", output->file.name);
 }
 
 int main(int argc, char **argv) {
@@ -192,7 +200,8 @@ int main(int argc, char **argv) {
     sort.text_bytes = smaller(memory / 8, MOST_TEXT_BUFFER);
     struct reader reader;
     if (!generating) {
-        reader = reader_open(arguments.operands[0], sort.text_bytes);
+        static const struct columns columns = {.count = 1, .description = "one integer"};
+        reader = reader_open(arguments.operands[0], sort.text_bytes, &columns);
         sort.reader = &reader;
     }
     static struct output output;
@@ -204,8 +213,10 @@ int main(int argc, char **argv) {
     sort.runs.file = scratch_open(sort.scratch_directory);
     mylib_mutex_init(&sort.input_lock);
     team_run(sort.threads, make_runs, &sort);
-    if (sort.reader)
+    if (sort.reader) {
+        refuse_to_lose_headings(sort.reader, &output);
         reader_close(sort.reader);
+    }
     size_t runs = run_count(sort.runs);
     int passes = reduce_runs(&sort) + 1;
     write_text(&sort, output.file);

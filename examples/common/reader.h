@@ -1,26 +1,25 @@
-/* Reads lines of 64-bit integers from a text file, in constant memory.
- *
- * It takes LF, CRLF and CR line ends, a UTF-8 byte-order mark, blank lines, tabs, extra spaces,
- * plus signs and a missing final newline. Anything else ends the program with FILE:LINE: CAUSE. */
+/* Reads rows of 64-bit integers from a text file, as people and spreadsheets save them, in constant
+ * memory. Titles and headers above the first row are skipped, with a note on standard error.
+ * Any other line that is not a row ends the program with FILE:LINE: CAUSE. */
 #ifndef EXAMPLES_READER_H
 #define EXAMPLES_READER_H
 
-#include <fcntl.h>
-#include <unistd.h>
+#include "headings.h"
+#include "text.h"
 
-#include "base.h"
-
-/* A field is parsed in place, so this much of the file is in the buffer before each one. */
-#define READER_LOOKAHEAD 256
+/* A run of spaces or tabs counts as two bytes. */
+#define READER_LONGEST_LINE 4096
+/* A file with more is something other than a table of integers. */
+#define MOST_HEADINGS 20
 
 struct reader {
-    const char *name;
-    int fd;
-    bool drained;  /* The rest of the file is in the buffer. */
-    uint64_t line; /* The line that `next` is on, from 1. */
-    char *buffer, *next;
-    char *end; /* Points to a NUL, which stops every scan. */
-    size_t capacity;
+    struct text text;
+    const struct columns *columns;
+    struct layout layout;
+    bool in_table;       /* The first row has been read. */
+    bool in_plain_order; /* And the file has just the columns that are wanted, in their order. */
+    int headings;        /* The lines skipped above it. */
+    uint64_t line;       /* The last line read, from 1. */
 };
 
 __attribute__((noreturn, format(printf, 2, 3))) static inline void
@@ -30,134 +29,161 @@ reader_fail(const struct reader *reader, const char *format, ...) {
     va_start(arguments, format);
     vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
-    fail("%s:%" PRIu64 ": %s", reader->name, reader->line, cause);
-}
-
-static inline void reader_refill(struct reader *reader) {
-    size_t held = (size_t)(reader->end - reader->next);
-    reader->next = memmove(reader->buffer, reader->next, held);
-    while (held < READER_LOOKAHEAD && !reader->drained) {
-        ssize_t got = read(reader->fd, reader->buffer + held, reader->capacity - held);
-        if (got < 0 && errno != EINTR)
-            fail("cannot read %s: %s", reader->name, strerror(errno));
-        reader->drained = got == 0;
-        held += got > 0 ? (size_t)got : 0;
-    }
-    reader->end = reader->buffer + held;
-    *reader->end = '\0';
-}
-
-static inline void reader_check_encoding(struct reader *reader) {
-    const char *start = reader->next;
-    size_t held = (size_t)(reader->end - start);
-    if (strncmp(start, "\xef\xbb\xbf", 3) == 0) {
-        reader->next += 3;
-    } else if (held >= 2) {
-        bool marked = memcmp(start, "\xff\xfe", 2) == 0 || memcmp(start, "\xfe\xff", 2) == 0 ||
-                      (held >= 4 && memcmp(start, "\0\0\xfe\xff", 4) == 0);
-        if (marked || (start[0] == '\0') != (start[1] == '\0'))
-            reader_fail(reader, "the file is UTF-16 or UTF-32; save it as UTF-8");
-    }
+    fail("%s:%" PRIu64 ": %s", reader->text.name, reader->line, cause);
 }
 
 /* The path "-" is standard input. The buffer takes about `capacity` bytes. */
-static inline struct reader reader_open(const char *path, size_t capacity) {
-    bool standard = strcmp(path, "-") == 0;
-    struct reader reader = {
-        .name = standard ? "standard input" : path,
-        .fd = standard ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC),
-        .line = 1,
-        .capacity = larger(capacity, 2 * READER_LOOKAHEAD),
-    };
-    if (reader.fd < 0)
-        fail("cannot open %s: %s", path, strerror(errno));
-    reader.buffer = reader.next = reader.end = allocate(reader.capacity + 1, 1);
-    reader_refill(&reader);
-    reader_check_encoding(&reader);
-    return reader;
+static inline struct reader reader_open(const char *path, size_t capacity,
+                                        const struct columns *columns) {
+    return (struct reader){text_open(path, capacity), columns, .layout = layout_plain(columns)};
 }
 
-static inline void reader_close(struct reader *reader) {
-    close(reader->fd);
-    free(reader->buffer);
-}
+static inline void reader_close(struct reader *reader) { text_close(&reader->text); }
 
-static inline bool reader_ends_line(const struct reader *reader, const char *at) {
-    return *at == '\n' || *at == '\r' || at == reader->end;
-}
+static inline char *past_line_end(char *at) { return at + 1 + (at[0] == '\r' && at[1] == '\n'); }
 
-static inline bool reader_ends_field(const struct reader *reader, const char *at) {
-    return *at == ' ' || *at == '\t' || reader_ends_line(reader, at);
-}
-
-/* Skips spaces and tabs, and says whether the line has another field. */
-static inline bool reader_find_field(struct reader *reader) {
-    for (;; reader->next++) {
-        if (reader->end - reader->next < READER_LOOKAHEAD && !reader->drained)
-            reader_refill(reader);
-        if (*reader->next != ' ' && *reader->next != '\t')
-            return !reader_ends_line(reader, reader->next);
-    }
-}
-
-/* Fails with the field at `next`, cut short and made printable, followed by `complaint`. */
-__attribute__((noreturn)) static inline void reader_reject_field(const struct reader *reader,
-                                                                 const char *complaint) {
-    enum { SHOWN = 40 };
-    char text[SHOWN + sizeof "\\xff"];
-    int length = 0;
-    const char *at = reader->next;
-    for (; length < SHOWN && !reader_ends_field(reader, at); at++) {
-        unsigned char byte = (unsigned char)*at;
-        length += sprintf(text + length, byte > ' ' && byte <= '~' ? "%c" : "\\x%02x", byte);
-    }
-    reader_fail(reader, "'%.*s%s' %s", length, text, reader_ends_field(reader, at) ? "" : "...",
-                complaint);
-}
-
-static inline int64_t reader_field(struct reader *reader) {
+/* The fast way, for a line of bare integers with one separator between them. Any other line is left
+ * unread. At most MOST_COLUMNS integers are looked at, which the lookahead covers. */
+static inline bool reader_bare_row(struct reader *reader, int64_t *values) {
     enum { MOST_DIGITS = 19 }; /* Of an int64_t. So many cannot overflow a uint64_t. */
-    char *at = reader->next;
-    bool negative = *at == '-';
-    at += negative || *at == '+';
-    const char *digits = at;
-    while (*at == '0')
-        at++;
-    const char *significant = at;
-    uint64_t magnitude = 0;
-    for (; *at >= '0' && *at <= '9'; at++)
-        magnitude = magnitude * 10 + (uint64_t)(*at - '0');
-
-    if (at == digits || !reader_ends_field(reader, at))
-        reader_reject_field(reader, reader->line == 1 && at == digits
-                                        ? "is not an integer; if this is a header row, remove it"
-                                        : "is not an integer");
-    if (at - significant > MOST_DIGITS || magnitude > (uint64_t)INT64_MAX + negative)
-        reader_reject_field(reader, "is out of range for a signed 64-bit integer");
-    if (at - reader->next >= READER_LOOKAHEAD)
-        reader_reject_field(reader, "has too many leading zeros");
-    reader->next = at;
-    return (int64_t)(negative ? 0 - magnitude : magnitude);
+    text_look_ahead(&reader->text);
+    char *at = reader->text.next, separator = '\0';
+    for (int i = 0; i < reader->columns->count; i++) {
+        if (i == 1 && (*at == ',' || *at == ';' || is_blank(*at)))
+            separator = *at;
+        if (i > 0 && (!separator || *at++ != separator))
+            return false;
+        bool negative = *at == '-';
+        const char *digits = at += negative;
+        uint64_t magnitude = 0;
+        for (; is_digit(*at); at++)
+            magnitude = magnitude * 10 + (uint64_t)(*at - '0');
+        if (at == digits || at - digits > MOST_DIGITS || magnitude > INT64_MAX)
+            return false;
+        values[i] = (int64_t)(negative ? 0 - magnitude : magnitude);
+    }
+    if (*at != '\n' && *at != '\r')
+        return false;
+    reader->text.next = past_line_end(at);
+    reader->line++;
+    return true;
 }
 
-/* Reads the next line that is not blank, which must hold `count` integers; `shape` describes them
- * for an error message. Returns false at the end of the file. Until the next call, reader_fail
- * names this line. */
-static inline bool reader_line(struct reader *reader, int64_t *values, int count,
-                               const char *shape) {
-    while (!reader_find_field(reader)) {
-        if (reader->next == reader->end)
-            return false;
-        reader->next += reader->next[0] == '\r' && reader->next[1] == '\n' ? 2 : 1;
-        reader->line++;
+/* Copies the next line into `copy`. Returns false at the end of the file. */
+static inline bool reader_copy_line(struct reader *reader, char *copy, struct span *line) {
+    struct text *text = &reader->text;
+    char *out = copy;
+    text_look_ahead(text);
+    if (text->next == text->end)
+        return false;
+    reader->line++;
+    while (text->next < text->end && *text->next != '\n' && *text->next != '\r') {
+        if (out == copy + READER_LONGEST_LINE)
+            reader_fail(reader, "the line is longer than %d bytes; expected %s",
+                        READER_LONGEST_LINE, reader->columns->description);
+        char c = *text->next++;
+        /* Two tabs are enough to show an empty field. */
+        bool repeats = is_blank(c) && out - copy >= 2 && out[-1] == c && out[-2] == c;
+        if (!repeats)
+            *out++ = c;
+        text_look_ahead(text);
     }
-    for (int i = 0; i < count; i++) {
-        values[i] = reader_field(reader);
-        bool more = reader_find_field(reader);
-        if (more != (i + 1 < count))
-            reader_fail(reader, "too %s fields; expected %s", more ? "many" : "few", shape);
-    }
+    if (text->next < text->end)
+        text->next = past_line_end(text->next);
+    *line = (struct span){copy, out};
     return true;
+}
+
+/* Passes over lines that are blank, or have only separators. */
+static inline bool reader_next_fields(struct reader *reader, char *copy, struct span *line,
+                                      struct fields *fields) {
+    while (reader_copy_line(reader, copy, line)) {
+        fields_split(fields, *line);
+        if (fields->filled > 0)
+            return true;
+    }
+    return false;
+}
+
+/* Reads up to and including the first row. Returns false if the file is blank. */
+static inline bool reader_find_table(struct reader *reader, char *copy, struct fields *fields) {
+    const struct columns *columns = reader->columns;
+    struct {
+        uint64_t line;
+        struct shown shown;
+    } skipped[MOST_HEADINGS];
+    enum naming naming = NAMES_NOTHING;
+    struct span line;
+    bool more;
+    while ((more = reader_next_fields(reader, copy, &line, fields)) &&
+           is_heading(fields, columns, reader->layout) && reader->headings < MOST_HEADINGS) {
+        skipped[reader->headings].line = reader->line;
+        skipped[reader->headings++].shown = span_show(span_trim(line));
+        naming = read_header(fields, columns, &reader->layout);
+    }
+    if (reader->headings > 0 && (!more || is_heading(fields, columns, reader->layout))) {
+        reader->line = skipped[0].line;
+        reader_fail(reader, "'%s' is not %s, and no such line follows it%s", skipped[0].shown.text,
+                    columns->description, more ? " soon" : "");
+    }
+    if (naming == NAMES_UNCLEAR) {
+        reader->line = skipped[reader->headings - 1].line;
+        reader_fail(reader, "cannot tell the columns of '%s' apart; name them as in %s",
+                    skipped[reader->headings - 1].shown.text, columns->description);
+    }
+    for (int i = 0; i < reader->headings; i++)
+        fprintf(stderr, "%s: %s:%" PRIu64 ": skipped the heading '%s'\n",
+                program_invocation_short_name, reader->text.name, skipped[i].line,
+                skipped[i].shown.text);
+
+    reader->in_table = true;
+    reader->in_plain_order = reader->layout.width == columns->count;
+    for (int i = 0; i < columns->count; i++)
+        reader->in_plain_order &= reader->layout.place[i] == i;
+    return more;
+}
+
+static inline int64_t reader_integer(const struct reader *reader, const struct fields *fields,
+                                     int place) {
+    static const char *const complaints[] = {
+        [OUT_OF_RANGE] = "is out of range for a signed 64-bit integer",
+        [MAYBE_THOUSANDS] = "may be a fraction or thousands; write an integer, without the point",
+        [NOT_AN_INTEGER] = "is not an integer",
+    };
+    int64_t value = 0;
+    if (span_length(fields->at[place]) == 0)
+        reader_fail(reader, "field %d is empty", place + 1);
+    enum spelling spelling = span_to_integer(fields->at[place], &value);
+    if (spelling != INTEGER)
+        reader_fail(reader, "'%s' %s", span_show(fields->at[place]).text, complaints[spelling]);
+    return value;
+}
+
+__attribute__((noinline)) static bool reader_any_row(struct reader *reader, int64_t *values) {
+    char copy[READER_LONGEST_LINE];
+    struct span line;
+    struct fields fields;
+    if (reader->in_table ? !reader_next_fields(reader, copy, &line, &fields)
+                         : !reader_find_table(reader, copy, &fields))
+        return false;
+    const struct columns *columns = reader->columns;
+    const struct layout *layout = &reader->layout;
+    for (int i = 0; i < columns->count; i++)
+        if (layout->place[i] < fields.count)
+            values[i] = reader_integer(reader, &fields, layout->place[i]);
+    if (!layout_fits(*layout, &fields))
+        reader_fail(reader, "too %s fields; expected %s",
+                    fields.filled > layout->width ? "many" : "few",
+                    layout->width == columns->count ? columns->description
+                                                    : "as many as the header has");
+    return true;
+}
+
+/* Reads the next row. Returns false at the end of the file. Until the next call, reader_fail names
+ * this row's line. */
+static inline bool reader_row(struct reader *reader, int64_t *values) {
+    return (reader->in_plain_order && reader_bare_row(reader, values)) ||
+           reader_any_row(reader, values);
 }
 
 #endif

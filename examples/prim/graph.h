@@ -98,11 +98,17 @@ static inline uint32_t checked_vertex(const struct reader *reader, int64_t verte
 }
 
 static inline struct graph graph_read(const char *path) {
-    struct reader reader = reader_open(path, 1 << 16);
+    static const struct columns columns = {
+        3,
+        "three integers, 'u v w'",
+        {"u from source src start origin node1 vertex1",
+         "v to target dst dest destination end node2 vertex2", "w weight cost length distance"},
+    };
+    struct reader reader = reader_open(path, 1 << 16, &columns);
     struct edge_list list = {0};
     size_t vertices = 0;
     bool fits_cells = true;
-    for (int64_t field[3]; reader_line(&reader, field, 3, "three integers, 'u v w'");) {
+    for (int64_t field[3]; reader_row(&reader, field);) {
         uint32_t u = checked_vertex(&reader, field[0]), v = checked_vertex(&reader, field[1]);
         if (field[2] < -MOST_WEIGHT || field[2] > MOST_WEIGHT)
             reader_fail(&reader,

@@ -49,6 +49,25 @@ as_people_save_it() {
 }
 check "a file as people save it" as_people_save_it
 
+from_a_spreadsheet() {
+  { printf '\xef\xbb\xbfTable 1\n\n"id",\n'; sed 's/$/\r/' numbers; } | iconv -f UTF-8 -t UTF-16LE >in
+  run external_sort --memory 4K in out 2>notes
+  cmp out sorted
+  grep -F "in:1: skipped the heading 'Table 1'" notes
+  cp in before
+  refuses 1 "sorting in in place would lose its heading" external_sort in in
+  cmp in before
+}
+check "UTF-16 with a title and a header" from_a_spreadsheet
+
+first_value() {
+  printf 'id\n%s\n5\n' "$1" >in
+  refuses 1 "in:2: " external_sort in out
+}
+for value in NaN n/a '#DIV/0!' '$5' 1,234 1.5 '7 kg'; do
+  check "$value is no heading" first_value "$value"
+done
+
 in_place() {
   cp numbers both
   chmod 640 both

@@ -37,11 +37,54 @@ check "plus signs and zeros" weighs 12 '+0 +1 +5\n01 2 0000000000000000000000007
 check "no final newline" weighs 12 '0 1 5\n1 2 7'
 check "a line longer than the buffer" weighs 5 "0 1$(printf '%70000s' '')5\n"
 
-check "UTF-16" rejects "1: the file is UTF-16" '\xff\xfe0\x00 \x001\x00'
-check "UTF-16 without a mark" rejects "1: the file is UTF-16" '\x000\x00 \x001'
-check "a header" rejects "1: 'u' is not an integer; if this is a header row" 'u v w\n0 1 5\n'
+check "commas" weighs 12 '0,1,5\n1, 2, 7\n'
+check "semicolons and empty cells" weighs 12 '0;1;5;\n;;;\n1;2;7;\n;;;\n'
+check "tabs that align" weighs 12 '\t0\t\t\t1\t5\n1\t\t2\t7\t\n'
+check "quotes" weighs 12 '"0","1","5"\n"1","2","7"\n'
+check "whole numbers with a point" weighs 1007 '0.0,1.0,1000.000\n1,2,7.00\n'
+check "a typeset minus" weighs -5 '0 1 \xe2\x88\x925\n'
+check "columns in another order" weighs 12 'Weight (km);To;From\nkm;id;id\n5;1;0\n7;2;1\n'
+check "further columns" weighs 12 ',road,u,v,w\n0,"A1, north",0,1,5\n1,,1,2,7\n'
+check "a title like a header" weighs 12 'Distance from town to town\n0 1 5\n1 2 7\n'
+check "a title that starts with a name" weighs 12 'Cost of roads\n0 1 5\n1 2 7\n'
+
+headings() {
+  printf 'sep=;\n2024 roads, table 1;;\n\nV1;V2;V3\n0;1;5\n1;2;7\n' >graph
+  prints "weight 12" prim graph 2>notes
+  printf "prim: graph:%s: skipped the heading '%s'\n" \
+    1 'sep=;' 2 '2024 roads, table 1;;' 4 'V1;V2;V3' | diff - notes
+}
+check "titles and a header are skipped, and named" headings
+
+# encoded ENCODING MARK: a file longer than the buffer, from a pipe that splits its characters.
+encoded() {
+  { printf '%bRoads \xc3\xa9\xe2\x82\xac\xf0\x9f\x9a\x97\r\n' "$2"
+    awk 'BEGIN { for (i = 9000; i > 4; i--) printf "0,1,%d\r\n", i }'; } >plain
+  iconv -f UTF-8 -t "$1" plain | dd obs=333 status=none | prints "weight 5" prim - 2>notes
+  grep -F "1: skipped the heading 'Roads \\xc3\\xa9\\xe2\\x82\\xac?" notes
+  { cat plain; echo 1,2,x; } | iconv -f UTF-8 -t "$1" >graph
+  refuses 1 "graph:8998: 'x' is not an integer" prim graph
+}
+for encoding in UTF-{16,32}{LE,BE}; do
+  check "$encoding" encoded "$encoding" '\xef\xbb\xbf'
+  check "$encoding without a mark" encoded "$encoding" ''
+done
+
+check "half a character" refuses 1 "ends in the middle of a" prim <(printf '\xff\xfe0\x00 \x001')
+check "a second header" rejects "3: 'u' is not an integer" 'u v w\n0 1 5\nu v w\n'
+check "a slip in the first row" rejects "2: 'O' is not an integer" 'u v w\nO 1 5\n1 2 7\n'
+check "a unit in the first row" rejects "1: too many fields" '0 1 5 km\n1 2 7\n'
+check "an empty cell" rejects "2: field 2 is empty" 'u,v,w\n0,,5\n'
+check "named vertices" rejects "1: 'A B 5' is not three integers" 'A B 5\nB C 7\n'
+check "endless prose" rejects "1: 'words' is not three" "$(yes words | head -n 21)\n0 1 5\n"
+check "columns that are unclear" rejects "1: cannot tell the columns" 'cost,p,q\n5,0,1\n'
+check "a row short of the header" rejects "3: too few fields" 'id u v w\n1 0 1 5\n1 2 7\n'
+check "a first row short of it" rejects "2: too few fields" 'w,u,v,note\n5,0,1\n'
+check "a decimal comma" rejects "2: '2,5' is not an integer" '0 1 5\n0 1 2,5\n'
+check "a decimal comma among semicolons" rejects "1: '2,5' is not an integer" '0;1;2,5\n'
+check "thousands with a comma" rejects "1: '1,000' is not an integer" '0,1,"1,000"\n'
+check "thousands with a point" rejects "1: '1.000' may be a fraction or thousands" '0;1;1.000\n'
 check "a fraction" rejects "3: '2.5' is not an integer" '0 1 5\r\n\r\n1 2 2.5\r\n'
-check "commas" rejects "1: '0,1,5' is not an integer" '0,1,5\n'
 check "a lone sign" rejects "2: '-' is not an integer" '0 1 5\n1 2 - 7\n'
 check "a NUL" rejects "1: '5\\x007' is not an integer" '0 1 5\x007\n'
 check "a short line" rejects "1: too few fields" '0 1\n5\n'

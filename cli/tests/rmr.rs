@@ -55,8 +55,8 @@ fn the_three_formats_hold_the_same_rows() {
 #[test]
 fn the_defaults_leave_out_only_what_an_algorithm_cannot_serve() {
     let count = |args: &str| rows(args).lines().count() - 1;
-    assert_eq!(count("--threads 2"), 13 * 2);
-    assert_eq!(count("--threads 3"), 11 * 2);
+    assert_eq!(count("--threads 2"), 16 * 2);
+    assert_eq!(count("--threads 3"), 14 * 2);
     assert_eq!(count("--algorithm peterson"), 2);
     assert_eq!(count("--algorithm mcs --model cc"), 10);
 }

@@ -5,7 +5,9 @@ use crate::classic::{
     RawAnderson, RawBakery, RawClassicLock, RawGraunkeThakkar, RawKessels, RawPeterson,
     RawTournament,
 };
-use crate::lock::{McsNode, RawMcsLock, RawMutex, RawTicketLock};
+use crate::lock::{
+    McsNode, RawCnaLock, RawHemlock, RawMcsLock, RawMutex, RawTicketLock, RawTtasLock,
+};
 use crate::placement::Pinned;
 use crate::rwlock::RawRwLock;
 use crate::workload::Sharing::{Exclusive, Shared};
@@ -23,7 +25,7 @@ pub struct Algorithm {
     run: fn(Workload) -> Outcome,
 }
 
-pub static ALGORITHMS: [Algorithm; 13] = [
+pub static ALGORITHMS: [Algorithm; 16] = [
     Algorithm::new("peterson", 2, classic::<RawPeterson>),
     Algorithm::new("kessels", 2, classic::<RawKessels>),
     Algorithm::new("bakery", MOST_THREADS, classic::<RawBakery>),
@@ -36,6 +38,9 @@ pub static ALGORITHMS: [Algorithm; 13] = [
     Algorithm::new("tournament", MOST_THREADS, classic::<RawTournament>),
     Algorithm::new("ticket", MOST_THREADS, ticket),
     Algorithm::new("mcs", MOST_THREADS, mcs),
+    Algorithm::new("ttas", MOST_THREADS, ttas),
+    Algorithm::new("hemlock", MOST_THREADS, hemlock),
+    Algorithm::new("cna", MOST_THREADS, cna),
     Algorithm::new("mutex", MOST_THREADS, mutex),
     Algorithm::new("rwlock-read", MOST_THREADS, rwlock_read),
     Algorithm::new("rwlock-write", MOST_THREADS, rwlock_write),
@@ -106,6 +111,24 @@ fn mcs(mut workload: Workload) -> Outcome {
         // SAFETY: the thread has taken the lock through that node.
         |id| unsafe { lock.unlock(&nodes[id as usize]) },
     )
+}
+
+fn ttas(workload: Workload) -> Outcome {
+    let lock = Pinned::new(RawTtasLock::default())?;
+    workload.passages(Exclusive, |_| lock.lock(), |_| lock.unlock())
+}
+
+fn hemlock(workload: Workload) -> Outcome {
+    let lock = Pinned::new(RawHemlock::default())?;
+    workload.passages(Exclusive, |_| lock.lock(), |_| lock.unlock())
+}
+
+/// The threads alternate between two sockets.
+fn cna(workload: Workload) -> Outcome {
+    let lock = Pinned::new(RawCnaLock::default())?;
+    // SAFETY: the thread has taken the lock.
+    let unlock = |id| unsafe { lock.unlock(|| id % 2) };
+    workload.passages(Exclusive, |id| lock.lock(|| id % 2), unlock)
 }
 
 fn mutex(workload: Workload) -> Outcome {

@@ -80,6 +80,16 @@ fn peterson_anderson_and_graunke_thakkar_are_flat_in_cc() {
 }
 
 #[test]
+fn hemlock_and_cna_cost_no_more_in_a_long_queue_and_ttas_does() {
+    let mean = |name, threads| measure(name, Cc, threads, LONG).mean_rmr;
+    for name in ["hemlock", "cna"] {
+        let costs = [16, 128].map(|threads| mean(name, threads));
+        assert!(costs[1] < 1.5 * costs[0], "{name}: {costs:?}");
+    }
+    assert_linear_or_worse("ttas", |threads| mean("ttas", threads));
+}
+
+#[test]
 fn remote_spinning_is_unbounded_in_dsm_even_with_two_threads() {
     for name in [
         "peterson",

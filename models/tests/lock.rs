@@ -1,6 +1,8 @@
-//! The mutex, the ticket lock and the MCS lock: exclusion, and no lost wake-up.
+//! The locks with one owner: exclusion, and no lost wake-up.
 
-use mylib_models::lock::{McsNode, RawMcsLock, RawMutex, RawTicketLock};
+use mylib_models::lock::{
+    McsNode, RawCnaLock, RawHemlock, RawMcsLock, RawMutex, RawTicketLock, RawTtasLock,
+};
 use mylib_models::sys::{self, Deadline};
 use mylib_models::wait::PATIENCE;
 use mylib_models::{Data, check, check_order, sample, together};
@@ -47,6 +49,14 @@ lock!(
     |l, node| l.0.lock_without_node(),
     l.0.try_lock_without_node(),
     l.0.unlock_without_node()
+);
+lock!(RawTtasLock, |l, node| l.lock(), l.try_lock(), l.unlock());
+lock!(RawHemlock, |l, node| l.lock(), l.try_lock(), l.unlock());
+lock!(
+    RawCnaLock,
+    |l, node| l.lock(|| sys::cpu() % 2),
+    l.try_lock(),
+    l.unlock(|| sys::cpu() % 2)
 );
 
 fn count<L: Lock>(lock: L, threads: usize, rounds: usize) {
@@ -119,6 +129,7 @@ macro_rules! models {
 }
 
 models!(mutex: RawMutex, 2; ticket: RawTicketLock, 2; mcs: RawMcsLock, 1; nodeless_mcs: NodelessMcs, 1);
+models!(ttas: RawTtasLock, 2; hemlock: RawHemlock, 1; cna: RawCnaLock, 1);
 
 #[test]
 fn tickets_wrap() {

@@ -6,7 +6,7 @@ mod storage;
 mod waiting;
 
 pub use crate::machine::{pause, pause as yield_now};
-pub(crate) use storage::{find_global, find_own, immortal, per_thread};
+pub(crate) use storage::{find_global, find_own, global, immortal, per_thread};
 pub use waiting::Waiting;
 
 use crate::machine::with;

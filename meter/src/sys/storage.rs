@@ -46,6 +46,15 @@ pub(crate) unsafe fn find_own<T>(site: impl Sized + 'static) -> &'static T {
     with(|state| unsafe { find(state.own_variables(), site) })
 }
 
+macro_rules! global {
+    (unsafe fn $name:ident() -> $type:ty) => {
+        fn $name() -> &'static $type {
+            // SAFETY: the macro's user vouches for the zeros, and no lock outlives the machine.
+            unsafe { $crate::sys::find_global($name) }
+        }
+    };
+}
+
 macro_rules! immortal {
     ($(#[$doc:meta])* unsafe fn $name:ident() -> Option<$type:ty>) => {
         pub fn $name() -> Option<&'static $type> {
@@ -74,4 +83,4 @@ macro_rules! per_thread {
     };
 }
 
-pub(crate) use {immortal, per_thread};
+pub(crate) use {global, immortal, per_thread};

@@ -17,7 +17,7 @@ pub use machine::{
     set_priority, waiting,
 };
 pub use script::end_slice;
-pub(crate) use storage::{find_global, immortal, per_thread};
+pub(crate) use storage::{find_global, global, immortal, per_thread};
 pub use waiting::Waiting;
 
 pub const fn scale(_real: usize, model: usize) -> usize {

@@ -51,6 +51,14 @@ pub(crate) fn find_global<T: 'static, F: FnOnce() -> T + 'static>(make: F) -> &'
     unsafe { &*std::ptr::from_ref(globals[index].1.downcast_ref().unwrap()) }
 }
 
+macro_rules! global {
+    (unsafe fn $name:ident() -> $type:ty) => {
+        fn $name() -> &'static $type {
+            $crate::sys::find_global(|| <$type>::default())
+        }
+    };
+}
+
 macro_rules! immortal {
     ($(#[$doc:meta])* unsafe fn $name:ident() -> Option<$type:ty>) => {
         pub fn $name() -> Option<&'static $type> {
@@ -79,4 +87,4 @@ macro_rules! per_thread {
     };
 }
 
-pub(crate) use {immortal, per_thread};
+pub(crate) use {global, immortal, per_thread};

@@ -1,0 +1,87 @@
+//! Test-and-test-and-set with exponential back-off (Anderson, 1990): read until the lock looks
+//! free, try to set it, and after losing that race stay away for twice as long as last time.
+//!
+//! It is here to be compared with. It promises no order, and a waiter can starve.
+
+use crate::sys::atomic::AtomicU32;
+use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sys::futex::Word;
+use crate::sys::{self, Deadline};
+use crate::wait::{self, ANYONE, Crowd, Slept};
+
+const FREE: u32 = 0;
+const HELD: u32 = 1;
+/// Held, and the unlock must wake a thread. That one sets it again for the others.
+const HAS_SLEEPERS: u32 = 2;
+
+/// In pause instructions: from about one transfer of a cache line to the cost of a few sleeps.
+const FIRST_BACK_OFF: u32 = sys::scale(4, 1) as u32;
+const LONGEST_BACK_OFF: u32 = sys::scale(512, 1) as u32;
+
+/// A lock that goes to whoever sets it first. Zero is unlocked.
+#[derive(Default)]
+#[repr(transparent)]
+pub struct RawTtasLock(AtomicU32);
+
+impl RawTtasLock {
+    /// Takes the lock.
+    #[inline]
+    pub fn lock(&self) {
+        self.lock_until(None);
+    }
+
+    /// Takes the lock, unless the deadline comes first.
+    #[inline]
+    pub fn lock_until(&self, deadline: Option<&Deadline>) -> bool {
+        self.try_lock() || self.lock_contended(deadline)
+    }
+
+    /// Takes the lock if nobody holds it.
+    #[inline]
+    pub fn try_lock(&self) -> bool {
+        !self.is_locked() && self.set()
+    }
+
+    /// Releases the lock.
+    #[inline]
+    pub fn unlock(&self) {
+        let futex = Word::from(&self.0);
+        // Pairs with `set`, and with the swap in `lock_contended`.
+        if self.0.swap(FREE, Release) == HAS_SLEEPERS {
+            wait::wake(futex, 1, ANYONE);
+        }
+    }
+
+    /// Whether a thread held the lock a moment ago.
+    #[inline]
+    pub fn is_locked(&self) -> bool {
+        self.0.load(Relaxed) != FREE
+    }
+
+    #[inline(always)]
+    fn set(&self) -> bool {
+        (self.0.compare_exchange(FREE, HELD, Acquire, Relaxed)).is_ok()
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn lock_contended(&self, deadline: Option<&Deadline>) -> bool {
+        let mut back_off = FIRST_BACK_OFF;
+        while wait::awake(Crowd::Queue(1), deadline, || !self.is_locked()) {
+            if self.set() {
+                return true;
+            }
+            if deadline.is_some_and(Deadline::has_passed) {
+                return false;
+            }
+            (0..back_off).for_each(|_| sys::pause());
+            back_off = LONGEST_BACK_OFF.min(2 * back_off);
+        }
+        while self.0.swap(HAS_SLEEPERS, Acquire) != FREE {
+            if wait::sleep(&self.0, HAS_SLEEPERS, ANYONE, deadline) == Slept::TimedOut {
+                return false;
+            }
+        }
+        true
+    }
+}

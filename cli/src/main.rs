@@ -5,7 +5,9 @@ mod compare;
 mod install;
 mod man;
 mod rmr;
+mod rows;
 mod run;
+mod simulate;
 
 use std::process::ExitCode;
 
@@ -30,6 +32,8 @@ enum Command {
     Build(cc::wrap::Args),
     /// Count the remote memory references of each algorithm on up to 1024 simulated processors
     Rmr(rmr::Args),
+    /// Simulate each algorithm, as it really waits, on up to 256 cores beside a plain futex version
+    Simulate(simulate::Args),
     /// Run any pthreads program on the library's locks
     Run(run::Args),
     /// Time a program on glibc's locks and on each of the library's
@@ -45,6 +49,7 @@ fn run_command() -> anyhow::Result<ExitCode> {
         Command::Cxx(args) => cc::run(cc::Driver::Cxx, args),
         Command::Build(args) => cc::wrap::run(args),
         Command::Rmr(args) => rmr::run(args),
+        Command::Simulate(args) => simulate::run(args),
         Command::Run(args) => run::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Man(args) => man::run(args),

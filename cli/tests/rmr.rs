@@ -2,54 +2,23 @@
 
 #[path = "../../tests/support/mod.rs"]
 mod support;
-
-use std::process::{Command, Output};
-
-fn run(args: &str) -> Output {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_mylib"));
-    support::with_watchdog(|| command.arg("rmr").args(args.split(' ')).output().unwrap())
-}
+#[path = "support/tables.rs"]
+mod tables;
 
 fn rows(args: &str) -> String {
-    let output = run(args);
-    assert!(
-        output.status.success() && output.stderr.is_empty(),
-        "{output:?}"
-    );
-    String::from_utf8(output.stdout).unwrap()
+    tables::printed(&format!("rmr {args}"))
 }
 
 #[test]
 fn the_three_formats_hold_the_same_rows() {
-    let rows = |format| {
-        rows(&format!(
-            "--algorithm kessels,barrier --model dsm --threads 2 --format {format}"
-        ))
-    };
-    let (csv, table) = (rows("csv"), rows("table"));
-    let csv: Vec<Vec<_>> = csv.lines().map(|line| line.split(',').collect()).collect();
+    let csv = tables::in_every_format("rmr --algorithm kessels,barrier --model dsm --threads 2");
     assert_eq!(
         csv[0].join(","),
         "algorithm,model,threads,mean_rmr,max_rmr,critical_path"
     );
     assert_eq!(csv[1], ["kessels", "dsm", "2", "9.00", "9", ""]);
-    assert_eq!((csv.len(), csv[2][0]), (3, "barrier"));
+    assert_eq!((csv.len(), &*csv[2][0]), (3, "barrier"));
     assert!(csv[2][5].parse::<f64>().unwrap() > 0.0);
-
-    let fields = csv.concat().into_iter().filter(|field| !field.is_empty());
-    assert!(table.split_whitespace().eq(fields), "{table}");
-
-    let json: Vec<serde_json::Value> = serde_json::from_str(&rows("json")).unwrap();
-    assert_eq!(json.len(), 2);
-    for (object, row) in json.iter().zip(&csv[1..]) {
-        for (key, field) in csv[0].iter().zip(row) {
-            match field.parse::<f64>() {
-                Ok(number) => assert_eq!(object[key].as_f64(), Some(number)),
-                Err(_) if field.is_empty() => assert!(object[key].is_null()),
-                Err(_) => assert_eq!(object[key], *field),
-            }
-        }
-    }
 }
 
 #[test]
@@ -81,16 +50,11 @@ fn bad_options_are_refused_before_any_row_is_printed() {
             "kessels takes 1 to 2 threads, not 3",
         ),
         ("--algorithm graunke_thakkar", "graunke-thakkar"),
+        ("--algorithm futex-mutex", "log-barrier]"),
         ("--model numa", "cc, dsm"),
         ("--section 0", "--section"),
         ("--format xml", "table, csv, json"),
     ] {
-        let output = run(args);
-        let message = String::from_utf8_lossy(&output.stderr);
-        assert!(
-            !output.status.success() && output.stdout.is_empty(),
-            "{args}: {output:?}"
-        );
-        assert!(message.contains(cause), "{args}: {message}");
+        tables::assert_refused(&format!("rmr {args}"), cause);
     }
 }

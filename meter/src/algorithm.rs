@@ -1,67 +1,114 @@
-//! The algorithms that the meter knows, and how each is called.
+//! The algorithms that the machines know.
 
 use crate::barrier::{MAX_NODES, Node, RawBarrier, Tree};
+use crate::baseline::{FutexBarrier, FutexCondition, FutexMutex, FutexRwLock};
 use crate::classic::{
-    RawAnderson, RawBakery, RawClassicLock, RawGraunkeThakkar, RawKessels, RawPeterson,
-    RawTournament,
+    RawAnderson, RawBakery, RawGraunkeThakkar, RawKessels, RawPeterson, RawTournament,
 };
-use crate::lock::{
-    McsNode, RawCnaLock, RawHemlock, RawMcsLock, RawMutex, RawTicketLock, RawTtasLock,
-};
-use crate::placement::Pinned;
+use crate::error::Error;
+use crate::lock::{RawCnaLock, RawCondvar, RawHemlock, RawMutex, RawTicketLock, RawTtasLock};
+use crate::primitive::{Barrier, Condition, Made, Make, classic, mcs, plain};
 use crate::rwlock::RawRwLock;
-use crate::workload::Sharing::{Exclusive, Shared};
-use crate::workload::{Measurement, Setup, Workload};
-use crate::{Error, MOST_THREADS};
+use crate::sys;
+use crate::threads::MOST_THREADS;
 use crossbeam_utils::CachePadded;
 
-type Outcome = Result<Measurement, Error>;
-
-/// A lock, one side of the rwlock, or a barrier.
+/// A lock, one use of the rwlock, a condition with its mutex, or a barrier.
 #[derive(Debug)]
 pub struct Algorithm {
     pub name: &'static str,
     pub most_threads: u32,
-    run: fn(Workload) -> Outcome,
+    pub(crate) role: Role,
+    pub(crate) make: Make,
 }
 
-pub static ALGORITHMS: [Algorithm; 16] = [
-    Algorithm::new("peterson", 2, classic::<RawPeterson>),
-    Algorithm::new("kessels", 2, classic::<RawKessels>),
-    Algorithm::new("bakery", MOST_THREADS, classic::<RawBakery>),
-    Algorithm::new("anderson", MOST_THREADS, classic::<RawAnderson>),
-    Algorithm::new(
-        "graunke-thakkar",
-        MOST_THREADS,
-        classic::<RawGraunkeThakkar>,
-    ),
-    Algorithm::new("tournament", MOST_THREADS, classic::<RawTournament>),
-    Algorithm::new("ticket", MOST_THREADS, ticket),
-    Algorithm::new("mcs", MOST_THREADS, mcs),
-    Algorithm::new("ttas", MOST_THREADS, ttas),
-    Algorithm::new("hemlock", MOST_THREADS, hemlock),
-    Algorithm::new("cna", MOST_THREADS, cna),
-    Algorithm::new("mutex", MOST_THREADS, mutex),
-    Algorithm::new("rwlock-read", MOST_THREADS, rwlock_read),
-    Algorithm::new("rwlock-write", MOST_THREADS, rwlock_write),
-    Algorithm::new("barrier", MOST_THREADS, barrier),
-    Algorithm::new("log-barrier", MOST_THREADS, log_barrier),
+/// What a saturated loop does with an algorithm.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Mutex,
+    Reads,
+    Writes,
+    ReadsAndWrites,
+    Condition,
+    Barrier,
+}
+
+/// What a baseline's name begins with.
+const BASELINE: &str = "futex-";
+
+pub static ALGORITHMS: &[Algorithm] = &[
+    lock("peterson", classic::<RawPeterson>).for_two(),
+    lock("kessels", classic::<RawKessels>).for_two(),
+    lock("bakery", classic::<RawBakery>),
+    lock("anderson", classic::<RawAnderson>),
+    lock("graunke-thakkar", classic::<RawGraunkeThakkar>),
+    lock("tournament", classic::<RawTournament>),
+    lock("ticket", |_| {
+        plain(RawTicketLock::lock, RawTicketLock::unlock)
+    }),
+    lock("mcs", mcs),
+    lock("ttas", |_| plain(RawTtasLock::lock, RawTtasLock::unlock)),
+    lock("hemlock", |_| plain(RawHemlock::lock, RawHemlock::unlock)),
+    lock("cna", cna),
+    lock("mutex", mutex),
+    lock("rwlock-read", rwlock).with(Role::Reads),
+    lock("rwlock-write", rwlock).with(Role::Writes),
+    lock("rwlock", rwlock).with(Role::ReadsAndWrites),
+    lock("condition", mutex).with(Role::Condition),
+    barrier("barrier", linear_barrier),
+    barrier("log-barrier", log_barrier),
+    lock("futex-mutex", futex_mutex),
+    lock("futex-rwlock-read", futex_rwlock).with(Role::Reads),
+    lock("futex-rwlock-write", futex_rwlock).with(Role::Writes),
+    lock("futex-rwlock", futex_rwlock).with(Role::ReadsAndWrites),
+    lock("futex-condition", futex_mutex).with(Role::Condition),
+    barrier("futex-barrier", futex_barrier),
 ];
 
+const fn lock(name: &'static str, make: fn(u32) -> Made) -> Algorithm {
+    Algorithm {
+        name,
+        most_threads: MOST_THREADS,
+        role: Role::Mutex,
+        make: Make::Lock(make),
+    }
+}
+
+const fn barrier(name: &'static str, make: fn(u32) -> Barrier) -> Algorithm {
+    Algorithm {
+        name,
+        most_threads: MOST_THREADS,
+        role: Role::Barrier,
+        make: Make::Barrier(make),
+    }
+}
+
 impl Algorithm {
-    const fn new(name: &'static str, most_threads: u32, run: fn(Workload) -> Outcome) -> Self {
-        Self {
-            name,
-            most_threads,
-            run,
-        }
+    const fn for_two(mut self) -> Self {
+        self.most_threads = 2;
+        self
+    }
+
+    const fn with(mut self, role: Role) -> Self {
+        self.role = role;
+        self
     }
 
     pub fn named(name: &str) -> Option<&'static Self> {
         ALGORITHMS.iter().find(|algorithm| algorithm.name == name)
     }
 
-    /// Whether it can be measured with that many threads.
+    /// Whether it is a plain futex algorithm to compare with, and no part of the library.
+    pub fn is_baseline(&self) -> bool {
+        self.name.starts_with(BASELINE)
+    }
+
+    /// Whether the theory of remote references covers it: waiters spin, and all do the same.
+    pub fn has_rmrs(&self) -> bool {
+        !self.is_baseline() && !matches!(self.role, Role::ReadsAndWrites | Role::Condition)
+    }
+
+    /// Whether it can be run with that many threads.
     pub fn check_count(&self, threads: u32) -> Result<(), Error> {
         if (1..=self.most_threads).contains(&threads) {
             return Ok(());
@@ -73,86 +120,49 @@ impl Algorithm {
         })
     }
 
-    /// Runs it on a simulated machine. The same setup gives the same result.
-    pub fn measure(&self, setup: Setup) -> Outcome {
-        self.check_count(setup.threads)?;
-        (self.run)(Workload::new(setup))
+    /// A condition of the kind that goes with this lock.
+    pub(crate) fn condition(&self) -> Box<dyn Condition> {
+        match self.is_baseline() {
+            true => Box::<FutexCondition>::default(),
+            false => Box::<CachePadded<RawCondvar>>::default(),
+        }
     }
 }
 
-fn classic<L: RawClassicLock>(mut workload: Workload) -> Outcome {
-    let lock =
-        L::new(workload.threads).map_err(|cause| Error::Memory(std::io::Error::other(cause)))?;
-    let lock = Pinned::new(lock)?;
-    for id in 0..workload.threads {
-        workload.machine.place(lock.local_memory(id), id);
-    }
-    workload.passages(Exclusive, |id| lock.lock(id), |id| lock.unlock(id))
+fn cna(_: u32) -> Made {
+    // SAFETY: every workload unlocks only what it has locked.
+    let unlock = |lock: &RawCnaLock| unsafe { lock.unlock(sys::socket) };
+    plain(|lock| lock.lock(sys::socket), unlock)
 }
 
-fn ticket(workload: Workload) -> Outcome {
-    let lock = Pinned::new(RawTicketLock::default())?;
-    workload.passages(Exclusive, |_| lock.lock(), |_| lock.unlock())
+fn mutex(_: u32) -> Made {
+    plain(RawMutex::lock, RawMutex::unlock)
 }
 
-fn mcs(mut workload: Workload) -> Outcome {
-    let lock = Pinned::new(RawMcsLock::default())?;
-    let nodes: Vec<CachePadded<McsNode>> = (0..workload.threads)
-        .map(|_| CachePadded::default())
-        .collect();
-    for (id, node) in (0..).zip(&nodes) {
-        let start = std::ptr::from_ref(node).addr();
-        workload.machine.place(start..start + size_of_val(node), id);
-    }
-    workload.passages(
-        Exclusive,
-        // SAFETY: each thread has its own node, which outlives the run.
-        |id| unsafe { lock.lock(&nodes[id as usize]) },
-        // SAFETY: the thread has taken the lock through that node.
-        |id| unsafe { lock.unlock(&nodes[id as usize]) },
-    )
+fn rwlock(_: u32) -> Made {
+    Ok(Box::<CachePadded<RawRwLock>>::default())
 }
 
-fn ttas(workload: Workload) -> Outcome {
-    let lock = Pinned::new(RawTtasLock::default())?;
-    workload.passages(Exclusive, |_| lock.lock(), |_| lock.unlock())
+fn linear_barrier(threads: u32) -> Barrier {
+    let barrier = CachePadded::<RawBarrier>::default();
+    Box::new(move |_| _ = barrier.wait(threads))
 }
 
-fn hemlock(workload: Workload) -> Outcome {
-    let lock = Pinned::new(RawHemlock::default())?;
-    workload.passages(Exclusive, |_| lock.lock(), |_| lock.unlock())
-}
-
-/// The threads alternate between two sockets.
-fn cna(workload: Workload) -> Outcome {
-    let lock = Pinned::new(RawCnaLock::default())?;
-    // SAFETY: the thread has taken the lock.
-    let unlock = |id| unsafe { lock.unlock(|| id % 2) };
-    workload.passages(Exclusive, |id| lock.lock(|| id % 2), unlock)
-}
-
-fn mutex(workload: Workload) -> Outcome {
-    let lock = Pinned::new(RawMutex::default())?;
-    workload.passages(Exclusive, |_| lock.lock(), |_| lock.unlock())
-}
-
-fn rwlock_read(workload: Workload) -> Outcome {
-    let lock = Pinned::new(RawRwLock::default())?;
-    workload.passages(Shared, |_| lock.read(), |_| lock.unlock())
-}
-
-fn rwlock_write(workload: Workload) -> Outcome {
-    let lock = Pinned::new(RawRwLock::default())?;
-    workload.passages(Exclusive, |_| lock.write(), |_| lock.unlock())
-}
-
-fn barrier(workload: Workload) -> Outcome {
-    let (barrier, threads) = (Pinned::new(RawBarrier::default())?, workload.threads);
-    workload.episodes(|_| _ = barrier.wait(threads))
-}
-
-fn log_barrier(workload: Workload) -> Outcome {
+fn log_barrier(threads: u32) -> Barrier {
     let nodes: [Node; MAX_NODES] = std::array::from_fn(|_| Node::default());
-    let (nodes, threads) = (Pinned::new(nodes)?, workload.threads);
-    workload.episodes(|id| _ = Tree(&*nodes).wait(threads, id))
+    let nodes = CachePadded::new(nodes);
+    Box::new(move |id| _ = Tree(&*nodes).wait(threads, id))
+}
+
+fn futex_mutex(_: u32) -> Made {
+    plain(FutexMutex::lock, FutexMutex::unlock)
+}
+
+fn futex_rwlock(_: u32) -> Made {
+    Ok(Box::<FutexRwLock>::default())
+}
+
+fn futex_barrier(threads: u32) -> Barrier {
+    let barrier = FutexBarrier::default();
+    Box::new(move |_| barrier.wait(threads))
 }

@@ -1,11 +1,13 @@
-//! The shipped algorithms, compiled over a `sys` whose atomics report to a simulated machine.
+//! The shipped algorithms, compiled over a `sys` that reports to one of two simulated machines.
 //!
 //! | Module | Its job |
 //! |---|---|
-//! | `memory` | Decides which accesses are remote, and makes each line serve them in turn |
-//! | `spin` | Recognises a processor that is spinning in vain |
-//! | `machine` | Runs the processors, as coroutines, in the order of simulated time |
-//! | `workload` | Makes them contend for a lock or meet at a barrier |
+//! | `algorithm` | The table of what can be run, which both machines share |
+//! | `primitive` | One way to call every lock, condition and barrier |
+//! | `baseline` | Plain futex primitives to compare with |
+//! | `threads`, `variables` | Simulated threads, as coroutines, and their storage |
+//! | `rmr` | The theory's machine: waiters spin, and remote references are counted |
+//! | [`sim`] | A machine with costs in nanoseconds and a kernel, for the shipped waiting policy |
 
 #[path = "../../src/barrier/mod.rs"]
 pub mod barrier;
@@ -19,55 +21,18 @@ pub mod rwlock;
 pub mod wait;
 
 mod algorithm;
-mod machine;
-mod memory;
-mod placement;
-mod spin;
+mod baseline;
+mod error;
+mod primitive;
+mod rmr;
+pub mod sim;
 pub mod sys;
-mod workload;
+mod threads;
+mod variables;
 
 pub use algorithm::{ALGORITHMS, Algorithm};
-pub use machine::{Machine, rmrs, work};
-pub use memory::Model;
-pub use workload::{Measurement, Setup};
-
-use std::{fmt, io};
-
-/// The most processors that the meter simulates.
-pub const MOST_THREADS: u32 = 1024;
-
-/// Why there is no measurement.
-#[derive(Debug)]
-pub enum Error {
-    /// The algorithm, or the meter, does not take this many threads.
-    Count {
-        algorithm: &'static str,
-        threads: u32,
-        most: u32,
-    },
-    /// This many processors were left spinning, with nobody to release them.
-    Deadlock(usize),
-    /// The real machine has no room for the simulated one.
-    Memory(io::Error),
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Count {
-                algorithm,
-                threads,
-                most,
-            } => {
-                write!(
-                    formatter,
-                    "{algorithm} takes 1 to {most} threads, not {threads}"
-                )
-            }
-            Self::Deadlock(stuck) => write!(formatter, "deadlock: {stuck} threads spin for ever"),
-            Self::Memory(cause) => write!(formatter, "no memory for the simulation: {cause}"),
-        }
-    }
-}
-
-impl std::error::Error for Error {}
+pub use error::Error;
+pub use rmr::machine::{Machine, rmrs, work};
+pub use rmr::memory::Model;
+pub use rmr::workload::{Measurement, Setup};
+pub use threads::MOST_THREADS;

@@ -173,7 +173,7 @@ fn the_log_barriers_path_is_logarithmic_and_the_linear_barriers_linear() {
 #[test]
 fn every_algorithm_works_at_any_count_under_many_schedules() {
     let mut random = fastrand::Rng::with_seed(1);
-    for algorithm in &ALGORITHMS {
+    for algorithm in ALGORITHMS.iter().filter(|each| each.has_rmrs()) {
         for seed in 0..12 {
             let setup = Setup {
                 model: Model::ALL[seed as usize % 2],

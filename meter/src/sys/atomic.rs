@@ -1,8 +1,9 @@
 //! Atomics with the layout of the real ones, which tell the machine of each access. One processor
 //! runs at a time, so the orderings change nothing.
 
-use crate::machine;
-use crate::memory::Access::{self, Read, Write};
+use crate::rmr::{self, memory};
+use crate::sim::cache::Access::{self, Load, Store, Update};
+use crate::sim::cpu;
 use Ordering::Relaxed;
 use std::sync::atomic as real;
 pub use std::sync::atomic::Ordering;
@@ -15,7 +16,12 @@ pub struct Atomic<Real>(Real);
 
 impl<Real> Atomic<Real> {
     fn after(&self, access: Access) -> &Real {
-        machine::access(std::ptr::from_ref(self).addr(), access);
+        let address = std::ptr::from_ref(self).addr();
+        match access {
+            _ if cpu::is_running() => cpu::access(address, access),
+            Load => rmr::machine::access(address, memory::Access::Read),
+            Store | Update => rmr::machine::access(address, memory::Access::Write),
+        }
         &self.0
     }
 }
@@ -30,15 +36,15 @@ macro_rules! atomic {
             }
 
             pub fn load(&self, _: Ordering) -> $value {
-                self.after(Read).load(Relaxed)
+                self.after(Load).load(Relaxed)
             }
 
             pub fn store(&self, value: $value, _: Ordering) {
-                self.after(Write).store(value, Relaxed);
+                self.after(Store).store(value, Relaxed);
             }
 
             $(pub fn $update(&self, value: $value, _: Ordering) -> $value {
-                self.after(Write).$update(value, Relaxed)
+                self.after(Update).$update(value, Relaxed)
             })*
 
             pub fn compare_exchange(
@@ -48,7 +54,7 @@ macro_rules! atomic {
                 _: Ordering,
                 _: Ordering,
             ) -> Result<$value, $value> {
-                self.after(Write).compare_exchange(old, new, Relaxed, Relaxed)
+                self.after(Update).compare_exchange(old, new, Relaxed, Relaxed)
             }
 
             pub fn fetch_update(

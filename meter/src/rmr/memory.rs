@@ -1,6 +1,6 @@
 //! The two models of shared memory.
 
-use crate::MOST_THREADS;
+use crate::threads::MOST_THREADS;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -3,7 +3,7 @@
 //! A *look* is the accesses between two pauses. The first look of a wait includes whatever came
 //! before the wait, so a processor only counts as spinning once it has made the same look twice.
 
-use crate::memory::{Access, Memory, UnitId};
+use super::memory::{Access, Memory, UnitId};
 
 /// No waiter tests this many words. The limit keeps code that never pauses from filling the memory.
 const LONGEST_LOOK: usize = 32;

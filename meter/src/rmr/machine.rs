@@ -3,32 +3,23 @@
 //! Time is counted in *ticks*. A remote access takes one, after those that are queued at its line;
 //! a local one takes none. The seed orders the processors that are due at the same tick.
 
-use crate::memory::{Access, Memory, Model};
-use crate::spin::{Looks, Outlook};
-use crate::{Error, MOST_THREADS};
-use corosensei::stack::DefaultStack;
-use corosensei::{Coroutine, Yielder};
-use std::any::{Any, TypeId};
+use super::memory::{Access, Memory, Model};
+use super::spin::{Looks, Outlook};
+use crate::error::Error;
+use crate::threads::{MOST_THREADS, Threads, suspend};
+use crate::variables;
 use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::marker::PhantomData;
 use std::ops::Range;
 
-/// Ample for a lock call, and for printing a failed assertion. Untouched pages cost nothing.
-const STACK_BYTES: usize = 128 << 10;
-
-/// The values behind `sys::global!` or `sys::per_thread!`, by the type of the closure that made each.
-pub(crate) type Variables = Vec<(TypeId, Box<dyn Any>)>;
-
 #[derive(Default)]
 struct Processor {
-    yielder: Option<*const Yielder<(), ()>>,
     rmrs: u64,
     looks: Looks,
     /// It is spinning in vain, and is off the agenda until a write wakes it.
     is_parked: bool,
-    variables: Variables,
 }
 
 pub(crate) struct State {
@@ -39,7 +30,6 @@ pub(crate) struct State {
     /// The tick, a random rank, and the processor that is due then.
     agenda: BinaryHeap<Reverse<(u64, u32, u32)>>,
     random: fastrand::Rng,
-    pub(crate) globals: Variables,
 }
 
 thread_local!(static STATE: RefCell<Option<State>> = const { RefCell::new(None) });
@@ -61,10 +51,6 @@ impl State {
     pub(crate) fn running(&self) -> u32 {
         self.running
             .expect("only a simulated processor can do this")
-    }
-
-    pub(crate) fn own_variables(&mut self) -> &mut Variables {
-        &mut self.processor().variables
     }
 
     fn processor(&mut self) -> &mut Processor {
@@ -102,8 +88,8 @@ impl Machine {
             now: 0,
             agenda: BinaryHeap::new(),
             random: fastrand::Rng::with_seed(seed),
-            globals: Variables::new(),
         }));
+        variables::begin(processors);
         Self(PhantomData)
     }
 
@@ -115,29 +101,14 @@ impl Machine {
     /// Runs `body` on every processor, from the same tick. Returns the ticks until the last is done.
     pub fn run(&mut self, body: impl Fn(u32)) -> Result<u64, Error> {
         let (count, start) = with(|state| (state.processors(), state.now));
-        let mut coroutines = Vec::new();
-        for id in 0..count {
-            let stack = DefaultStack::new(STACK_BYTES).map_err(Error::Memory)?;
-            let body = &body;
-            let main = move |yielder: &Yielder<(), ()>, ()| {
-                with(|state| state.processor().yielder = Some(yielder));
-                body(id);
-            };
-            // SAFETY: no coroutine is resumed after this function, and so none outlives `body`.
-            coroutines.push(unsafe { Coroutine::with_stack_unchecked(stack, main) });
-        }
+        let mut threads = Threads::new(count, &body)?;
         (0..count).for_each(|id| with(|state| state.schedule(id, start)));
         while let Some(id) = with(State::advance) {
-            coroutines[id as usize].resume(());
+            threads.resume(id);
         }
-        coroutines.retain(|coroutine| !coroutine.done());
-        match coroutines.len() {
+        match threads.unfinished() {
             0 => Ok(with(|state| state.now) - start),
-            stuck => {
-                // Dropping them would unwind their stacks, which a release build cannot do.
-                std::mem::forget(coroutines);
-                Err(Error::Deadlock(stuck))
-            }
+            stuck => Err(Error::Deadlock(stuck)),
         }
     }
 }
@@ -145,13 +116,8 @@ impl Machine {
 impl Drop for Machine {
     fn drop(&mut self) {
         STATE.set(None);
+        variables::end();
     }
-}
-
-fn suspend() {
-    let yielder = with(|state| state.processor().yielder).expect("the processor has started");
-    // SAFETY: it is the running coroutine's own, which lasts as long as that does.
-    unsafe { &*yielder }.suspend(());
 }
 
 /// Keeps the running processor busy for that many ticks, away from shared memory.

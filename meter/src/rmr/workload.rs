@@ -1,7 +1,10 @@
 //! What the simulated threads do. Each workload warms up in a run that is not counted.
 
-use crate::machine::{Machine, rmrs, work};
-use crate::{Error, Model};
+use super::machine::{Machine, rmrs, work};
+use super::memory::Model;
+use crate::algorithm::{Algorithm, Role};
+use crate::error::Error;
+use crate::primitive::Make;
 use std::cell::{Cell, RefCell};
 
 /// The passages, or the threads' turns at a barrier, that are counted: this many for each thread...
@@ -34,7 +37,7 @@ pub struct Measurement {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Sharing {
+enum Sharing {
     Exclusive,
     Shared,
 }
@@ -59,15 +62,42 @@ impl Tally {
     }
 }
 
-pub struct Workload {
-    pub machine: Machine,
-    pub threads: u32,
+impl Algorithm {
+    /// Counts its remote references. The same setup gives the same result.
+    pub fn measure(&self, setup: Setup) -> Result<Measurement, Error> {
+        self.check_count(setup.threads)?;
+        if !self.has_rmrs() {
+            let reason = format!("{} needs a machine on which threads sleep", self.name);
+            return Err(Error::Setup(reason));
+        }
+        let mut workload = Workload::new(setup);
+        let lock = match self.make {
+            Make::Lock(make) => make(setup.threads)?,
+            Make::Barrier(make) => return workload.episodes(make(setup.threads)),
+        };
+        for id in 0..setup.threads {
+            workload.machine.place(lock.local_memory(id), id);
+        }
+        match self.role {
+            Role::Reads => workload.passages(
+                Sharing::Shared,
+                |id| lock.read(id),
+                |id| lock.unlock_read(id),
+            ),
+            _ => workload.passages(Sharing::Exclusive, |id| lock.lock(id), |id| lock.unlock(id)),
+        }
+    }
+}
+
+struct Workload {
+    machine: Machine,
+    threads: u32,
     section: u64,
     random: RefCell<fastrand::Rng>,
 }
 
 impl Workload {
-    pub fn new(
+    fn new(
         Setup {
             model,
             threads,
@@ -90,7 +120,7 @@ impl Workload {
 
     /// Every thread asks for the lock again and again, until enough passages have begun. A quota
     /// for each would let an unfair lock send its favourites home and serve the rest in peace.
-    pub fn passages(
+    fn passages(
         mut self,
         sharing: Sharing,
         lock: impl Fn(u32),
@@ -128,7 +158,7 @@ impl Workload {
     }
 
     /// The threads do nothing but meet, so the time of an episode is its critical path.
-    pub fn episodes(mut self, wait: impl Fn(u32)) -> Result<Measurement, Error> {
+    fn episodes(mut self, wait: impl Fn(u32)) -> Result<Measurement, Error> {
         let threads = u64::from(self.threads);
         let episodes = self.samples().div_ceil(threads);
         let arrivals = Cell::new(0);

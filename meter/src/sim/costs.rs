@@ -1,0 +1,75 @@
+//! What the simulator charges. `calibration/costs.c` measures these under the same names.
+
+macro_rules! costs {
+    ($($(#[$doc:meta])* $name:ident = $default:expr,)*) => {
+        /// Times in nanoseconds.
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub struct Costs {
+            $($(#[$doc])* pub $name: u64,)*
+        }
+
+        impl Default for Costs {
+            fn default() -> Self {
+                Self { $($name: $default,)* }
+            }
+        }
+
+        impl Costs {
+            pub const NAMES: &[&str] = &[$(stringify!($name),)*];
+
+            pub fn named(&mut self, name: &str) -> Option<&mut u64> {
+                match name {
+                    $(stringify!($name) => Some(&mut self.$name),)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+costs! {
+    /// A thousand dependent multiply-adds, in which workloads count their work.
+    thousand_steps = 1_340,
+    /// A call into a shared library.
+    call = 3,
+    /// An atomic read-modify-write of a line that the core owns.
+    update = 3,
+    spin_pause = 26,
+    clock_reading = 29,
+    /// Moving a cache line between two cores of a socket.
+    transfer = 100,
+    /// The same between sockets. Assumed.
+    far_transfer = 250,
+    /// How soon a line that is only being read serves the next reader. Assumed.
+    shared_read = 10,
+    /// A futex call that neither sleeps nor wakes.
+    system_call = 520,
+    /// A yield that finds no other thread.
+    lone_yield = 1_030,
+    /// A yield and the switch to another thread.
+    yield_handover = 2_050,
+    /// A wake-up, a sleep and the switch to the woken thread, all on one core.
+    futex_handover = 3_180,
+    /// The waker's time for a thread that goes to another core.
+    wake_call = 3_660,
+    /// From the start of that call until the thread runs on a core that was idle.
+    wake_delay = 8_630,
+    /// The CPU time of a sleep that leaves its core idle.
+    sleeper_cpu = 10_200,
+    /// From the end of a timed sleep until the thread runs on a core that was idle.
+    nap_lateness = 11_260,
+    /// How long a thread keeps a core that others are waiting for.
+    slice = 4_000_000,
+}
+
+impl Costs {
+    /// Changing a core from one thread to another.
+    pub(super) fn switch(&self) -> u64 {
+        self.yield_handover.saturating_sub(self.lone_yield)
+    }
+
+    /// The waker's time, beyond the call, for a thread that only joins a run queue.
+    pub(super) fn enqueue(&self) -> u64 {
+        (self.futex_handover).saturating_sub(self.switch() + 2 * self.system_call)
+    }
+}

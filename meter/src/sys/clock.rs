@@ -1,0 +1,31 @@
+//! Simulated time, in nanoseconds.
+
+use crate::rmr;
+use crate::sim::cpu;
+use std::time::Duration;
+
+/// About the time of one cache-line transfer on a real machine.
+const NANOS_PER_TICK: u64 = 100;
+
+pub fn now() -> u64 {
+    match cpu::is_running() {
+        true => cpu::read_clock(),
+        false => rmr::machine::with(|state| state.now()) * NANOS_PER_TICK,
+    }
+}
+
+pub struct Deadline(pub(super) u64);
+
+impl Deadline {
+    pub fn after(timeout: Duration) -> Self {
+        Self(now().saturating_add(timeout.as_nanos().try_into().unwrap_or(u64::MAX)))
+    }
+
+    pub fn has_passed(&self) -> bool {
+        now() >= self.0
+    }
+
+    pub fn remaining(&self) -> Duration {
+        Duration::from_nanos(self.0.saturating_sub(now()))
+    }
+}

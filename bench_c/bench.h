@@ -7,6 +7,7 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <sys/types.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
@@ -14,8 +15,10 @@ enum { MAX_THREADS = 4096, MAX_ROUNDS = 99, MAX_CONTENDERS = 16, MAX_TARGETS = 6
 
 /* contenders.c: every lock and barrier that can be measured. */
 
-enum kind { EXCLUSIVE, READ_WRITE, BARRIER, SHAPE };
+/* From SHAPE on, each family is a workload of its own, and no other can stand in for it. */
+enum kind { EXCLUSIVE, READ_WRITE, BARRIER, SHAPE, STRUCTURE, EXAMPLE, PROGRAM };
 
+struct row;
 struct run;
 struct worker;
 
@@ -30,9 +33,11 @@ struct contender {
     bool allocates;    /* has memory for each thread, so is not made into a table */
     bool by_name_only; /* joins a row only as its target, or when asked for */
     bool preloaded;    /* runs under the preload */
-    /* For a shape: makes what depends on the row, and counts the writes that reached the data. */
+    /* For a workload that has its own data: makes it, and counts the writes that reached it. */
     void (*furnish)(struct run *);
     uint64_t (*count_writes)(const struct run *);
+    /* For one that times itself. It has a process of its own. */
+    struct sample (*measure)(const struct row *, const struct contender *, const char *preload);
     struct contender *next;
 };
 
@@ -45,7 +50,7 @@ const struct contender *find_contender(const char *name, const char *family);
 /* Whether the library, or the lock, that `name` stands for is in this build. */
 bool is_built_in(const char *name);
 
-/* rows.c: the workloads and their targets. */
+/* rows.c: a workload and its name. */
 
 /* What a ratio compares: wall and CPU time for an operation, and two percentiles of a latency. */
 enum cost { TIME, CPU, MEDIAN, P99, COSTS };
@@ -63,11 +68,18 @@ struct row {
     int locks;
     int neighbours; /* busy processes */
     int episodes;   /* a barrier's fixed count; 0 to run by the clock */
-    int a, b;       /* a shape's parameters */
+    int a, b;       /* the parameters of a shape or a structure */
     bool one_core;
     bool preload;       /* the subject is the preload, not the library's own API */
     double least_share; /* the target for the subject's slowest thread; 0 for none */
-    struct target targets[MAX_TARGETS];
+    struct target targets[MAX_TARGETS]; /* a ratio of 0 only names a peer */
+
+    char name[NAME_SIZE]; /* empty if the fields above spell it */
+    const char *caption;  /* what the demo calls it */
+    const char *command;  /* of a program or an example, with spaces between its words */
+    const char *rival;    /* another command that does the same job */
+    const char *timer;    /* the line of its report that has the time; NULL to time the process */
+    bool lock_bound;      /* counts in the programs' geometric mean */
 };
 
 struct rows {
@@ -76,13 +88,19 @@ struct rows {
 };
 
 void add_row(struct rows *, struct row);
-/* Adds it for the API and for the preload. */
-void add_shape_rows(struct rows *, struct row);
-struct rows standard_rows(void);
-/* The ratio to reach against this peer; 0 for none. */
-double target_for(const struct row *, const struct contender *peer, enum cost);
+enum kind kind_of(const struct row *);
 void name_row(const struct row *, char name[NAME_SIZE]);
 bool row_matches(const struct row *, const char *pattern);
+
+/* targets.c: the standard rows of every suite, and their targets. */
+
+struct rows standard_rows(void);
+/* Adds it for the API and for the preload. */
+void add_shape_rows(struct rows *, struct row);
+/* The ratio to reach against this peer; 0 for none. */
+double target_for(const struct row *, const struct contender *peer, enum cost);
+/* For the geometric mean of all the lock-bound programs, against glibc. */
+extern const double LOCK_BOUND_TARGET;
 
 /* shapes/catalogue.c: the workloads that are shaped like applications. */
 
@@ -110,14 +128,36 @@ struct options {
     const char *subject; /* NULL for each row's own */
     const char *preload;
     struct words peers; /* empty for each row's usual peers */
-    int run_ms, timeout_ms;
-    int rounds; /* 0 for the default */
+    int run_ms;
+    int rounds, timeout_ms; /* 0 for the default */
+    int warmup;             /* untimed runs before a program's rounds */
     const char *csv;
-    bool list, quiet;
+    bool list, quiet, brief;
 };
 
 struct options parse_options(int argc, char **argv);
 const char *subject_of(const struct row *, const struct options *);
+
+/* suites.c: which of the rows to run. */
+
+struct selection {
+    struct words wanted; /* suites and patterns */
+    struct words skipped;
+    bool by_words; /* a row's name must contain all that is wanted */
+    bool with_target;
+};
+
+void select_rows(struct rows *, const struct selection *);
+void print_suites(void);
+
+/* programs/: examples and real programs, timed from outside. */
+
+/* False for an example's peer that the row gives nothing to do. */
+bool can_run(const struct row *, const struct contender *);
+/* Leaves out, and names, the programs that are not installed. */
+void skip_missing_programs(struct rows *);
+/* Moves to the folder in which programs run, and writes the input that the command names. */
+void enter_work_folder(const char *command);
 
 /* measure.c: one run, in this process. isolate.c: the same in a child, beside its neighbours. */
 
@@ -133,8 +173,10 @@ struct sample {
 
 struct sample measure(const struct row *, const struct contender *, int run_ms);
 struct sample measure_shape(const struct row *, const struct contender *, int run_ms);
-/* Measures, writes the sample to a descriptor, and gives an exit status. */
-int report_run(const struct row *, const struct contender *, int run_ms, int reply_to);
+/* Forks a child that the kernel kills when this process ends, however it ends. */
+pid_t fork_dependant(void);
+/* Writes the sample to a descriptor, and gives an exit status. */
+int report_sample(struct sample, int reply_to);
 struct sample measure_isolated(const struct row *, const struct contender *, int run_ms,
                                const struct options *);
 
@@ -142,7 +184,10 @@ struct sample measure_isolated(const struct row *, const struct contender *, int
 
 #define RESTART_FLAG "--serve-run"
 
-const char *default_preload(void);
+/* The path of a file that is given from the harness's own folder. */
+const char *beside_harness(const char *path);
+/* Has the programs that this process starts load the preload, under `name`. */
+void add_preload(const char *path, char name[NAME_SIZE]);
 _Noreturn void restart_for_run(const struct row *, const struct contender *, int run_ms,
                                const char *preload, int reply_to);
 int serve_run(void);
@@ -172,6 +217,8 @@ struct comparison compare(const struct row *, const struct options *);
 
 struct tally {
     int targets, met;
+    int lock_bound; /* programs that gave a ratio to glibc, and the sums of their logarithms */
+    double log_ratios[COSTS];
 };
 
 bool target_met(const struct score *);
@@ -190,7 +237,8 @@ void warn_if_disturbed(struct core_time since, const char *row_name);
 /* output.c */
 
 void print_table_heading(const struct options *);
-void print_table_row(const struct comparison *);
+void print_table_row(const struct comparison *, const struct options *);
+void print_tally(struct tally, const struct options *);
 void print_csv_heading(FILE *);
 void print_csv_row(FILE *, const struct comparison *);
 

@@ -39,7 +39,7 @@ static struct line new_peer_line(const struct row *row, const struct contender *
 static void add_peer(struct comparison *comparison, const struct contender *peer) {
     const struct row *row = comparison->row;
     if (!peer || (peer->max_threads && row->threads > peer->max_threads) ||
-        (peer->allocates && row->locks > 1))
+        (peer->allocates && row->locks > 1) || !can_run(row, peer))
         return;
     for (int i = 1; i < comparison->count; i++)
         if (comparison->lines[i].contender == peer)
@@ -57,7 +57,8 @@ static void add_target_peers(struct comparison *comparison) {
 
 static void add_usual_peers(struct comparison *comparison) {
     const struct row *row = comparison->row;
-    add_peer(comparison, find_contender("glibc", row->family));
+    if (kind_of(row) != EXAMPLE)
+        add_peer(comparison, find_contender("glibc", row->family));
     add_target_peers(comparison);
     if (row->neighbours && row->targets[0].peer && !find_shape(row->family))
         return; /* These runs are long, and only glibc is the yardstick. */
@@ -177,8 +178,18 @@ static void tally_score(struct tally *tally, const struct score *score) {
     tally->met += score->target != 0 && target_met(score);
 }
 
+static void tally_program(struct tally *tally, const struct line *line) {
+    if (strcmp(line->contender->library, "glibc") != 0 || isnan(line->ratios[TIME].value))
+        return;
+    tally->lock_bound++;
+    for (enum cost cost = TIME; cost <= CPU; cost++)
+        tally->log_ratios[cost] += log(line->ratios[cost].value);
+}
+
 void tally_targets(struct tally *tally, const struct comparison *comparison) {
     for (int i = 0; i < comparison->count; i++) {
+        if (comparison->row->lock_bound)
+            tally_program(tally, &comparison->lines[i]);
         tally_score(tally, &comparison->lines[i].share);
         for (enum cost cost = 0; cost < COSTS; cost++)
             tally_score(tally, &comparison->lines[i].ratios[cost]);
@@ -196,6 +207,9 @@ struct comparison compare(const struct row *row, const struct options *options) 
         rounds = row->episodes ? DEFAULT_FIXED_COUNT_ROUNDS : DEFAULT_ROUNDS;
     }
     choose_contenders(&comparison, options);
+    /* These fill the file cache with the program and its input. */
+    for (int i = 0; i < options->warmup && kind_of(row) == PROGRAM; i++)
+        measure_isolated(row, find_contender("glibc", row->family), options->run_ms, options);
 
     for (int batch = 1;; batch++) {
         for (int round = 0; round < rounds; round++)

@@ -40,9 +40,9 @@ const struct contender *find_contender(const char *name, const char *family) {
     enum kind kind = find_family(family)->kind;
     const char *colon = strchr(name, ':');
     const struct contender *found = find(name, colon ? colon + 1 : family);
-    if (kind == SHAPE)
+    if (kind >= SHAPE)
         return found && strcmp(found->family, family) == 0 ? found : NULL;
-    if (found && found->kind == SHAPE)
+    if (found && found->kind >= SHAPE)
         return NULL;
     if (!found && !colon)
         found = find(name, plain[kind]);

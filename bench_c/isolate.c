@@ -12,9 +12,9 @@
 
 /* A fixed count of episodes has no length to go by, so allow each thread 100 us for each. */
 enum { THREAD_EPISODES_PER_MS = 10 };
+enum { DEFAULT_TIMEOUT_MS = 5000, FIXED_WORK_TIMEOUT_MS = 120000 };
 
-/* Forks a child that the kernel kills when the harness ends, however it ends. */
-static pid_t fork_dependant(void) {
+pid_t fork_dependant(void) {
     pid_t parent = getpid();
     fflush(NULL);
     pid_t child = fork();
@@ -56,8 +56,7 @@ static struct sample await_sample(int pipe, int limit_ms) {
     return sample;
 }
 
-int report_run(const struct row *row, const struct contender *contender, int run_ms, int reply_to) {
-    struct sample sample = measure(row, contender, run_ms);
+int report_sample(struct sample sample, int reply_to) {
     return write(reply_to, &sample, sizeof sample) != sizeof sample;
 }
 
@@ -75,11 +74,16 @@ struct sample measure_isolated(const struct row *row, const struct contender *co
         /* Every contender of such a row, so that they all start alike. */
         if (contender->kind == SHAPE || row->one_core)
             restart_for_run(row, contender, run_ms, options->preload, ends[1]);
-        _exit(report_run(row, contender, run_ms, ends[1]));
+        _exit(report_sample(contender->measure ? contender->measure(row, contender, options->preload)
+                                               : measure(row, contender, run_ms),
+                            ends[1]));
     }
     close(ends[1]);
     int episodes_ms = (int)((int64_t)row->episodes * row->threads / THREAD_EPISODES_PER_MS);
-    struct sample sample = await_sample(ends[0], 2 * run_ms + episodes_ms + options->timeout_ms);
+    int timeout_ms = options->timeout_ms ? options->timeout_ms
+                     : contender->measure ? FIXED_WORK_TIMEOUT_MS
+                                          : DEFAULT_TIMEOUT_MS;
+    struct sample sample = await_sample(ends[0], 2 * run_ms + episodes_ms + timeout_ms);
     close(ends[0]);
 
     for (int i = 0; i < row->neighbours; i++)

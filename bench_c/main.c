@@ -38,17 +38,21 @@ static void list_rows(const struct rows *rows) {
     char name[NAME_SIZE];
     for (size_t i = 0; i < rows->count; i++) {
         name_row(&rows->at[i], name);
-        puts(name);
+        const char *command = kind_of(&rows->at[i]) == PROGRAM ? rows->at[i].command : NULL;
+        if (command)
+            printf("%-20s %s\n", name, command);
+        else
+            puts(name);
     }
 }
 
-static void print_tally(const struct tally *tally, const struct options *options) {
-    static const char *const optional[] = {"ck", "nsync", "parking_lot"};
-    if (tally->targets)
-        printf("\n%d of %d targets met.\n", tally->met, tally->targets);
-    for (size_t i = 0; i < COUNT_OF(optional) && options->peers.count == 0; i++)
-        if (!is_built_in(optional[i]))
-            printf("%s is not in this build, so its targets were not tried.\n", optional[i]);
+/* Another library's lock may collapse. In the other rows every contender should finish. */
+static bool has_failed(const struct comparison *comparison) {
+    int checked = kind_of(comparison->row) > SHAPE ? comparison->count : 1;
+    for (int i = 0; i < checked; i++)
+        if (comparison->lines[i].summary.outcome != OK)
+            return true;
+    return false;
 }
 
 int main(int argc, char **argv) {
@@ -69,17 +73,17 @@ int main(int argc, char **argv) {
         flush_results();
         struct comparison comparison = compare_with_progress(&options, i);
         tally_targets(&tally, &comparison);
-        failures += comparison.lines[0].summary.outcome != OK;
+        failures += has_failed(&comparison);
         if (table)
-            print_table_row(&comparison);
+            print_table_row(&comparison, &options);
         if (csv)
             print_csv_row(csv, &comparison);
     }
     if (table)
-        print_tally(&tally, &options);
+        print_tally(tally, &options);
     flush_results();
     if (failures)
-        fprintf(stderr, "bench: %s did not finish correctly in %d of %zu rows\n",
-                options.subject ? options.subject : "mylib", failures, options.rows.count);
+        fprintf(stderr, "bench: %d of %zu rows did not finish correctly\n", failures,
+                options.rows.count);
     return failures != 0;
 }

@@ -52,6 +52,8 @@ struct run *prepare_run(const struct row *row, const struct contender *contender
     pthread_barrier_init(&run->gate, NULL, row->threads);
     sem_init(&run->started, 0, 0);
     sem_init(&run->phase_entered, 0, 0);
+    if (contender->furnish)
+        contender->furnish(run);
     return run;
 }
 
@@ -107,6 +109,8 @@ static bool result_is_right(const struct run *run) {
             return false;
         made += run->workers[id].writes;
     }
+    if (run->contender->count_writes)
+        return made == run->contender->count_writes(run);
     for (int i = 0; i < run->row.locks; i++)
         kept += run->guarded[i].finished;
     return made == kept;

@@ -9,7 +9,6 @@
 
 enum {
     DEFAULT_RUN_MS = 60,
-    DEFAULT_TIMEOUT_MS = 5000,
     MAX_MS = 3600 * 1000,
     MAX_STEPS = 100 * 1000 * 1000,
     MAX_LOCKS = 10 * 1000 * 1000,
@@ -18,8 +17,8 @@ enum {
 };
 
 static const char help[] =
-    "Usage: bench [OPTION]... [PATTERN]...       run the standard rows that match (default: all)\n"
-    "       bench --family LIST [OPTION]...      run every combination of your own values\n"
+    "Usage: bench [SUITE]... [PATTERN]... [OPTION]...   run the standard rows that match\n"
+    "       bench --family LIST [OPTION]...             run every combination of your values\n"
     "Measures mylib's locks and barriers in turn with their peers. A LIST has commas.\n"
     "\n"
     "A row is named like rwlock/t8/w10/20-100/busy: 8 threads, 10% writes, 20 steps inside and\n"
@@ -29,6 +28,7 @@ static const char help[] =
     "It is run on mylib's own API, and as shape/.../preload on pthreads under the preload.\n"
     "\n"
     "  -s, --skip LIST      leave out the rows that match these patterns\n"
+    "      --words          take words that a row's name must all contain, instead of patterns\n"
     "      --with-target    leave out the rows that have no speed target\n"
     "  -p, --peers LIST     LIBRARY or LIBRARY:FAMILY; 'targets' for those with a target,\n"
     "                       'usual' (the default), or 'none'\n"
@@ -36,7 +36,9 @@ static const char help[] =
     "      --preload FILE   the preload to measure (the one built beside this program)\n"
     "  -m, --ms N           milliseconds counted in a run (60; thrice that if busy or a shape)\n"
     "  -r, --rounds N       runs of each lock (7; 3 with --episodes; 5 to 15 for a shape)\n"
-    "      --timeout N      milliseconds overdue after which a run has hung (5000)\n"
+    "      --warmup N       untimed runs before a real program's rounds (1)\n"
+    "      --timeout N      milliseconds overdue at which a run has hung (5000; 120000 for a program)\n"
+    "      --brief          one line for each row: its time and CPU beside glibc's\n"
     "      --csv FILE       write CSV too; '-' writes it instead of the table\n"
     "  -l, --list           print the rows' names, and run nothing\n"
     "  -q, --quiet          show no progress\n"
@@ -53,9 +55,7 @@ static const char help[] =
     "      --one-core       confine each run to one core\n"
     "  -b, --busy[=N]       run N busy processes alongside (one on each core)\n"
     "\n"
-    "Exit status: 0; 1 if the subject hung, failed or gave a wrong result; 2 for other errors.\n"
-    "\n"
-    "In this build:";
+    "Exit status: 0; 1 if the subject hung, failed or gave a wrong result; 2 for other errors.\n";
 
 struct grid {
     struct words families, threads, writes, steps, locks, params;
@@ -66,8 +66,10 @@ struct grid {
 static void print_help(void) {
     const char *library = "";
     fputs(help, stdout);
+    print_suites();
+    fputs("\nIn this build:", stdout);
     for (const struct contender *c = all_contenders(); c; c = c->next) {
-        if (c->kind == SHAPE)
+        if (c->kind >= SHAPE)
             continue;
         if (strcmp(library, c->library) != 0)
             printf("\n  %-12s", library = c->library);
@@ -140,7 +142,7 @@ static char *pick(const struct words *words, size_t *combination) {
 
 static void add_grid_rows(struct rows *rows, const struct grid *grid, const char *family,
                           const struct rows *standard) {
-    if (!find_family(family))
+    if (!find_family(family) || find_family(family)->kind > SHAPE)
         die("--family: there is no '%s'; --help lists them", family);
     enum kind kind = find_family(family)->kind;
     const struct shape *shape = find_shape(family);
@@ -196,39 +198,6 @@ static struct rows candidate_rows(const struct grid *grid) {
     return own;
 }
 
-static bool matches_any(const struct row *row, const struct words *patterns) {
-    for (size_t i = 0; i < patterns->count; i++)
-        if (row_matches(row, patterns->at[i]))
-            return true;
-    return false;
-}
-
-static void filter_rows(struct rows *rows, const struct words *wanted, const struct words *skipped) {
-    for (size_t p = 0; p < wanted->count; p++) {
-        size_t i = 0;
-        while (i < rows->count && !row_matches(&rows->at[i], wanted->at[p]))
-            i++;
-        if (i == rows->count)
-            die("no row matches '%s'; --list names them", wanted->at[p]);
-    }
-    size_t kept = 0;
-    for (size_t i = 0; i < rows->count; i++)
-        if ((!wanted->count || matches_any(&rows->at[i], wanted)) &&
-            !matches_any(&rows->at[i], skipped))
-            rows->at[kept++] = rows->at[i];
-    if (!(rows->count = kept))
-        die("--skip leaves no row");
-}
-
-static void keep_rows_with_target(struct rows *rows) {
-    size_t kept = 0;
-    for (size_t i = 0; i < rows->count; i++)
-        if (rows->at[i].targets[0].peer)
-            rows->at[kept++] = rows->at[i];
-    if (!(rows->count = kept))
-        die("--with-target leaves no row");
-}
-
 static void check_peer(const char *name, const struct rows *rows) {
     if (!strcmp(name, "usual") || !strcmp(name, "targets") || !strcmp(name, "none"))
         return;
@@ -242,7 +211,7 @@ static void check_peer(const char *name, const struct rows *rows) {
 
 static void check_subject(const char *name, const struct row *row) {
     const struct contender *subject = find_contender(name, row->family);
-    if (!subject)
+    if (!subject || !can_run(row, subject))
         die("--subject: '%s' has no %s; --help lists what there is", name, row->family);
     if (subject->max_threads && row->threads > subject->max_threads)
         die("--threads: %s serves at most %d, not %d", subject->family, subject->max_threads,
@@ -270,9 +239,16 @@ static void check_row(const struct row *row, const struct options *options) {
         die("cannot read the preload %s: %s", options->preload, strerror(errno));
 }
 
+static void keep_to_glibc(struct options *options) {
+    static char glibc[] = "glibc";
+    if (options->peers.count)
+        die("--brief compares with glibc, so it takes no --peers");
+    add_words(&options->peers, glibc);
+}
+
 struct options parse_options(int argc, char **argv) {
     enum { SUBJECT = 256, WITH_TARGET, TIMEOUT, CSV, STEPS, LOCKS, EPISODES, PARAMS, ONE_CORE,
-           PRELOAD };
+           PRELOAD, WORDS, WARMUP, BRIEF };
     static const struct option known[] = {
         {"skip", required_argument, NULL, 's'},        {"peers", required_argument, NULL, 'p'},
         {"subject", required_argument, NULL, SUBJECT}, {"ms", required_argument, NULL, 'm'},
@@ -285,19 +261,22 @@ struct options parse_options(int argc, char **argv) {
         {"episodes", required_argument, NULL, EPISODES},
         {"with-target", no_argument, NULL, WITH_TARGET},
         {"params", required_argument, NULL, PARAMS},   {"one-core", no_argument, NULL, ONE_CORE},
-        {"preload", required_argument, NULL, PRELOAD},
+        {"preload", required_argument, NULL, PRELOAD}, {"words", no_argument, NULL, WORDS},
+        {"warmup", required_argument, NULL, WARMUP},   {"brief", no_argument, NULL, BRIEF},
         {NULL, 0, NULL, 0},
     };
-    struct options options = {
-        .preload = default_preload(), .run_ms = DEFAULT_RUN_MS, .timeout_ms = DEFAULT_TIMEOUT_MS};
+    struct options options = {.preload = beside_harness("../lib/libmylib_preload.so"),
+                              .run_ms = DEFAULT_RUN_MS, .warmup = 1};
     struct grid grid = {0};
-    struct words wanted = {0}, skipped = {0};
-    bool with_target = false;
+    struct selection selection = {0};
 
     for (int option; (option = getopt_long(argc, argv, "s:p:m:r:lqhf:t:w:b::", known, NULL)) != -1;)
         switch (option) {
-        case 's': add_words(&skipped, optarg); break;
-        case WITH_TARGET: with_target = true; break;
+        case 's': add_words(&selection.skipped, optarg); break;
+        case WITH_TARGET: selection.with_target = true; break;
+        case WORDS: selection.by_words = true; break;
+        case WARMUP: options.warmup = whole_number("--warmup", optarg, 0, MAX_ROUNDS); break;
+        case BRIEF: options.brief = true; break;
         case 'p': add_words(&options.peers, optarg); break;
         case SUBJECT: options.subject = optarg; break;
         case 'm': options.run_ms = whole_number("--ms", optarg, 1, MAX_MS); break;
@@ -323,12 +302,14 @@ struct options parse_options(int argc, char **argv) {
         default: die("--help lists the options");
         }
     while (optind < argc)
-        add_words(&wanted, argv[optind++]);
+        add_words(&selection.wanted, argv[optind++]);
 
     options.rows = candidate_rows(&grid);
-    filter_rows(&options.rows, &wanted, &skipped);
-    if (with_target)
-        keep_rows_with_target(&options.rows);
+    select_rows(&options.rows, &selection);
+    if (!options.list)
+        skip_missing_programs(&options.rows);
+    if (options.brief)
+        keep_to_glibc(&options);
     for (size_t i = 0; i < options.peers.count; i++)
         check_peer(options.peers.at[i], &options.rows);
     for (size_t i = 0; i < options.rows.count; i++)

@@ -9,6 +9,7 @@
 #define FIGURES "%8s %8s %7s %9s "
 /* As wide as FIGURES. */
 #define REMARK "%-35s "
+#define BRIEF "%-46s %9s %9s %7s %9s %9s %7s\n"
 #define SCORE "%7s %-13s %s\n"
 
 static const char *const outcomes[] = {
@@ -50,10 +51,15 @@ static const char *verdict(const struct score *score) {
 void print_table_heading(const struct options *options) {
     const char *subject = options->subject ? options->subject : "mylib";
     int cores = usable_cores();
+    if (options->brief) {
+        printf("%-46s %27s %27s\n", "", "---------- time -----------", "----------- CPU -----------");
+        printf(BRIEF, "", "glibc", subject, "gain", "glibc", subject, "gain");
+        return;
+    }
     printf("%d usable core%s, glibc %s.%s\n", cores, cores == 1 ? "" : "s", gnu_get_libc_version(),
            cores == 1 ? " The targets are meant for two cores or more." : "");
     printf("Ratio: the peer's time divided by %s's, so above 1 %s is faster.\n", subject, subject);
-    printf("Time and CPU are for one operation; in an xN row, for all N barriers.\n\n");
+    printf("Time and CPU are for one operation, one run of a program, or all N barriers of an xN row.\n\n");
     printf(NAMES FIGURES SCORE, "row", "lock", "time", "CPU", "slowest", "max wait", "ratio",
            "spread", "target");
 }
@@ -65,7 +71,7 @@ static void print_ratio(const struct score *ratio) {
         snprintf(spread, sizeof spread, "%s-%s", three_digits(ratio->least, "").text,
                  three_digits(ratio->most, "").text);
     if (ratio->target)
-        snprintf(target, sizeof target, "%gx %s", ratio->target, verdict(ratio));
+        snprintf(target, sizeof target, "%.3gx %s", ratio->target, verdict(ratio));
     printf(SCORE, known ? three_digits(ratio->value, "x").text : "", spread, target);
 }
 
@@ -78,8 +84,8 @@ static void print_share(const struct score *share) {
            spread, target);
 }
 
-/* The further lines that a shape has under each contender. */
-static void print_shape_costs(const struct line *line) {
+/* The further lines that a shape or a program has under each contender. */
+static void print_further_costs(const struct line *line) {
     static const char *const labels[COSTS] = {
         [CPU] = "CPU", [MEDIAN] = "median latency", [P99] = "99th percentile"};
     for (enum cost cost = CPU; cost < COSTS; cost++) {
@@ -110,15 +116,73 @@ static void print_line(const char *heading, const struct row *row, const struct 
     print_ratio(&line->ratios[TIME]);
     if (line->share.target)
         print_share(&line->share);
-    if (line->contender->kind == SHAPE)
-        print_shape_costs(line);
+    if (line->contender->kind == SHAPE || line->contender->kind == PROGRAM)
+        print_further_costs(line);
 }
 
-void print_table_row(const struct comparison *comparison) {
+static void print_brief_line(const char *name, const struct line *ours, const struct line *peer) {
+    const struct line *failed = ours->summary.outcome != OK ? ours : peer;
+    if (failed->summary.outcome != OK) {
+        printf("%-46s %s: %s\n", name, failed->contender->library, outcomes[failed->summary.outcome]);
+        return;
+    }
+    printf(BRIEF, name, duration(peer->summary.cost[TIME]).text,
+           duration(ours->summary.cost[TIME]).text, three_digits(peer->ratios[TIME].value, "x").text,
+           duration(peer->summary.cost[CPU]).text, duration(ours->summary.cost[CPU]).text,
+           three_digits(peer->ratios[CPU].value, "x").text);
+}
+
+void print_table_row(const struct comparison *comparison, const struct options *options) {
+    const struct row *row = comparison->row;
     char name[NAME_SIZE];
-    name_row(comparison->row, name);
+    name_row(row, name);
+    if (options->brief) {
+        if (comparison->count > 1)
+            print_brief_line(row->caption ? row->caption : name, &comparison->lines[0],
+                             &comparison->lines[1]);
+        return;
+    }
     for (int i = 0; i < comparison->count; i++)
-        print_line(i == 0 ? name : "", comparison->row, &comparison->lines[i]);
+        print_line(i == 0 ? name : "", row, &comparison->lines[i]);
+}
+
+/* The mean has a target only when it is of all the lock-bound programs. */
+static void print_geometric_mean(struct tally *tally) {
+    struct rows standard = standard_rows();
+    int all = 0;
+    for (size_t i = 0; i < standard.count; i++)
+        all += standard.at[i].lock_bound;
+    struct score speed = {.value = exp(tally->log_ratios[TIME] / tally->lock_bound),
+                          .target = LOCK_BOUND_TARGET};
+    printf("\nGeometric mean of %d of the %d lock-bound programs: time %.2fx, CPU %.2fx",
+           tally->lock_bound, all, speed.value, exp(tally->log_ratios[CPU] / tally->lock_bound));
+    if (tally->lock_bound == all) {
+        printf("; target %gx %s", speed.target, verdict(&speed));
+        tally->targets++;
+        tally->met += target_met(&speed);
+    }
+    puts(".");
+}
+
+static bool is_a_target(const char *peer, const struct rows *rows) {
+    for (const struct row *row = rows->at; row < rows->at + rows->count; row++)
+        for (int i = 0; i < MAX_TARGETS && row->targets[i].peer; i++)
+            if (strcmp(row->targets[i].peer, peer) == 0)
+                return true;
+    return false;
+}
+
+void print_tally(struct tally tally, const struct options *options) {
+    static const char *const optional[] = {"ck", "nsync", "parking_lot", "omp_dynamic", "omp_guided"};
+    if (options->brief)
+        return;
+    if (tally.lock_bound)
+        print_geometric_mean(&tally);
+    if (tally.targets)
+        printf("\n%d of %d targets met.\n", tally.met, tally.targets);
+    for (size_t i = 0; i < COUNT_OF(optional) && options->peers.count == 0; i++)
+        if (!is_built_in(optional[i]) && is_a_target(optional[i], &options->rows))
+            printf("%s is not in this build, so its targets were not tried.\n", optional[i]);
 }
 
 void print_csv_heading(FILE *file) {

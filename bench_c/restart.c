@@ -19,18 +19,18 @@ struct request {
     int run_ms, reply_to;
 };
 
-const char *default_preload(void) {
+const char *beside_harness(const char *relative) {
     char self[PATH_MAX] = "", *path;
     if (readlink(SELF, self, sizeof self - 1) < 0)
         die("cannot read %s: %s", SELF, strerror(errno));
     *strrchr(self, '/') = '\0';
-    if (asprintf(&path, "%s/../lib/libmylib_preload.so", self) < 0)
+    if (asprintf(&path, "%s/%s", self, relative) < 0)
         die("out of memory");
     return path;
 }
 
 /* By descriptor, because LD_PRELOAD cannot spell a path that has a space or a colon. */
-static void add_preload(const char *path, char name[NAME_SIZE]) {
+void add_preload(const char *path, char name[NAME_SIZE]) {
     const char *others = getenv("LD_PRELOAD");
     char *list;
     int file = open(path, O_RDONLY);
@@ -76,5 +76,5 @@ int serve_run(void) {
         check_preloaded(request.preload);
     request.row.family = request.family;
     const struct contender *contender = find_contender(request.lock, request.family);
-    return report_run(&request.row, contender, request.run_ms, request.reply_to);
+    return report_sample(measure(&request.row, contender, request.run_ms), request.reply_to);
 }

@@ -1,42 +1,54 @@
-# The benchmark harness. `make bench BENCH_ARGS='rwlock/t2 -p glibc'` runs a part of the table.
+# The benchmark harness. `make bench SUITE=programs` runs a suite, and BENCH_ARGS goes to the harness.
 
+SUITE ?=
 BENCH_ARGS ?=
 # The optional peers to look for.
 BENCH_PEERS ?= ck nsync parking_lot
-DEMO_ROWS := rwlock '*barrier' mutex ticket mcs --skip 'x1000,l[0-9]*'
 
 BENCH_OBJ := build/bench/obj
 BENCH_OBJECTS := $(patsubst bench_c/%.c,$(BENCH_OBJ)/%.o,\
-	$(sort $(wildcard bench_c/*.c bench_c/locks/*.c bench_c/shapes/*.c)))
+	$(sort $(wildcard bench_c/*.c $(patsubst %,bench_c/%/*.c,locks shapes structures programs))))
 BENCH_LIBRARIES := build/lib/libmylib.so build/lib/libmylib_preload.so build/bench/libempty.so \
 	$(if $(filter parking_lot,$(BENCH_PEERS)),build/bench/libparking_lot_peer.so)
 # Aligned, so that where the linker puts a loop does not decide a race between two locks.
 BENCH_CFLAGS = -std=gnu11 -D_GNU_SOURCE -O2 -falign-functions=64 -falign-loops=32 $(CFLAGS) $(STRICT)
 
-bench_found = $(shell cat $(BENCH_OBJ)/peers)
+bench_found = $(filter-out -%,$(shell cat $(BENCH_OBJ)/peers))
+bench_openmp = $(filter -fopenmp,$(shell cat $(BENCH_OBJ)/peers))
 bench_can_link = echo 'int main(void) { return 0; }' | \
 	$(CC) -include $(2) -x c - -l$(1) -o $@.probe 2>/dev/null && echo $(1)
 bench_probe_ck = $(call bench_can_link,ck,ck_barrier.h)
 bench_probe_nsync = $(call bench_can_link,nsync,nsync.h)
 bench_probe_parking_lot = echo parking_lot
-bench_link = $(CC) $(CFLAGS) $(LDFLAGS) -pthread $(filter %.o,$^) -o $@ $(LINK_SHARED) \
-	-Lbuild/bench -Wl,-rpath,'$$ORIGIN' -ldl -lempty $(addprefix -l,$(bench_found:parking_lot=parking_lot_peer))
+bench_probe_openmp = echo 'int main(void) { return omp_get_thread_num(); }' | \
+	$(CC) -fopenmp -include omp.h -x c - -o $@.probe 2>/dev/null && echo -fopenmp
+bench_link = $(CC) $(CFLAGS) $(LDFLAGS) -pthread $(bench_openmp) $(filter %.o,$^) -o $@ $(LINK_SHARED) \
+	-Lbuild/bench -Wl,-rpath,'$$ORIGIN' -ldl -lm -lempty $(addprefix -l,$(bench_found:parking_lot=parking_lot_peer))
 
-.PHONY: bench demo test-bench bench-find-peers bench-cargo-build
+# What the suite `programs` runs.
+BENCH_PROGRAMS := build/bin/mylib build/bench/threads.py
 
-bench: build/bench/bench
-	build/bench/bench $(BENCH_ARGS)
+.PHONY: bench bench-structures bench-examples bench-preload test-bench bench-find-peers bench-cargo-build
 
-# One step after the other even under -j, since the examples would disturb the measurement.
-demo: all build/bench/bench
-	@$(MAKE) --no-print-directory run-examples
-	@echo
-	build/bench/bench --peers glibc --rounds 5 --ms 40 $(DEMO_ROWS)
+bench: build/bench/bench examples $(BENCH_PROGRAMS)
+	build/bench/bench $(SUITE) $(BENCH_ARGS)
+
+bench-structures: build/bench/bench
+	build/bench/bench structures --words $(BENCH_ARGS)
+
+bench-examples: build/bench/bench examples
+	build/bench/bench examples --words $(BENCH_ARGS)
+
+bench-preload: build/bench/bench $(BENCH_PROGRAMS)
+	bench_c/programs/old-arguments $< $(BENCH_ARGS)
 
 test: test-bench
 
-test-bench: build/bench/bench-faulty build/bench/bench
+test-bench: build/bench/bench-faulty build/bench/bench examples $(BENCH_PROGRAMS)
 	bench_c/test/smoke.sh $<
+
+build/bench/threads.py: c_tests/preload/programs/threads.py
+	@mkdir -p $(@D) && cp $< $@
 
 build/bench/bench: $(BENCH_OBJECTS) | $(BENCH_LIBRARIES)
 	$(bench_link)
@@ -47,12 +59,13 @@ build/bench/bench-faulty: $(BENCH_OBJECTS) $(BENCH_OBJ)/test/faulty.o $(BENCH_OB
 
 $(BENCH_OBJ)/%.o: bench_c/%.c $(wildcard bench_c/*.h bench_c/shapes/*.h) include/mylib.h $(BENCH_OBJ)/peers
 	@mkdir -p $(@D)
-	$(CC) $(BENCH_CFLAGS) $(USE_HEADER) $(addprefix -DHAVE_,$(bench_found)) -c $< -o $@
+	$(CC) $(BENCH_CFLAGS) $(USE_HEADER) $(bench_openmp) $(addprefix -DHAVE_,$(bench_found)) -c $< -o $@
 
 # Changes, and so rebuilds the harness, only when a peer comes or goes.
 $(BENCH_OBJ)/peers: bench-find-peers
 	@mkdir -p $(@D)
-	@{ $(foreach peer,$(BENCH_PEERS),$(or $(bench_probe_$(peer)),$(error BENCH_PEERS: no peer is called $(peer)));) true; } >$@.new
+	@{ $(foreach peer,$(BENCH_PEERS),$(or $(bench_probe_$(peer)),$(error BENCH_PEERS: no peer is called $(peer)));) \
+		$(bench_probe_openmp); true; } >$@.new
 	@cmp -s $@.new $@ || cp $@.new $@
 
 build/bench/libempty.so: bench_c/empty/empty.c
@@ -64,5 +77,3 @@ bench-cargo-build:
 
 build/bench/libparking_lot_peer.so: bench-cargo-build
 	@$(call stage,libparking_lot_peer.so,755)
-
-include bench_c/structures/rules.mk

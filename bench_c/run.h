@@ -59,6 +59,9 @@ void *zeroed(size_t count, size_t size);
 struct run *prepare_run(const struct row *, const struct contender *);
 /* Returns once all of them have started. */
 void start_threads(struct run *);
+/* Threads that fit the cores keep one each: were the scheduler to put two together, the run would
+ * not be parallel. Call it while the thread may still use every core. */
+static inline void take_core(int id, int threads) { move_to_core(id, threads <= usable_cores()); }
 /* Enters DONE, and joins the threads. */
 void finish_run(struct run *);
 

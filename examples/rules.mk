@@ -6,7 +6,7 @@ GLIBC_EXAMPLES := $(EXAMPLE_NAMES:%=build/examples/glibc/%)
 EXAMPLE_HEADERS := $(wildcard examples/*/*.h)
 EXAMPLE_TESTS := build/c_tests/examples
 
-.PHONY: examples run-examples bench-examples test-examples
+.PHONY: demo demo-programs examples run-examples test-examples
 
 examples: $(EXAMPLES) $(GLIBC_EXAMPLES)
 
@@ -18,6 +18,12 @@ $(GLIBC_EXAMPLES): build/examples/glibc/%: examples/%.c $(EXAMPLE_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(STRICT) -Iexamples/glibc -pthread $< -o $@ $(LDFLAGS)
 
+demo:
+	@MAKE='$(MAKE_COMMAND)' CC='$(CC)' V='$(V)' examples/demo
+
+# What the demo's rows run.
+demo-programs: build/bench/bench $(foreach name,prim hash_table,$(filter %/$(name),$(EXAMPLES) $(GLIBC_EXAMPLES)))
+
 run_example = printf '%-14s' $(1) && report=$$(build/examples/$(1) $(2)) && echo $$report
 
 run-examples: $(EXAMPLES)
@@ -28,27 +34,19 @@ run-examples: $(EXAMPLES)
 	@$(call run_example,prim,--vertices 2000)
 	@$(call run_example,external_sort,--memory 64K --generate 500000 build/examples/sorted.txt)
 
-bench-examples: examples build/bench/programs
-	cd build/examples && ../bench/programs $(BENCH_ARGS)
-
-build/bench/programs: examples/bench/programs.c $(BENCH_DRIVER) $(BENCH_DRIVER_HEADERS)
-	@mkdir -p $(@D)
-	$(CC) $(BENCH_CFLAGS) -pthread $(filter %.c,$^) -o $@ $(LDFLAGS)
-
 test: test-examples
 
 build/examples/pasted: examples/pasted.c build/bin/mylib | all
 	@mkdir -p $(@D)
 	build/bin/mylib cc $(CFLAGS) $(STRICT) -pthread $< -o $@
 
-test-examples: examples build/examples/pasted build/bench/programs $(addprefix $(EXAMPLE_TESTS)/,kernels sorting faults.so)
+test-examples: examples build/examples/pasted $(addprefix $(EXAMPLE_TESTS)/,kernels sorting faults.so)
 	$(EXAMPLE_TESTS)/kernels
 	$(EXAMPLE_TESTS)/sorting
 	test "$$(timeout 60 build/examples/pasted)" = 42
 	examples/tests/programs.sh
 	examples/tests/prim.sh
 	examples/tests/external_sort.sh
-	cd build/examples && ../bench/programs --rounds 1 minimum >/dev/null
 
 $(EXAMPLE_TESTS)/%: examples/tests/%.c $(EXAMPLE_HEADERS) $(HARNESS)
 	@mkdir -p $(@D)

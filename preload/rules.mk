@@ -8,8 +8,3 @@ build/lib/libmylib_preload.so: cargo-build
 ifeq ($(shell [ "$$($(CARGO) --version | cut -d. -f2)" -lt 92 ] 2>/dev/null && echo old),old)
 export RUSTFLAGS += -C force-unwind-tables=yes
 endif
-
-# `make bench-preload BENCH_ARGS='sysbench -- --runs 3'` runs a part; see preload/bench.
-.PHONY: bench-preload
-bench-preload: build/bin/mylib build/lib/libmylib_preload.so
-	preload/bench $(BENCH_ARGS)

@@ -53,7 +53,6 @@ struct sample measure_shape(const struct row *row, const struct contender *conte
     const uint64_t run_ns = run_ms * UINT64_C(1000000);
     const bool has_latency = find_shape(row->family)->has_latency;
     struct run *run = prepare_run(row, contender);
-    contender->furnish(run);
     for (int id = 0; id < row->threads && has_latency; id++)
         run->workers[id].waits = zeroed(1, sizeof(struct histogram));
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS);

@@ -2,20 +2,14 @@
  * schedules. A run is several passes over the jobs, each ended by the same barrier; the first warms
  * up. */
 #include "../loops.h"
-#include "driver.h"
 
+#include <math.h>
 #include <mylib.h>
 #ifdef _OPENMP
 #include <omp.h>
 #endif
 
 enum { PASSES = 4, STEPS_PER_PASS = 8000000 };
-
-/* Skewed jobs cost from 0 to three times the mean, as the square of their distance from one end. */
-static const struct skew {
-    const char *name;
-    double first, last; /* The square root of the cost of those jobs, in means. */
-} skews[] = {{"even", 1, 1}, {"rising", 0, 1.7320508}, {"falling", 1.7320508, 0}};
 
 struct effort {
     _Alignas(APART) uint64_t jobs, checksum, cpu_ns, result;
@@ -79,21 +73,12 @@ static void by_omp_guided(struct jobs_run *run, struct pass *pass, int id) {
 }
 #endif
 
-static struct schedule {
+struct schedule {
     struct contender contender;
     void (*run_pass)(struct jobs_run *, struct pass *, int id);
-} contenders[] = {
-    {{.library = "mylib", .family = "worklist"}, by_stealing},
-    {{.library = "static", .family = "worklist"}, by_static_split},
-    {{.library = "counter", .family = "worklist"}, by_counter},
-#ifdef _OPENMP
-    {{.library = "omp_dynamic", .family = "worklist"}, by_omp_dynamic},
-    {{.library = "omp_guided", .family = "worklist"}, by_omp_guided},
-#endif
 };
 
-static void run_passes(void *shared, int id) {
-    struct jobs_run *run = shared;
+static void run_passes(struct jobs_run *run, int id) {
     uint64_t began_ns = 0, began_cpu_ns = 0;
     take_core(id, run->threads);
     for (int pass = 0; pass < PASSES; pass++) {
@@ -109,55 +94,78 @@ static void run_passes(void *shared, int id) {
         run->wall_ns = now_ns() - began_ns;
 }
 
-static struct sample measure_jobs(const struct trial *trial, const struct contender *contender,
-                                  int run_ms) {
-    (void)run_ms;
-    static struct jobs_run run;
-    const struct skew *skew = trial->detail;
-    run.schedule = (const struct schedule *)contender;
-    run.threads = trial->row.threads;
-    run.jobs = STEPS_PER_PASS / trial->row.inside;
-    run.steps = resize(NULL, run.jobs, sizeof *run.steps);
+/* The row's A is the slope. Sloping jobs cost from 0 to three times the mean, as the square of
+ * their distance from one end. */
+static uint16_t steps_of(const struct row *row, size_t job, size_t jobs) {
+    double distance = row->a > 0 ? (double)job / jobs : 1 - (double)job / jobs;
+    return (uint16_t)(row->inside * (row->a ? 3 * distance * distance : 1) + 0.5);
+}
+
+static struct jobs_run the_run;
+
+static void join_in(struct worker *me) { run_passes(&the_run, me->id); }
+
+static bool init_nothing(void *object, int threads) {
+    (void)object, (void)threads;
+    return true;
+}
+
+/* Where there is OpenMP, every schedule runs on its threads. */
+static void run_team(const struct row *row, const struct contender *contender) {
+#ifdef _OPENMP
+    (void)contender;
+    omp_set_dynamic(0);
+#pragma omp parallel num_threads(row->threads)
+    run_passes(&the_run, omp_get_thread_num());
+#else
+    struct run *team = prepare_run(row, contender);
+    start_threads(team);
+    finish_run(team);
+#endif
+}
+
+static struct sample measure_jobs(const struct row *row, const struct contender *contender,
+                                  const char *preload) {
+    (void)preload;
+    struct jobs_run *run = &the_run;
+    run->schedule = (const struct schedule *)contender;
+    run->threads = row->threads;
+    run->jobs = STEPS_PER_PASS / row->inside;
+    run->steps = resize(NULL, run->jobs, sizeof *run->steps);
     uint64_t checksum = 0, jobs = 0, cpu_ns = 0;
-    for (size_t job = 0; job < run.jobs; job++) {
-        double root = skew->first + (skew->last - skew->first) * job / run.jobs;
-        run.steps[job] = (uint16_t)(trial->row.inside * root * root + 0.5);
+    for (size_t job = 0; job < run->jobs; job++) {
+        run->steps[job] = steps_of(row, job, run->jobs);
         checksum += PASSES * job * job;
     }
     for (int pass = 0; pass < PASSES; pass++)
-        run.passes[pass].worklist = mylib_worklist_create(run.jobs, run.threads);
+        run->passes[pass].worklist = mylib_worklist_create(run->jobs, run->threads);
 
-#ifdef _OPENMP
-    omp_set_dynamic(0);
-#pragma omp parallel num_threads(run.threads)
-    run_passes(&run, omp_get_thread_num());
-#else
-    run_team(run.threads, run_passes, &run);
-#endif
-
-    for (int id = 0; id < run.threads; id++) {
-        checksum -= run.tallies[id].checksum;
-        jobs += run.tallies[id].jobs;
-        cpu_ns += run.tallies[id].cpu_ns;
+    run_team(row, contender);
+    for (int id = 0; id < run->threads; id++) {
+        checksum -= run->tallies[id].checksum;
+        jobs += run->tallies[id].jobs;
+        cpu_ns += run->tallies[id].cpu_ns;
     }
-    double timed_jobs = (double)run.jobs * (PASSES - 1);
-    return (struct sample){.outcome = checksum == 0 && jobs == PASSES * run.jobs ? OK : WRONG,
-                           .cost[TIME] = run.wall_ns / timed_jobs,
-                           .cost[CPU] = cpu_ns / timed_jobs};
+    double timed_jobs = (double)run->jobs * (PASSES - 1);
+    return (struct sample){.outcome = checksum == 0 && jobs == PASSES * run->jobs ? OK : WRONG,
+                           .cost = {run->wall_ns / timed_jobs, cpu_ns / timed_jobs, NAN, NAN},
+                           .slowest_share = NAN,
+                           .longest_wait_ns = NAN};
 }
 
+#define SCHEDULE(library, run_pass)                                                                \
+    {{library, "worklist", STRUCTURE, 1, init_nothing, join_in, .measure = measure_jobs}, run_pass}
+
 __attribute__((constructor)) static void add_schedules(void) {
-    static const int mean_steps[] = {20, 200, 2000};
-    struct row row = {.family = "worklist", .threads = usable_cores()};
-    for (size_t i = 0; i < COUNT_OF(contenders); i++) {
-        add_contender(&contenders[i].contender);
-        if (i > 0)
-            row.targets[i - 1] = (struct target){contenders[i].contender.library, 0.95};
-    }
-    for (size_t m = 0; m < COUNT_OF(mean_steps); m++)
-        for (const struct skew *skew = skews; skew < skews + COUNT_OF(skews); skew++) {
-            row.inside = mean_steps[m];
-            add_trial((struct trial){row, .measure = measure_jobs, .detail = skew},
-                      "worklist/steps%d/%s/t%d", row.inside, skew->name, row.threads);
-        }
+    static struct schedule schedules[] = {
+        SCHEDULE("mylib", by_stealing),
+        SCHEDULE("static", by_static_split),
+        SCHEDULE("counter", by_counter),
+#ifdef _OPENMP
+        SCHEDULE("omp_dynamic", by_omp_dynamic),
+        SCHEDULE("omp_guided", by_omp_guided),
+#endif
+    };
+    for (size_t i = 0; i < COUNT_OF(schedules); i++)
+        add_contender(&schedules[i].contender);
 }

@@ -140,6 +140,68 @@ wrong_results_are_caught() {
     catches --skip preload --family objects
 }
 
+suites_divide_the_rows_between_them() {
+    "$bench" --list all | sort >"$dir/out"
+    for suite in locks shapes preload-shapes programs structures examples; do
+        "$bench" --list "$suite"
+    done | sort | cmp -s - "$dir/out" || fail "the suites do not add up to all"
+    [ "$("$bench" --list)" = "$("$bench" --list locks shapes preload-shapes)" ] ||
+        fail "the default is not the locks and the shapes"
+    [ "$("$bench" --list demo | wc -l)" -eq 10 ] || fail "the demo names a row that is gone"
+    [ "$("$bench" --list structures --words 128 u5 t3)" = list/keys128/u50/t32 ] ||
+        fail "--words does not ask for every word"
+}
+
+structures_and_examples_check_their_answers() {
+    run structures examples list/keys128/u50/t2 steps200/falling minimum
+    expect_status 0
+    expect 0 'f("outcome") != "ok" || !(f("ns") > 0 && f("cpu_ns") > 0)'
+    expect 2 'f("family") == "list" && f("target") == 1'
+    expect 1 'f("library") == "static" && f("target") == 0.95'
+    expect 2 'f("row") ~ /^minimum/ && f("role") == "peer"'
+    expect 1 'f("row") == "minimum/scan" && f("library") == "scalar"'
+}
+
+# A stand-in for sysbench logs the locks that it was given, and does as $ACT says.
+with_stand_in() {
+    mkdir -p "$dir/bin"
+    printf '#!/bin/sh\necho "${LD_PRELOAD:+ours} ${MYLIB_MUTEX:-}" >>"%s"\n$ACT\n' "$dir/log" \
+        >"$dir/bin/sysbench"
+    chmod +x "$dir/bin/sysbench"
+    : >"$dir/log"
+    status=0
+    act=$1
+    shift
+    timeout 120 env ACT="$act" PATH="$dir/bin" "$@" >"$dir/out" 2>"$dir/err" || status=$?
+}
+
+programs_run_on_the_locks_that_they_are_said_to() {
+    with_stand_in true "$bench" programs sysbench-threads pigz --peers glibc,mcs --rounds 1 --csv -
+    expect_status 0
+    printf ' \nours \n \nours mcs\n' | cmp -s - "$dir/log" || fail "the runs were: $(cat "$dir/log")"
+    expect 1 'f("library") == "glibc" && f("target") == 0.95 && f("cpu_target") > 0.909'
+    grep -q "skipped: pigz (no pigz)" "$dir/err" || fail "a missing program is not named"
+
+    with_stand_in true "$(command -v bash)" "$(dirname "$0")/../programs/old-arguments" "$bench" \
+        threads mutex- -- --runs=1 --warmup 0 --timeout 60.5 --with ticket,profile
+    expect_status 0
+    [ "$(grep -c 'ours ticket' "$dir/log")" -eq 3 ] || fail "the runs were: $(cat "$dir/log")"
+    grep -q "mean of 3 of the 7 lock-bound programs: time [0-9.]*x, CPU [0-9.]*x.$" "$dir/out" ||
+        fail "no mean, or a part was judged as the whole"
+}
+
+a_program_that_fails_or_hangs_is_reported() {
+    with_stand_in "exit 3" "$bench" programs sysbench-threads --rounds 1
+    expect_status 1
+    grep -q "exit status 3" "$dir/err" || fail "the program's status is not given"
+    with_stand_in "exec $(command -v sleep) 100" "$bench" programs sysbench-threads --rounds 1 \
+        --warmup 0 --ms 1 --timeout 100 --csv -
+    expect 2 'f("outcome") == "hung"'
+    with_stand_in true "$bench" programs sysbench-threads --preload "$(dirname "$bench")/libempty.so"
+    expect_status 1
+    grep -q "does not replace" "$dir/err" || fail "a preload without pthreads was measured"
+}
+
 # eventually COMMAND...
 eventually() {
     tries=0
@@ -183,6 +245,9 @@ refuses() {
 
 bad_input_is_named() {
     refuses "no row matches 'rwlok'" mutex rwlok
+    refuses "no row matches 'prim'" structures prim
+    refuses "no row has those words" examples --words prim sort
+    refuses "takes no --peers" --brief --peers ck
     refuses "there is no 'spin'" --family spin
     refuses "'0' is not a whole number" --family mutex --threads 2,0
     refuses "'nan' is not a percentage" --family rwlock --writes nan
@@ -209,6 +274,8 @@ for test in every_family_runs_and_its_ratios_add_up own_rows_cover_every_combina
     every_shape_runs_on_the_api_and_under_the_preload shapes_take_other_counts_and_lengths \
     only_the_preloads_runs_are_under_it \
     a_peer_that_hangs_or_crashes_costs_only_its_own_line sleep_and_starvation_show \
+    suites_divide_the_rows_between_them structures_and_examples_check_their_answers \
+    programs_run_on_the_locks_that_they_are_said_to a_program_that_fails_or_hangs_is_reported \
     wrong_results_are_caught nothing_outlives_a_killed_harness bad_input_is_named; do
     "$test"
     echo "ok   bench: $test"

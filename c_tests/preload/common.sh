@@ -9,7 +9,8 @@ cd "$scratch" || exit
 
 declare -r command=$root/build/bin/mylib library=$root/build/lib/libmylib_preload.so
 declare -r programs=$root/build/c_tests/preload sources=$root/c_tests/preload/programs
-declare -ra algorithms=(adaptive ticket mcs)
+declare -r plugin=$programs/counting.so
+declare -ra algorithms=(adaptive ticket mcs ttas hemlock cna "$plugin")
 
 mylib() { watchdog "$command" "$@"; }
 

@@ -142,7 +142,8 @@ static void pass_mutex(int priority) {
 
 /* The lowest is woken in vain and then kept waiting, for which an ordinary thread would go next. */
 TEST(priority_decides_who_gets_a_mutex_unless_the_order_is_strict) {
-    const bool is_strict = is_chosen("MYLIB_MUTEX", "ticket") || is_chosen("MYLIB_MUTEX", "mcs");
+    const bool is_strict = is_chosen("MYLIB_MUTEX", "ticket") || is_chosen("MYLIB_MUTEX", "mcs") ||
+                           is_chosen("MYLIB_MUTEX", "hemlock") || is_chosen("MYLIB_MUTEX", "cna");
     test_thread_t *threads[WAITERS];
     take_the_lead();
     OK(pthread_mutex_lock(&mutex));

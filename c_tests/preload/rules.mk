@@ -2,12 +2,12 @@
 # for the sequences, themes.
 
 PRELOAD_TESTS := build/c_tests/preload
-PRELOAD_SUITES := differential sequences library run compare profile real_programs
+PRELOAD_SUITES := differential sequences library plugin run compare profile real_programs
 PRELOAD_HAS_CXX := $(shell command -v $(CXX))
 PRELOAD_OBJECTS := $(patsubst %.c,build/%.o,$(wildcard c_tests/preload/*.c)) \
 	$(if $(PRELOAD_HAS_CXX),$(PRELOAD_TESTS)/standard_library.o)
 PRELOAD_PROGRAMS := $(addprefix $(PRELOAD_TESTS)/,differential sequences footprint early libearly.so contended terminal \
-	sleeper lookup deadlines $(if $(PRELOAD_HAS_CXX),guarded))
+	sleeper calls counting.so straddle.so lookup deadlines $(if $(PRELOAD_HAS_CXX),guarded))
 
 .PHONY: test-preload $(PRELOAD_SUITES:%=test-preload-%)
 test: test-preload
@@ -44,3 +44,7 @@ $(PRELOAD_TESTS)/guarded: c_tests/preload/programs/guarded.cc $(HARNESS)
 $(PRELOAD_TESTS)/libearly.so: c_tests/preload/programs/early.c
 	@mkdir -p $(@D)
 	@$(CC) $(TEST_CFLAGS) -DLIBRARY -shared -fPIC $< -o $@
+
+$(PRELOAD_TESTS)/%.so: c_tests/preload/plugins/%.c include/mylib/plugin.h
+	@mkdir -p $(@D)
+	@$(CC) $(TEST_CFLAGS) -Iinclude -shared -fPIC $< -o $@

@@ -44,6 +44,7 @@ macro_rules! export_from_c {
 mod barrier;
 mod c11;
 mod cond;
+mod environment;
 mod glibc;
 mod mutex;
 mod priority;
@@ -68,6 +69,9 @@ extern "C" fn start() {
     priority::start();
     if settings::get().is_profiling {
         profile::start();
+    }
+    if let Some(path) = settings::plugin_path() {
+        mutex::load_plugin(path);
     }
 }
 

@@ -1,10 +1,10 @@
 //! The choices in the environment. They are read once, by the first call that needs them.
 
+use crate::environment::{refuse, trusted_variable, variable};
 use crate::profile::layout;
-use libc::c_char;
 use mylib::Waiting;
 use std::ffi::CStr;
-use std::io::Write;
+use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU8, AtomicU32};
 
@@ -14,8 +14,19 @@ pub enum Algorithm {
     Adaptive,
     Ticket,
     Mcs,
+    Ttas,
+    Hemlock,
+    Cna,
     Glibc,
+    /// The user's own. It has a path in the place of a name.
+    Plugin,
 }
+
+const MUTEX_VARIABLE: &str = "MYLIB_MUTEX";
+/// In the order of [`Algorithm`].
+const ALGORITHMS: [&str; 7] = [
+    "adaptive", "ticket", "mcs", "ttas", "hemlock", "cna", "glibc",
+];
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -29,18 +40,16 @@ pub struct Settings {
 
 /// The settings, packed. Threads that race to fill this in all store the same value.
 static PACKED: AtomicU8 = AtomicU8::new(0);
-const MUTEX: u8 = 3;
-const GLIBC_RWLOCKS: u8 = 4;
-const GLIBC_BARRIERS: u8 = 8;
-const PROFILING: u8 = 16;
-const ONLY_FUTEX: u8 = 32;
-const READ: u8 = 64;
+const MUTEX: u8 = 7;
+const GLIBC_RWLOCKS: u8 = 8;
+const GLIBC_BARRIERS: u8 = 16;
+const PROFILING: u8 = 32;
+const ONLY_FUTEX: u8 = 64;
+const READ: u8 = 128;
 
 /// The kind of mutex that may take the shortest path: the default kind, once the settings are known
 /// to be the default too, and until then a number that no kind has. One comparison tests both.
 pub static SHORTCUT_KIND: AtomicU32 = AtomicU32::new(u32::MAX);
-/// The same, but with or without a profile, which an unlock has no part in.
-pub static ADAPTIVE_KIND: AtomicU32 = AtomicU32::new(u32::MAX);
 
 #[inline(always)]
 pub fn get() -> Settings {
@@ -61,7 +70,11 @@ fn unpack(packed: u8) -> Settings {
             0 => Algorithm::Adaptive,
             1 => Algorithm::Ticket,
             2 => Algorithm::Mcs,
-            _ => Algorithm::Glibc,
+            3 => Algorithm::Ttas,
+            4 => Algorithm::Hemlock,
+            5 => Algorithm::Cna,
+            6 => Algorithm::Glibc,
+            _ => Algorithm::Plugin,
         },
         replaces_rwlocks: packed & GLIBC_RWLOCKS == 0,
         replaces_barriers: packed & GLIBC_BARRIERS == 0,
@@ -83,18 +96,33 @@ fn read() -> u8 {
     let waiting = Waiting::ALL[usize::from(choice("MYLIB_WAIT", &Waiting::NAMES))];
     let packed = READ
         | (u8::from(waiting == Waiting::Sleep) * ONLY_FUTEX)
-        | choice("MYLIB_MUTEX", &["adaptive", "ticket", "mcs", "glibc"])
+        | mutex()
         | (choice("MYLIB_RWLOCK", &["mylib", "glibc"]) * GLIBC_RWLOCKS)
         | (choice("MYLIB_BARRIER", &["mylib", "glibc"]) * GLIBC_BARRIERS)
-        | variable(layout::VARIABLE).map_or(0, |_| PROFILING);
+        | trusted_variable(layout::VARIABLE).map_or(0, |_| PROFILING);
     PACKED.store(packed, Relaxed);
-    if packed & MUTEX == 0 {
-        ADAPTIVE_KIND.store(0, Relaxed);
-    }
     if packed & (MUTEX | PROFILING) == 0 {
         SHORTCUT_KIND.store(0, Relaxed);
     }
     packed
+}
+
+fn mutex() -> u8 {
+    match variable(MUTEX_VARIABLE) {
+        Some(value) if is_path(value) => match plugin_path() {
+            Some(_) => Algorithm::Plugin as u8,
+            None => Algorithm::Adaptive as u8,
+        },
+        _ => choice(MUTEX_VARIABLE, &ALGORITHMS),
+    }
+}
+
+pub fn plugin_path() -> Option<&'static CStr> {
+    trusted_variable(MUTEX_VARIABLE).filter(|value| is_path(value))
+}
+
+fn is_path(value: &CStr) -> bool {
+    value.to_bytes().contains(&b'/')
 }
 
 /// The position of the variable's value among the `valid` ones, of which the first is the default.
@@ -103,60 +131,23 @@ fn choice(name: &str, valid: &[&str]) -> u8 {
         return 0;
     };
     let position = valid.iter().position(|v| v.as_bytes() == value.to_bytes());
-    position.unwrap_or_else(|| refuse(name, value, valid)) as u8
+    position.unwrap_or_else(|| {
+        let (value, valid) = (value.to_str().unwrap_or("not UTF-8"), List(valid));
+        let or_path = match name {
+            MUTEX_VARIABLE => ", or a plug-in's path with a slash in it",
+            _ => "",
+        };
+        refuse(format_args!(
+            "{name} is \"{value:.64}\"; valid values are {valid}{or_path}"
+        ))
+    }) as u8
 }
 
-/// Ends the program: a measurement of some other lock than the one asked for would mislead.
-fn refuse(name: &str, value: &CStr, valid: &[&str]) -> ! {
-    /// What the command exits with for a bad option.
-    const USAGE_ERROR: i32 = 2;
+struct List<'a>(&'a [&'a str]);
 
-    let mut line = std::io::Cursor::new([0; 512]);
-    let value = value.to_str().unwrap_or("not UTF-8");
-    let _ = write!(line, "mylib: {name} is \"{value:.64}\"; valid values are");
-    for (index, choice) in valid.iter().enumerate() {
-        let _ = write!(line, "{} {choice}", if index == 0 { "" } else { "," });
-    }
-    let _ = writeln!(line);
-    // SAFETY: that many bytes of the buffer have been written.
-    unsafe {
-        let length = line.position() as usize;
-        libc::write(libc::STDERR_FILENO, line.get_ref().as_ptr().cast(), length);
-        libc::_exit(USAGE_ERROR)
-    }
-}
-
-/// The variable's value, unless it is unset or empty. Programs such as bash replace `getenv`.
-pub fn variable(name: &str) -> Option<&'static CStr> {
-    let mut entry = environment();
-    // SAFETY: the environment is a list of C strings that ends in a null pointer.
-    unsafe {
-        while !(*entry).is_null() {
-            let text = CStr::from_ptr(*entry).to_bytes_with_nul();
-            if let Some([b'=', value @ ..]) = text.strip_prefix(name.as_bytes()) {
-                return Some(CStr::from_bytes_with_nul_unchecked(value)).filter(|v| !v.is_empty());
-            }
-            entry = entry.add(1);
-        }
-    }
-    None
-}
-
-fn environment() -> *const *const c_char {
-    unsafe extern "C" {
-        static mut environ: *const *const c_char;
-        static __libc_stack_end: *const *const c_char;
-    }
-    // SAFETY: `environ` is null until glibc's constructor, which `.preinit_array` precedes. The
-    // first stack then holds `argc`, the arguments, a null pointer and the environment.
-    unsafe {
-        if !environ.is_null() {
-            return environ;
-        }
-        let mut argument = __libc_stack_end.add(1);
-        while !(*argument).is_null() {
-            argument = argument.add(1);
-        }
-        argument.add(1)
+impl fmt::Display for List<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let separators = [""].into_iter().chain(std::iter::repeat(", "));
+        (separators.zip(self.0)).try_for_each(|(separator, word)| write!(out, "{separator}{word}"))
     }
 }

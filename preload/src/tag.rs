@@ -19,7 +19,7 @@ impl Tag {
     /// Whether the object is ours and is not being profiled.
     #[inline(always)]
     pub fn allows_shortcut(&self) -> bool {
-        // Acquire pairs with `set`, as in `is_set`.
+        // Acquire pairs with `store`, as in `is_set`.
         self.0.load(Acquire) == OURS
     }
 
@@ -36,15 +36,25 @@ impl Tag {
             return true;
         }
         // What we saw may be the work of a thread that has just adopted the object. This pairs with
-        // the fence in `set`.
+        // the fence in `store`.
         fence(Acquire);
         self.is_set()
     }
 
-    pub fn set(&self) {
+    fn set(&self) {
         let is_profiling = crate::settings::get().is_profiling;
-        self.0
-            .store(if is_profiling { PROFILED } else { OURS }, Relaxed);
+        self.store(if is_profiling { PROFILED } else { OURS });
+    }
+
+    /// For an object in which a profile takes no interest.
+    #[inline(always)]
+    pub fn set_with_shortcut(&self) {
+        self.store(OURS);
+    }
+
+    #[inline(always)]
+    fn store(&self, tag: u32) {
+        self.0.store(tag, Relaxed);
         fence(Release);
     }
 

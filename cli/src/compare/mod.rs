@@ -3,6 +3,8 @@
 //! The contenders take turns, round after round, so that each run has a run on glibc beside it in
 //! time. A machine that slows down then slows both, and their ratio stays.
 
+mod contender;
+mod metric;
 mod output;
 mod statistics;
 mod trial;
@@ -16,21 +18,23 @@ use std::process::{Command, ExitCode, ExitStatus, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use clap::ValueEnum;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::run::preload::{self, Mutex, Others, name_of};
+use crate::run::preload::{self, Others};
 use crate::run::signals::{self, Held};
 use crate::run::{binary, cannot_start, profile};
+use contender::Contender;
+use metric::{Better, Metric};
 use output::Format;
 use trial::{Failure, Outcome, Times};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// What to compare with glibc
+    /// What to compare with glibc: adaptive, ticket, mcs, ttas, hemlock, cna, profile, or the path
+    /// of a plug-in. Each may end in a way to wait, as in mcs:spin
     #[arg(
         long,
-        value_enum,
+        value_parser = Contender::parse,
         value_delimiter = ',',
         value_name = "LIST",
         default_value = "adaptive,ticket,mcs"
@@ -38,6 +42,13 @@ pub struct Args {
     with: Vec<Contender>,
     #[command(flatten)]
     others: Others,
+    /// Compare the figure that this regular expression finds in the command's output, instead of
+    /// the time: the first group of its last match
+    #[arg(long, value_name = "REGEX", value_parser = Metric::parse)]
+    metric: Option<Metric>,
+    /// Whether more or less of that figure is better
+    #[arg(long, value_enum, default_value = "more", requires = "metric")]
+    better: Better,
     /// Timed runs of each
     #[arg(long, value_name = "N", default_value_t = 7, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
@@ -56,20 +67,9 @@ pub struct Args {
     /// Show no progress
     #[arg(long, short)]
     quiet: bool,
-    /// The command and its arguments. Its output is discarded
+    /// The command and its arguments. Its output is not shown
     #[arg(required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Contender {
-    /// No preload. It always runs
-    Glibc,
-    Adaptive,
-    Ticket,
-    Mcs,
-    /// The adaptive mutex under --profile, to see what a profile costs
-    Profile,
 }
 
 /// A contender's runs so far. After a failure it runs no more.
@@ -96,12 +96,12 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let mut all: Vec<Series> = Vec::new();
-    for &contender in [Contender::Glibc].iter().chain(&args.with) {
-        if all.iter().all(|series| series.contender != contender) {
+    for contender in [Contender::glibc()].iter().chain(&args.with) {
+        if all.iter().all(|series| series.contender != *contender) {
             // A missing preload or input should not come to light after a long run.
             args.command_for(contender)?;
             all.push(Series {
-                contender,
+                contender: contender.clone(),
                 runs: Vec::new(),
                 failure: None,
             });
@@ -112,7 +112,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     if let Some(Stop::CannotStart(error)) = &stop {
         return Ok(cannot_start(&args.command[0], error));
     }
-    match output::write(args.format, &args.command, &all, &mut io::stdout().lock()) {
+    match output::write(&args, &all, &mut io::stdout().lock()) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {}
         written => written.context("cannot write the results")?,
     }
@@ -142,7 +142,7 @@ fn run_rounds(args: &Args, all: &mut [Series]) -> Result<Option<Stop>> {
                 "run {} of {}: {}",
                 round + 1,
                 args.runs,
-                name_of(&series.contender)
+                series.contender.name
             ),
             None => "warming up".to_owned(),
         };
@@ -151,8 +151,8 @@ fn run_rounds(args: &Args, all: &mut [Series]) -> Result<Option<Stop>> {
         }
         bar.set_position(done as u64);
         bar.set_message(label);
-        let (command, _memory) = args.command_for(series.contender)?;
-        match trial::run(command, args.timeout, &held)? {
+        let (command, _memory) = args.command_for(&series.contender)?;
+        match trial::run(command, args.timeout, args.metric.as_ref(), &held)? {
             Outcome::Finished(times) => series.runs.extend(round.map(|_| times)),
             Outcome::Failed(failure) => series.failure = Some(failure),
             Outcome::Stopped(stop) => return Ok(Some(stop)),
@@ -182,20 +182,18 @@ fn progress_bar(length: usize, is_quiet: bool) -> ProgressBar {
 
 impl Args {
     /// The command for one run, and the profile that has to outlive it.
-    fn command_for(&self, contender: Contender) -> Result<(Command, Option<profile::Memory>)> {
+    fn command_for(&self, contender: &Contender) -> Result<(Command, Option<profile::Memory>)> {
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).stdin(self.input()?);
-        let mutex = match contender {
-            Contender::Glibc => {
-                preload::remove(&mut command);
-                return Ok((command, None));
-            }
-            Contender::Adaptive | Contender::Profile => Mutex::Adaptive,
-            Contender::Ticket => Mutex::Ticket,
-            Contender::Mcs => Mutex::Mcs,
+        let Some(mutex) = &contender.mutex else {
+            preload::remove(&mut command);
+            return Ok((command, None));
         };
-        preload::add(&mut command, Some(mutex), self.others)?;
-        let memory = (contender == Contender::Profile)
+        let mut others = self.others;
+        others.wait = contender.wait.or(others.wait);
+        preload::add(&mut command, Some(mutex), others)?;
+        let memory = contender
+            .is_profiled
             .then(profile::Memory::new)
             .transpose()?;
         if let Some(memory) = &memory {

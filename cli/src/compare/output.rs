@@ -1,12 +1,13 @@
 //! Printing a comparison.
 
-use std::ffi::OsString;
 use std::io::{Result, Write};
 
 use serde_json::json;
 
+use super::metric::{Better, Metric};
 use super::statistics::{Ratio, Verdict, median};
-use super::{Contender, Series};
+use super::trial::Times;
+use super::{Args, Series};
 use crate::run::preload::name_of;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -19,24 +20,30 @@ pub enum Format {
 /// One contender's results. One that failed has no figures, since they would look like a result.
 struct Row<'a> {
     series: &'a Series,
-    name: String,
+    name: &'a str,
+    figure: Option<f64>,
     wall: Option<f64>,
     cpu: Option<f64>,
     ratio: Option<Ratio>,
 }
 
 impl<'a> Row<'a> {
-    fn new(series: &'a Series, glibc: &Series) -> Self {
+    fn new(series: &'a Series, glibc: &Series, better: Option<Better>) -> Self {
         let runs = if series.failure.is_none() {
             &series.runs[..]
         } else {
             &[]
         };
         let pairs = glibc.runs.iter().zip(runs);
-        let ratios: Vec<_> = pairs.map(|(glibc, run)| glibc.wall / run.wall).collect();
+        let cost = |run: &Times| match (run.figure, better) {
+            (Some(figure), Some(Better::More)) => figure.recip(),
+            (figure, _) => figure.unwrap_or(run.wall),
+        };
+        let ratios: Vec<_> = pairs.map(|(glibc, run)| cost(glibc) / cost(run)).collect();
         Self {
             series,
-            name: name_of(&series.contender),
+            name: &series.contender.name,
+            figure: median(runs.iter().filter_map(|run| run.figure)),
             wall: median(runs.iter().map(|run| run.wall)),
             cpu: median(runs.iter().map(|run| run.cpu)),
             ratio: Ratio::of(&ratios).filter(|_| glibc.failure.is_none()),
@@ -47,12 +54,16 @@ impl<'a> Row<'a> {
         match self.ratio.map(|ratio| ratio.verdict) {
             _ if self.series.failure.is_some() => "failed",
             None => "not compared",
-            _ if self.series.contender == Contender::Glibc => "baseline",
+            _ if self.is_baseline() => "baseline",
             Some(Verdict::Faster) => "faster",
             Some(Verdict::Slower) => "slower",
             Some(Verdict::WithinNoise) => "within the noise",
             Some(Verdict::TooFewRuns) => "too few runs to tell",
         }
+    }
+
+    fn is_baseline(&self) -> bool {
+        self.series.contender.mutex.is_none()
     }
 
     fn failure(&self) -> Option<&str> {
@@ -70,87 +81,116 @@ impl<'a> Row<'a> {
     }
 }
 
-pub fn write(
-    format: Format,
-    command: &[OsString],
-    all: &[Series],
-    out: &mut impl Write,
-) -> Result<()> {
-    let rows: Vec<_> = all.iter().map(|series| Row::new(series, &all[0])).collect();
-    match format {
-        Format::Table => table(&rows, out),
-        Format::Csv => csv(&rows, out),
-        Format::Json => json(command, &rows, out),
+pub fn write(args: &Args, all: &[Series], out: &mut impl Write) -> Result<()> {
+    let better = args.metric.as_ref().map(|_| args.better);
+    let rows: Vec<_> = all
+        .iter()
+        .map(|series| Row::new(series, &all[0], better))
+        .collect();
+    match args.format {
+        Format::Table => table(&rows, better, out),
+        Format::Csv => csv(&rows, better.is_some(), out),
+        Format::Json => json(args, &rows, out),
     }
 }
 
-fn table(rows: &[Row], out: &mut impl Write) -> Result<()> {
+fn table(rows: &[Row], better: Option<Better>, out: &mut impl Write) -> Result<()> {
+    let width = rows
+        .iter()
+        .map(|row| row.name.chars().count())
+        .fold(9, usize::max);
+    let metric_column = |text: &str| better.map_or(String::new(), |_| format!("{text:>14}"));
     writeln!(
         out,
-        "locks     runs    wall s     CPU s   ratio  spread        verdict"
+        "{:<width$} runs    wall s     CPU s{}   ratio  spread        verdict",
+        "locks",
+        metric_column("metric")
     )?;
     for row in rows {
         let [median, lowest, highest] = row.ratios().map(|ratio| number(ratio, 2));
-        let has_spread = row.ratio.is_some() && row.series.contender != Contender::Glibc;
-        let spread = if has_spread {
+        let spread = if row.ratio.is_some() && !row.is_baseline() {
             format!("{lowest} to {highest}")
         } else {
             String::new()
         };
         writeln!(
             out,
-            "{:<9}{:>5}{:>10}{:>10}{median:>8}  {spread:<13} {}{}",
+            "{:<width$}{:>5}{:>10}{:>10}{}{median:>8}  {spread:<13} {}{}",
             row.name,
             row.series.runs.len(),
             number(row.wall, 3),
             number(row.cpu, 3),
+            metric_column(&row.figure.map_or(String::new(), five_digits)),
             row.verdict(),
             row.failure()
                 .map_or(String::new(), |reason| format!(": {reason}")),
         )?;
     }
-    writeln!(
-        out,
-        "\nMedians. The ratio is glibc's wall time divided by the row's: above 1 is faster."
-    )
+    let legend = match better {
+        None => "The ratio is glibc's wall time divided by the row's",
+        Some(Better::More) => {
+            "More is better (see --better), so the ratio is the row's metric divided by glibc's"
+        }
+        Some(Better::Less) => "Less is better, so the ratio is glibc's metric divided by the row's",
+    };
+    writeln!(out, "\nMedians. {legend}: above 1 is faster.")
 }
 
-fn csv(rows: &[Row], out: &mut impl Write) -> Result<()> {
-    writeln!(
-        out,
-        "locks,runs,wall_s,cpu_s,ratio,ratio_low,ratio_high,verdict,failure"
-    )?;
+fn csv(rows: &[Row], has_metric: bool, out: &mut impl Write) -> Result<()> {
+    const COLUMNS: [&str; 10] = [
+        "locks",
+        "runs",
+        "wall_s",
+        "cpu_s",
+        "ratio",
+        "ratio_low",
+        "ratio_high",
+        "verdict",
+        "failure",
+        "metric",
+    ];
+    let columns = COLUMNS.len() - usize::from(!has_metric);
+    let mut out = csv::Writer::from_writer(out);
+    out.write_record(&COLUMNS[..columns])?;
     for row in rows {
-        // No field can hold a comma or a quote.
-        writeln!(
-            out,
-            "{},{},{},{},{},{},{}",
-            row.name,
-            row.series.runs.len(),
+        let [ratio, low, high] = row.ratios().map(|ratio| number(ratio, 4));
+        let fields = [
+            row.name.into(),
+            row.series.runs.len().to_string(),
             number(row.wall, 6),
             number(row.cpu, 6),
-            row.ratios().map(|ratio| number(ratio, 4)).join(","),
-            row.verdict(),
-            row.failure().unwrap_or(""),
-        )?;
+            ratio,
+            low,
+            high,
+            row.verdict().into(),
+            row.failure().unwrap_or("").into(),
+            row.figure
+                .map_or(String::new(), |figure| figure.to_string()),
+        ];
+        out.write_record(&fields[..columns])?;
     }
-    Ok(())
+    out.flush()
 }
 
-fn json(command: &[OsString], rows: &[Row], out: &mut impl Write) -> Result<()> {
-    let command: Vec<_> = command.iter().map(|word| word.to_string_lossy()).collect();
+fn json(args: &Args, rows: &[Row], out: &mut impl Write) -> Result<()> {
+    let command: Vec<_> = args
+        .command
+        .iter()
+        .map(|word| word.to_string_lossy())
+        .collect();
     let result = |row: &Row| {
         let [ratio, low, high] = row.ratios();
         let samples = row
             .series
             .runs
             .iter()
-            .map(|run| json!({"wall_s": run.wall, "cpu_s": run.cpu}));
+            .map(|run| json!({"wall_s": run.wall, "cpu_s": run.cpu, "metric": run.figure}));
         json!({
             "locks": row.name,
             "runs": row.series.runs.len(),
             "wall_s": row.wall,
             "cpu_s": row.cpu,
+            "metric": row.figure,
             "ratio": ratio,
             "ratio_low": low,
             "ratio_high": high,
@@ -160,7 +200,19 @@ fn json(command: &[OsString], rows: &[Row], out: &mut impl Write) -> Result<()> 
         })
     };
     let results: Vec<_> = rows.iter().map(result).collect();
-    writeln!(out, "{:#}", json!({"command": command, "results": results}))
+    let describe =
+        |metric: &Metric| json!({"pattern": metric.pattern(), "better": name_of(&args.better)});
+    let metric = args.metric.as_ref().map(describe);
+    writeln!(
+        out,
+        "{:#}",
+        json!({"command": command, "metric": metric, "results": results})
+    )
+}
+
+/// With at least five significant digits.
+fn five_digits(figure: f64) -> String {
+    number(Some(figure), (4.0 - figure.log10().floor()) as usize)
 }
 
 fn number(value: Option<f64>, decimals: usize) -> String {
@@ -173,8 +225,7 @@ pub fn explain_failures(all: &[Series]) {
         if let Some(failure) = &series.failure {
             eprintln!(
                 "mylib: a run on {} failed: {}",
-                name_of(&series.contender),
-                failure.reason
+                series.contender.name, failure.reason
             );
             for line in failure.last_words.lines() {
                 eprintln!("  {line}");

@@ -1,6 +1,7 @@
 //! `mylib run`: starts a command on the preload.
 
 pub mod binary;
+pub mod mutex;
 pub mod preload;
 pub mod profile;
 pub mod signals;
@@ -14,12 +15,14 @@ use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 
-use preload::{Mutex, Others};
+use mutex::Mutex;
+use preload::Others;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The algorithm for mutexes [default: $MYLIB_MUTEX, or adaptive]
-    #[arg(long, value_enum)]
+    /// The algorithm for mutexes: adaptive, ticket, mcs, ttas, hemlock, cna, glibc, or the path of
+    /// a plug-in [default: $MYLIB_MUTEX, or adaptive]
+    #[arg(long, value_parser = Mutex::parse)]
     mutex: Option<Mutex>,
     #[command(flatten)]
     others: Others,
@@ -41,7 +44,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let program = &args.command[0];
     let mut command = Command::new(program);
     command.args(&args.command[1..]);
-    preload::add(&mut command, args.mutex, args.others)?;
+    preload::add(&mut command, args.mutex.as_ref(), args.others)?;
     signals::inherit_as_we_did(&mut command);
     binary::warn_if_out_of_reach(program);
     if !args.profile {

@@ -9,22 +9,10 @@ use std::process::Command;
 use anyhow::{Result, anyhow, ensure};
 use clap::ValueEnum;
 
+use super::mutex::Mutex;
 use crate::install;
 
 const LIBRARY: &str = "libmylib_preload.so";
-
-#[derive(Clone, Copy, Default, ValueEnum)]
-pub enum Mutex {
-    /// The fastest: unfair in the short run, but it starves nobody
-    #[default]
-    Adaptive,
-    /// In order of arrival, with one counter for all waiters
-    Ticket,
-    /// In order of arrival, with a queue node for each waiter
-    Mcs,
-    /// Leave mutexes, conditions and spinlocks to glibc
-    Glibc,
-}
 
 #[derive(Clone, Copy, Default, ValueEnum)]
 enum Source {
@@ -33,8 +21,8 @@ enum Source {
     Glibc,
 }
 
-#[derive(Clone, Copy, Default, ValueEnum)]
-enum Wait {
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum Wait {
     /// Spin or yield for as long as that has been paying, and otherwise sleep
     #[default]
     Adaptive,
@@ -55,12 +43,14 @@ pub struct Others {
     barrier: Option<Source>,
     /// How threads wait [default: $MYLIB_WAIT, or adaptive]
     #[arg(long, value_enum)]
-    wait: Option<Wait>,
+    pub wait: Option<Wait>,
 }
 
 /// Puts the preload after those already there, so that one which wraps locks wraps ours.
-pub fn add(command: &mut Command, mutex: Option<Mutex>, others: Others) -> Result<()> {
-    choose(command, "MYLIB_MUTEX", mutex)?;
+pub fn add(command: &mut Command, mutex: Option<&Mutex>, others: Others) -> Result<()> {
+    let inherited = || Mutex::inherited("MYLIB_MUTEX");
+    let mutex = mutex.cloned().map_or_else(inherited, Ok)?;
+    command.env("MYLIB_MUTEX", mutex.setting()?);
     choose(command, "MYLIB_RWLOCK", others.rwlock)?;
     choose(command, "MYLIB_BARRIER", others.barrier)?;
     choose(command, "MYLIB_WAIT", others.wait)?;

@@ -8,12 +8,13 @@ use crate::settings::{self, Algorithm};
 use crate::tag::Tag;
 use crate::{fits, glibc};
 use libc::{
-    CLOCK_REALTIME, PTHREAD_PROCESS_PRIVATE, c_int, c_void, pthread_cond_t, pthread_condattr_t,
+    CLOCK_REALTIME, PTHREAD_PROCESS_PRIVATE, c_int, c_void, clockid_t, pthread_cond_t,
+    pthread_condattr_t,
 };
 use mylib::lock::RawCondvar;
 use mylib::wait::{ForkStamp, poll};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicI32, AtomicU32};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32};
 
 /// A `pthread_cond_t`. Without the tag, the other fields are glibc's bytes.
 #[repr(C)]
@@ -45,7 +46,17 @@ impl Cond {
             .is_ours(|| are_replaced() && self.words().iter().all(|word| word.load(Relaxed) == 0))
     }
 
+    #[inline(always)]
     pub fn init(&self, attributes: Option<&pthread_condattr_t>) -> c_int {
+        if attributes.is_some() || !ARE_REPLACED.load(Relaxed) {
+            return self.init_in_general(attributes);
+        }
+        self.init_ours(CLOCK_REALTIME);
+        0
+    }
+
+    #[inline(never)]
+    extern "C" fn init_in_general(&self, attributes: Option<&pthread_condattr_t>) -> c_int {
         let (mut sharing, mut clock) = (PTHREAD_PROCESS_PRIVATE, CLOCK_REALTIME);
         if let Some(attributes) = attributes {
             // SAFETY: all the pointers come from references.
@@ -57,13 +68,34 @@ impl Cond {
         if sharing != PTHREAD_PROCESS_PRIVATE || !are_replaced() {
             return glibc::cond_init(self, attributes);
         }
-        self.words().iter().for_each(|word| word.store(0, Relaxed));
-        self.clock.store(clock, Relaxed);
-        self.tag.set();
+        self.init_ours(clock);
         0
     }
 
+    #[inline(always)]
+    fn init_ours(&self, clock: clockid_t) {
+        // SAFETY: the words are atomics, and no other thread uses a condition during its init. A
+        // store for each word would stall the wider loads that follow.
+        unsafe {
+            std::ptr::from_ref(self.words())
+                .cast_mut()
+                .write_bytes(0, 1)
+        };
+        self.clock.store(clock, Relaxed);
+        self.tag.set_with_shortcut();
+    }
+
+    #[inline(always)]
     pub fn destroy(&self) -> c_int {
+        // Pairs with `go_outside`.
+        match self.tag.allows_shortcut() && self.inside.load(Acquire) == 0 {
+            true => 0,
+            false => self.destroy_in_general(),
+        }
+    }
+
+    #[inline(never)]
+    extern "C" fn destroy_in_general(&self) -> c_int {
         if !self.is_ours() {
             return glibc::cond_destroy(self);
         }
@@ -110,8 +142,16 @@ impl Cond {
 /// glibc's wait locks the mutex internally, so conditions follow mutexes. And a wrapper behind us,
 /// such as one that translates a faked time, can only pass its calls on to glibc.
 fn are_replaced() -> bool {
-    settings::get().mutex != Algorithm::Glibc && !glibc::are_timed_waits_wrapped()
+    let are_replaced =
+        settings::get().mutex != Algorithm::Glibc && !glibc::are_timed_waits_wrapped();
+    if are_replaced && !ARE_REPLACED.load(Relaxed) {
+        ARE_REPLACED.store(true, Relaxed);
+    }
+    are_replaced
 }
+
+/// Whether [`are_replaced`] has said yes.
+static ARE_REPLACED: AtomicBool = AtomicBool::new(false);
 
 #[unsafe(no_mangle)]
 extern "C" fn preload_cond_is_ours(cond: &Cond) -> bool {

@@ -10,7 +10,7 @@ use mylib::wait::{self, ANYONE, ForkStamp};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU8, AtomicU32};
 
-/// A lock that serves in order of arrival.
+/// A lock whose waiters cannot give up. Most serve in order of arrival.
 pub trait Queue {
     /// Returns once the caller holds the lock.
     fn join(&self);
@@ -18,8 +18,18 @@ pub trait Queue {
     /// Releases the lock, if it is held.
     fn advance(&self);
     fn is_empty(&self) -> bool;
-    fn join_alone(&self) -> bool;
-    fn clear_alone(&self);
+
+    #[inline(always)]
+    fn join_alone(&self) -> bool {
+        self.join_if_empty()
+    }
+
+    #[inline(always)]
+    fn clear_alone(&self) {
+        self.advance();
+    }
+
+    fn retire(&self) {}
 }
 
 /// The counts only decide who goes next; the queue orders memory. So they are all `Relaxed`.
@@ -121,5 +131,9 @@ impl<Q: Queue> Lock for Fifo<Q> {
     #[inline(always)]
     fn release_alone(&self) {
         self.queue.clear_alone();
+    }
+
+    fn retire(&self) {
+        self.queue.retire();
     }
 }

@@ -74,6 +74,12 @@ impl<L: Lock> Replaced<L> {
         self.attempt(kind, EDEADLK, L::enter)
     }
 
+    /// Waits without trying first.
+    #[inline(always)]
+    pub fn lock_directly(&self, kind: Kind) -> c_int {
+        self.attempt(kind, EDEADLK, |lock| lock.acquire(None))
+    }
+
     #[inline(always)]
     pub fn try_lock(&self, kind: Kind) -> c_int {
         self.attempt(kind, EBUSY, L::try_enter)
@@ -159,6 +165,7 @@ impl<L: Lock> Replaced<L> {
         self.add_users(ONE_LOAN.wrapping_neg());
     }
 
+    #[inline(always)]
     pub fn is_in_use(&self) -> bool {
         self.lock.is_held() || self.users.load(Relaxed) != 0
     }

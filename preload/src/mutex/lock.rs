@@ -5,15 +5,30 @@ use mylib::sys::Deadline;
 
 /// A lock that starts at byte 8 of a mutex and leaves the kind alone. Any thread may release it.
 pub trait Lock {
-    /// Takes the lock if that needs no wait and passes over nobody who is owed it.
-    fn acquire_at_once(&self) -> bool;
     fn try_acquire(&self) -> bool;
     fn acquire(&self, deadline: Option<&Deadline>) -> bool;
     /// If the lock is free, nothing changes.
     fn release(&self);
     fn is_held(&self) -> bool;
-    fn acquire_alone(&self) -> bool;
-    fn release_alone(&self);
+
+    /// Takes the lock if that needs no wait and passes over nobody who is owed it.
+    #[inline(always)]
+    fn acquire_at_once(&self) -> bool {
+        self.try_acquire()
+    }
+
+    #[inline(always)]
+    fn acquire_alone(&self) -> bool {
+        self.try_acquire()
+    }
+
+    #[inline(always)]
+    fn release_alone(&self) {
+        self.release();
+    }
+
+    /// The mutex, which is free, is being destroyed.
+    fn retire(&self) {}
 
     /// [`Self::acquire_at_once`], sparing a process with one thread the atomic instruction.
     #[inline(always)]

@@ -1,24 +1,27 @@
 //! `pthread_mutex_*`.
 //!
-//! | Bytes | adaptive | ticket | mcs |
-//! |---|---|---|---|
-//! | 0-7 | The owner | The owner | The owner |
-//! | 8-15 | The lock | Timed waiters | Timed waiters |
-//! | 16-17 | glibc's kind | glibc's kind | glibc's kind, in bits that the lock spares |
-//! | 18-39 | | The lock | The lock |
+//! | Bytes | adaptive, ttas | The other algorithms |
+//! |---|---|---|
+//! | 0-7 | The owner | The owner |
+//! | 8-15 | The lock | Timed waiters |
+//! | 16-17 | glibc's kind | glibc's kind, in bits that the lock spares |
+//! | 18-39 | | The lock |
 
 mod algorithms;
 mod fifo;
 mod kinds;
 mod loan;
 mod lock;
+mod plugin;
 mod quick;
 
+pub use plugin::load as load_plugin;
+
 use crate::profile::{self, Access};
-use crate::settings::{self, ADAPTIVE_KIND, Algorithm, SHORTCUT_KIND};
+use crate::settings::{self, Algorithm, SHORTCUT_KIND};
 use crate::timeout::Timeout;
 use crate::{fits, glibc, tried};
-use algorithms::{Mcs, Ticket};
+use algorithms::with_algorithm;
 use kinds::{Kind, Replaced};
 use libc::{EBUSY, EINVAL, c_int, clockid_t, pthread_mutex_t, pthread_mutexattr_t, timespec};
 use loan::Users;
@@ -26,7 +29,7 @@ use lock::Lock;
 use mylib::lock::RawMutex;
 use mylib::sys::Clock;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicU16, AtomicU64};
 
 /// A `pthread_mutex_t`, ours or glibc's.
 #[repr(transparent)]
@@ -40,21 +43,14 @@ macro_rules! dispatch {
     ($mutex:expr, |$view:ident, $kind:pat_param| $ours:expr, $glibc:expr) => {{
         let kind = $mutex.kind();
         let $kind = kind;
-        match settings::get().mutex {
-            Algorithm::Adaptive if !kind.needs_glibc() => {
-                let $view = $mutex.view::<RawMutex>();
-                $ours
-            }
-            Algorithm::Ticket if !kind.needs_glibc() => {
-                let $view = $mutex.view::<Ticket>();
-                $ours
-            }
-            Algorithm::Mcs if !kind.needs_glibc() => {
-                let $view = $mutex.view::<Mcs>();
-                $ours
-            }
-            _ => $glibc,
-        }
+        let algorithm = match kind.needs_glibc() {
+            true => Algorithm::Glibc,
+            false => settings::get().mutex,
+        };
+        with_algorithm!(algorithm, L => {
+            let $view = $mutex.view::<L>();
+            $ours
+        }, $glibc)
     }};
 }
 
@@ -65,6 +61,7 @@ impl Mutex {
         unsafe { std::mem::zeroed() }
     }
 
+    #[inline(always)]
     pub fn clear(&self) {
         self.0.iter().for_each(|word| word.store(0, Relaxed));
     }
@@ -87,10 +84,11 @@ impl Mutex {
         unsafe { &*std::ptr::from_ref(self).cast() }
     }
 
-    /// The adaptive lock, if the mutex has the `kind` that the settings publish for it.
+    /// The adaptive lock, if both the mutex and the settings are the default.
     #[inline(always)]
-    fn shortcut(&self, kind: &AtomicU32) -> Option<&RawMutex> {
-        (u32::from(self.kind().0) == kind.load(Relaxed)).then(|| &self.view::<RawMutex>().lock)
+    fn shortcut(&self) -> Option<&RawMutex> {
+        (u32::from(self.kind().0) == SHORTCUT_KIND.load(Relaxed))
+            .then(|| &self.view::<RawMutex>().lock)
     }
 
     pub fn is_ours(&self) -> bool {
@@ -100,10 +98,9 @@ impl Mutex {
     /// The slow paths are `extern "C"`, like their callers, so that those can jump to them.
     #[inline(always)]
     pub fn lock(&self) -> c_int {
-        match self.shortcut(&SHORTCUT_KIND) {
+        match self.shortcut() {
             Some(lock) if lock.enter() => 0,
             Some(lock) => Self::lock_contended(lock),
-            None if self.shortcut(&ADAPTIVE_KIND).is_some() => quick::lock_profiled(self),
             None => quick::lock(self),
         }
     }
@@ -155,7 +152,7 @@ impl Mutex {
 
     #[inline(always)]
     pub fn try_lock(&self) -> c_int {
-        match self.shortcut(&SHORTCUT_KIND) {
+        match self.shortcut() {
             Some(lock) => tried(lock.try_enter()),
             None => self.try_lock_in_general(),
         }
@@ -173,7 +170,7 @@ impl Mutex {
 
     #[inline(always)]
     pub fn unlock(&self) -> c_int {
-        let Some(lock) = self.shortcut(&ADAPTIVE_KIND) else {
+        let Some(lock) = self.shortcut() else {
             return quick::unlock(self);
         };
         lock.leave();
@@ -221,7 +218,17 @@ impl Mutex {
         }
     }
 
+    #[inline(always)]
     fn init(&self, attributes: Option<&pthread_mutexattr_t>) -> c_int {
+        if attributes.is_some() || !settings::are_default() {
+            return self.init_in_general(attributes);
+        }
+        self.clear();
+        0
+    }
+
+    #[inline(never)]
+    extern "C" fn init_in_general(&self, attributes: Option<&pthread_mutexattr_t>) -> c_int {
         let Some(attributes) = attributes else {
             self.clear();
             return 0;
@@ -234,14 +241,29 @@ impl Mutex {
         result
     }
 
+    #[inline(always)]
     pub fn destroy(&self) -> c_int {
-        if dispatch!(
+        match self.shortcut() {
+            Some(_) => self.destroy_as(self.view::<RawMutex>()),
+            None => self.destroy_in_general(),
+        }
+    }
+
+    #[inline(never)]
+    extern "C" fn destroy_in_general(&self) -> c_int {
+        dispatch!(
             self,
-            |view, _| view.is_in_use(),
-            return glibc::mutex_destroy(self)
-        ) {
+            |view, _| self.destroy_as(view),
+            glibc::mutex_destroy(self)
+        )
+    }
+
+    #[inline(always)]
+    fn destroy_as(&self, view: &Replaced<impl Lock>) -> c_int {
+        if view.is_in_use() {
             return EBUSY;
         }
+        view.lock.retire();
         self.kind_bits().store(Kind::DESTROYED.0, Relaxed);
         0
     }

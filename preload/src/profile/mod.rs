@@ -38,12 +38,6 @@ pub fn acquire<T>(lock: &T, access: Access, at_once: c_int, wait: impl Fn() -> c
     }
 }
 
-/// Notes an acquisition that did not wait, if there is a profile, and gives 0.
-#[inline(always)]
-pub fn acquired<T>(lock: &T) -> c_int {
-    count(std::ptr::from_ref(lock).addr(), 0)
-}
-
 #[inline(always)]
 fn count(lock: usize, result: c_int) -> c_int {
     if matches!(result, 0 | EOWNERDEAD) {
@@ -98,7 +92,7 @@ fn attach() -> Option<&'static Profile> {
 /// The path may have come to mean another file, if the command has ended and this is a daemon.
 fn map() -> Option<*mut Profile> {
     const SIZE: usize = size_of::<Profile>();
-    let path = settings::variable(VARIABLE)?.as_ptr();
+    let path = crate::environment::variable(VARIABLE)?.as_ptr();
     let flags = libc::O_RDWR | libc::O_CLOEXEC;
     // SAFETY: the path is a C string, and the file is as large as the mapping. The raw calls are
     // not cancellation points, and no other preload, which might take locks, sees them.

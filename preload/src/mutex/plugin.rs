@@ -1,0 +1,172 @@
+//! A lock of the user's own, from a shared object: see `include/mylib/plugin.h`.
+//!
+//! Loading it takes locks, and so may whatever runs before that. Such a lock is held *without* the
+//! plug-in, by a word of ours, which the plug-in's owners then wait for too. A mutex that a forked
+//! child finds held is treated alike, so the plug-in never meets waiters that have vanished.
+
+use super::fifo::Queue;
+use crate::environment::refuse;
+use libc::{c_int, c_void};
+use mylib::sys::keeping_errno;
+use mylib::wait::{ForkStamp, poll};
+use std::ffi::CStr;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, AtomicU64};
+
+type Bytes = [AtomicU64; 2];
+
+struct Functions {
+    lock: extern "C" fn(&Bytes),
+    unlock: extern "C" fn(&Bytes),
+    trylock: extern "C" fn(&Bytes) -> c_int,
+    destroy: Option<extern "C" fn(&Bytes)>,
+}
+
+static FUNCTIONS: OnceLock<Functions> = OnceLock::new();
+/// Set after `FUNCTIONS`, which has no `SeqCst` load for [`PluginLock::take_without`] to pair with.
+static IS_LOADED: AtomicBool = AtomicBool::new(false);
+
+fn functions() -> Option<&'static Functions> {
+    IS_LOADED.load(SeqCst).then(|| FUNCTIONS.get())?
+}
+
+/// Ends the program if the file is no plug-in.
+pub fn load(path: &CStr) {
+    let shown = path.to_str().unwrap_or("(not UTF-8)");
+    // SAFETY: the path is a C string, and the user has asked for the file's code to run.
+    let library = keeping_errno(|| unsafe { libc::dlopen(path.as_ptr(), libc::RTLD_NOW) });
+    if library.is_null() {
+        // SAFETY: after a failure this gives a C string.
+        let cause = unsafe { CStr::from_ptr(libc::dlerror()) };
+        let cause = cause.to_str().unwrap_or(shown);
+        refuse(format_args!("cannot load the plug-in: {cause}"));
+    }
+    // SAFETY: the library is open, and the name is a C string.
+    let find = |name: &CStr| unsafe { libc::dlsym(library, name.as_ptr()) };
+    let need = |name: &CStr| match find(name) {
+        address if address.is_null() => refuse(format_args!(
+            "the plug-in {shown} does not export {}; see <mylib/plugin.h>",
+            name.to_bytes().escape_ascii()
+        )),
+        address => address,
+    };
+    // SAFETY: the header gives the functions these types. `dlerror` takes no arguments, and clears
+    // the error of a missing hook, which the program might take for its own.
+    let functions = unsafe {
+        let functions = Functions {
+            lock: function(need(c"mylib_plugin_lock")),
+            unlock: function(need(c"mylib_plugin_unlock")),
+            trylock: function(need(c"mylib_plugin_trylock")),
+            destroy: function(find(c"mylib_plugin_destroy")),
+        };
+        libc::dlerror();
+        functions
+    };
+    FUNCTIONS.get_or_init(|| functions);
+    IS_LOADED.store(true, SeqCst);
+}
+
+/// # Safety
+/// `F` is the type of the function at `address`.
+unsafe fn function<F>(address: *mut c_void) -> F {
+    // SAFETY: the caller's promise.
+    unsafe { std::mem::transmute_copy(&address) }
+}
+
+const FREE: u32 = 0;
+const HELD: u32 = 1;
+const HELD_WITHOUT_PLUGIN: u32 = 2;
+
+#[repr(C)]
+pub struct PluginLock {
+    _kind: AtomicU16,
+    fork: ForkStamp,
+    state: AtomicU32,
+    bytes: Bytes,
+}
+
+impl PluginLock {
+    /// Succeeds only before the plug-in is loaded. So a thread that has seen it loaded, and then
+    /// sees the state FREE, cannot be overtaken by this.
+    #[cold]
+    fn take_without(&self) -> bool {
+        let change = |from, to| self.state.compare_exchange(from, to, SeqCst, Relaxed);
+        if change(FREE, HELD_WITHOUT_PLUGIN).is_err() {
+            return false;
+        }
+        let is_in_time = functions().is_none();
+        if !is_in_time {
+            let _ = change(HELD_WITHOUT_PLUGIN, FREE);
+        }
+        is_in_time
+    }
+
+    #[inline(always)]
+    fn is_held_without(&self) -> bool {
+        // Pairs with `take_without`, and with the store in `advance`.
+        self.state.load(SeqCst) == HELD_WITHOUT_PLUGIN
+    }
+
+    #[inline(always)]
+    fn settle(&self) {
+        self.fork.settle(|| {
+            self.bytes.iter().for_each(|word| word.store(0, Relaxed));
+            if !self.is_empty() {
+                self.state.store(HELD_WITHOUT_PLUGIN, Relaxed);
+            }
+        });
+    }
+}
+
+impl Queue for PluginLock {
+    fn join(&self) {
+        self.settle();
+        let mut is_taken = false;
+        poll(|| {
+            is_taken = is_taken || (functions().is_none() && self.take_without());
+            is_taken || functions().is_some()
+        });
+        if let Some(plugin) = functions().filter(|_| !is_taken) {
+            keeping_errno(|| (plugin.lock)(&self.bytes));
+            poll(|| !self.is_held_without());
+            self.state.store(HELD, Relaxed);
+        }
+    }
+
+    fn join_if_empty(&self) -> bool {
+        self.settle();
+        if functions().is_none() && self.take_without() {
+            return true;
+        }
+        let Some(plugin) = functions() else {
+            return false;
+        };
+        let is_taken =
+            !self.is_held_without() && keeping_errno(|| (plugin.trylock)(&self.bytes)) == 0;
+        if is_taken {
+            self.state.store(HELD, Relaxed);
+        }
+        is_taken
+    }
+
+    fn advance(&self) {
+        self.settle();
+        let state = self.state.load(Relaxed);
+        self.state.store(FREE, Release);
+        if let (HELD, Some(plugin)) = (state, functions()) {
+            keeping_errno(|| (plugin.unlock)(&self.bytes));
+        }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.state.load(Relaxed) == FREE
+    }
+
+    fn retire(&self) {
+        self.settle();
+        if let Some(destroy) = functions().and_then(|plugin| plugin.destroy) {
+            keeping_errno(|| destroy(&self.bytes));
+        }
+    }
+}

@@ -16,7 +16,7 @@ fn the_three_formats_hold_the_same_rows() {
         csv[0].join(","),
         "algorithm,model,threads,mean_rmr,max_rmr,critical_path"
     );
-    assert_eq!(csv[1], ["kessels", "dsm", "2", "9.00", "9", ""]);
+    assert_eq!(csv[1], ["kessels", "dsm", "2", "4.00", "4", ""]);
     assert_eq!((csv.len(), &*csv[2][0]), (3, "barrier"));
     assert!(csv[2][5].parse::<f64>().unwrap() > 0.0);
 }

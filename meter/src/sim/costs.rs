@@ -36,7 +36,8 @@ costs! {
     update = 3,
     spin_pause = 26,
     clock_reading = 29,
-    /// Moving a cache line between two cores of a socket.
+    /// Moving a cache line between two cores of a socket. Neighbours measure 27, but few of the
+    /// cores of a large machine are neighbours, so this is assumed.
     transfer = 100,
     /// The same between sockets. Assumed.
     far_transfer = 250,

@@ -93,10 +93,13 @@ pub fn work(nanos: u64) {
 
 /// Computes for about that many steps.
 pub(super) fn take_steps(steps: u32) {
-    with(|state, id| {
-        let length = u64::from(steps) * state.scheduler.costs.thousand_steps / 1000;
-        state.thread(id).now += jitter(&mut state.random, length);
-    });
+    work_about(with(|state, _| {
+        u64::from(steps) * state.scheduler.costs.thousand_steps / 1000
+    }));
+}
+
+pub(super) fn work_about(nanos: u64) {
+    with(|state, id| state.thread(id).now += jitter(&mut state.random, nanos));
 }
 
 /// The cost of calling the library.

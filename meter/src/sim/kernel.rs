@@ -5,13 +5,18 @@ use super::computer::{State, catch_up, with};
 use super::cpu;
 use crate::threads::suspend;
 
-fn enter() {
-    with(|state, id| {
-        let cost = state.scheduler.costs.system_call;
+/// Makes a call, whose work is done between entering the kernel and leaving it.
+fn system_call<T>(call: impl FnOnce() -> T) -> T {
+    let half = with(|state, id| {
         let thread = state.thread(id);
-        thread.now = thread.now.max(thread.stores_done) + cost;
+        thread.now = thread.now.max(thread.stores_done);
+        state.scheduler.costs.system_call / 2
     });
+    cpu::work_about(half);
     catch_up();
+    let result = call();
+    cpu::work_about(half);
+    result
 }
 
 /// Spins for the kernel's lock on a futex's sleepers. Taking it and working on their list each
@@ -32,7 +37,10 @@ fn lock_sleepers(state: &mut State, id: u32, word: usize, longer: u64) {
 
 /// Sleeps on `word` if it `holds` what the caller expects. Returns false at the deadline.
 pub fn futex_wait(word: usize, holds: impl Fn() -> bool, mask: u32, deadline: Option<u64>) -> bool {
-    enter();
+    system_call(|| wait(word, holds, mask, deadline))
+}
+
+fn wait(word: usize, holds: impl Fn() -> bool, mask: u32, deadline: Option<u64>) -> bool {
     with(|state, id| {
         let core = state.thread(id).core;
         let misses = !state.caches.line(word).is_hit(core, Access::Load);
@@ -62,7 +70,10 @@ pub fn futex_wait(word: usize, holds: impl Fn() -> bool, mask: u32, deadline: Op
 
 /// Wakes up to `count` of the sleepers on `word` that share a bit with `mask`, oldest first.
 pub fn futex_wake(word: usize, count: u32, mask: u32) -> usize {
-    enter();
+    system_call(|| wake(word, count, mask))
+}
+
+fn wake(word: usize, count: u32, mask: u32) -> usize {
     let has_users = with(|state, id| {
         let now = state.thread(id).now;
         let has_users = (state.futexes.get(&word))
@@ -96,10 +107,10 @@ pub fn futex_wake(word: usize, count: u32, mask: u32) -> usize {
 
 pub fn yield_now() {
     let has_rivals = || with(|state, id| state.scheduler.has_rivals(id));
-    with(|state, id| {
-        state.thread(id).now += state.scheduler.costs.lone_yield;
+    cpu::work_about(with(|state, id| {
         state.thread(id).is_polling = true;
-    });
+        state.scheduler.costs.lone_yield
+    }));
     if has_rivals() {
         catch_up();
     }
@@ -111,10 +122,11 @@ pub fn yield_now() {
 
 /// Takes the calling thread off its core for that many nanoseconds.
 pub fn sleep(nanos: u64) {
-    enter();
-    with(|state, id| {
-        let alarm = state.thread(id).now + nanos;
-        state.scheduler.sleep(id, Some(alarm));
+    system_call(|| {
+        with(|state, id| {
+            let alarm = state.thread(id).now + nanos;
+            state.scheduler.sleep(id, Some(alarm));
+        });
+        suspend();
     });
-    suspend();
 }

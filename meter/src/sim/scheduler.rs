@@ -215,7 +215,9 @@ impl Scheduler {
         let (last, preempts) = (self.threads[id as usize].core, self.preempts(id));
         self.threads[id as usize].stretch = 0;
         if let Some(core) = self.idle_core_near(last) {
-            self.cpu_time += self.costs.sleeper_cpu;
+            // Both were measured with the calls, which the threads pay for by themselves.
+            let delay = delay.saturating_sub(self.costs.system_call);
+            self.cpu_time += (self.costs.sleeper_cpu).saturating_sub(self.costs.system_call);
             self.start(core, id, delay);
             self.cores[core as usize].since += delay;
         } else if let Some(other) = self.cores[last as usize].running.filter(|_| preempts) {

@@ -314,6 +314,36 @@ fn a_mutex_that_is_handed_to_a_waiter_who_times_out_is_free_for_the_rest() {
     }
 }
 
+/// Thread 1 gets the mutex by spinning, which pays for its next visit. It is about to give that up
+/// when the unlock comes, with thread 2 asleep.
+#[test]
+fn an_unlock_that_finds_no_visitor_asleep_wakes_another_thread() {
+    check_order(&[1, 0, 1, 0, 1, 2, 1, 0, 1], &[0, 6], 6, || {
+        sys::let_waiters_spin();
+        sys::let_timed_sleeps_end_slices();
+        let mutex = RawMutex::default();
+        mutex.lock();
+        let mutex = together(3, mutex, |mutex, id| match id {
+            0 => {
+                mutex.unlock();
+                sys::end_slice();
+                mutex.lock();
+                sys::end_slice();
+                mutex.unlock();
+            }
+            1 => {
+                mutex.with(|| {});
+                sys::end_slice();
+                if mutex.lock_until(Some(&Deadline::after(Duration::ZERO))) {
+                    mutex.unlock();
+                }
+            }
+            _ => mutex.with(|| {}),
+        });
+        assert!(mutex.try_lock());
+    });
+}
+
 #[test]
 fn the_mutex_serves_real_time_sleepers_ahead_of_one_that_is_overdue() {
     check_order(&[1, 0, 1, 2, 3, 0, 3, 2, 1], &[], 1, || {

@@ -39,11 +39,11 @@ impl Spinlock {
         let mut backoff = Backoff::begin(None);
         while backoff.pause() {
             if take() {
-                backoff.succeed();
+                backoff.end(true);
                 return 0;
             }
         }
-        backoff.give_up();
+        backoff.end(false);
         // An unlock wakes nobody.
         wait::poll(take);
         0

@@ -238,12 +238,8 @@ impl RawMutex {
             state = self.state.load(Relaxed);
         };
         let _ = (self.spinners).fetch_update(Relaxed, Relaxed, |count| count.checked_sub(1));
-        if is_taken {
-            backoff.relax();
-            backoff.succeed();
-        } else {
-            backoff.give_up();
-        }
+        backoff.relax();
+        backoff.end(is_taken);
         is_taken
     }
 

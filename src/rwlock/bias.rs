@@ -66,8 +66,15 @@ impl Bias {
     }
 
     #[inline(always)]
-    pub fn has_table(&self, table: Option<&Table>) -> bool {
+    fn has_table(&self, table: Option<&Table>) -> bool {
         self.table_address() == address_of(table)
+    }
+
+    /// The usual cases of [`Self::introduce_this_copy`]. Returns false in the others.
+    #[inline(always)]
+    pub fn adopts_own_table(&self) -> bool {
+        let own = address_of(own_table());
+        self.table_address() == own || self.table.compare_exchange(0, own, AcqRel, Relaxed).is_ok()
     }
 
     /// Notes that this copy of the library reads the lock.

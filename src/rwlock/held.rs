@@ -100,8 +100,8 @@ impl Held {
         self.cpu.get()
     }
 
-    pub fn note_cpu(&self) {
-        self.cpu.set(sys::cpu() as u8);
+    pub fn note_cpu(&self, cpu: u8) {
+        self.cpu.set(cpu);
     }
 
     /// How many holds there are.

@@ -92,6 +92,12 @@ struct Census {
     readers: i64,
 }
 
+impl Census {
+    fn in_slots(self) -> i64 {
+        self.readers - i64::from(self.state.count())
+    }
+}
+
 /// What a reader or a writer knows of its own wait.
 #[derive(Default)]
 struct Waiter {
@@ -222,8 +228,8 @@ impl RawRwLock {
         true
     }
 
-    /// For a thread that would otherwise sleep behind the other side's `reservation`: drops that,
-    /// unless it is owed. Returns whether the caller has to look again.
+    /// For a thread that only the other side's `reservation` keeps out: drops that, unless it is
+    /// owed. Returns whether the caller has to look again.
     fn barge(&self, state: State, reservation: u64, waiter: &Waiter) -> bool {
         let obstacles = match reservation {
             READERS_NEXT => READERS_OWED,

@@ -1,7 +1,7 @@
 //! Taking a read lock, as long as nobody has to wait.
 
 use super::held::{self, Held, Hold, Open};
-use super::slots::{Slot, own_table};
+use super::slots::Slot;
 use super::state::*;
 use super::{Admission, Kind, RawRwLock};
 use crate::sys::{self, Deadline};
@@ -11,7 +11,7 @@ use crate::sys::{self, Deadline};
 enum Rest {
     /// The read lock is taken, and a bias is due.
     Bias,
-    /// All of it. It is worth a pause first, since another thread has just changed the state.
+    /// All of it. It is worth a pause first, since other threads keep changing the state.
     Collided,
     /// All of it.
     Read,
@@ -110,30 +110,38 @@ impl RawRwLock {
 
     #[inline(always)]
     fn read_counted(&self, state: State, held: &'static Held, kind: Kind) -> Result<(), Rest> {
-        let is_held_back =
-            state.has(WRITER | WRITERS_NEXT) && !(kind.passes_writers() && state.count() > 0);
-        if is_held_back || !(0..MOST_READERS).contains(&state.count()) {
-            return Err(Rest::Read);
-        }
-        let count = || match self.change(state, state.with_reader()) {
-            true => Ok(()),
-            false => Err(Rest::Collided),
-        };
         if kind.records_counted_reads() {
             let held = held.open().ok_or(Rest::Read)?;
             let depth = held.depth();
-            if !held.has_room() || !self.bias.has_table(own_table()) {
+            if !held.has_room() || !self.bias.adopts_own_table() {
                 return Err(Rest::Read);
             }
-            count()?;
+            self.count_quickly(state, kind)?;
             held.push(depth, Hold::counted(self.name()));
         } else {
-            count()?;
+            self.count_quickly(state, kind)?;
         }
         match self.note_counted_read(held.note_counted_read()) {
             true => Err(Rest::Bias),
             false => Ok(()),
         }
+    }
+
+    /// One collision is chance. Two mean that the lock is so hot that a pause will pay.
+    #[inline(always)]
+    fn count_quickly(&self, mut state: State, kind: Kind) -> Result<(), Rest> {
+        for _ in 0..2 {
+            let is_held_back =
+                state.has(WRITER | WRITERS_NEXT) && !(kind.passes_writers() && state.count() > 0);
+            if is_held_back || !(0..MOST_READERS).contains(&state.count()) {
+                return Err(Rest::Read);
+            }
+            if self.change(state, state.with_reader()) {
+                return Ok(());
+            }
+            state = self.load();
+        }
+        Err(Rest::Collided)
     }
 
     /// Tries the slot that the thread used last at this `depth`.
@@ -197,7 +205,8 @@ impl RawRwLock {
     fn finish_read(&self, rest: Rest, kind: Kind, deadline: Option<&Deadline>) -> bool {
         let open = held::open();
         let held = open.as_deref();
-        held.inspect(|held| held.note_cpu());
+        let cpu = sys::cpu() as u8;
+        held.inspect(|held| held.note_cpu(cpu));
         if rest == Rest::Bias {
             self.begin_bias();
             return true;
@@ -216,7 +225,7 @@ impl RawRwLock {
         };
         if is_taken {
             held.inspect(|held| held.add_counted(self.name()));
-            if self.note_counted_read(sys::cpu() as u8) {
+            if self.note_counted_read(cpu) {
                 self.begin_bias();
             }
         }

@@ -42,35 +42,43 @@ impl RawRwLock {
         &self,
         kind: Kind,
         held: Option<&Held>,
-        has_collided: bool,
+        mut has_collided: bool,
         deadline: Option<&Deadline>,
     ) -> bool {
         let mut reader = self.new_reader(kind, held);
         let mut naps = Naps::starting_at(GRACE);
-        let mut must_pause = has_collided;
-        loop {
-            if !must_pause && self.admit_reader(&mut reader, held).is_ok() {
-                return true;
+        while has_collided || self.admit_reader(&mut reader, held).is_err() {
+            if self.spin_as_reader(&mut reader, held, has_collided, deadline) {
+                break;
             }
-            must_pause = false;
-            let mut backoff = reader.waiter.begin_spinning(deadline);
-            while backoff.pause() {
-                if self.admit_reader(&mut reader, held).is_ok() {
-                    backoff.succeed();
-                    return true;
-                }
-            }
-            backoff.give_up();
-            let Err(Census { state, readers }) = self.admit_reader(&mut reader, held) else {
-                return true;
+            has_collided = false;
+            let Err(Census { state, .. }) = self.admit_or_barge(&mut reader, held) else {
+                break;
             };
-            if readers == 0 && self.barge(state, WRITERS_NEXT, &reader.waiter) {
-                continue;
-            }
             if self.sleep_as_reader(state, &mut reader, &mut naps, deadline) == Slept::TimedOut {
                 return self.give_up_reading(&reader);
             }
         }
+        true
+    }
+
+    /// Tries for as long as it pays to stay awake.
+    fn spin_as_reader(
+        &self,
+        reader: &mut Reader,
+        held: Option<&Held>,
+        has_collided: bool,
+        deadline: Option<&Deadline>,
+    ) -> bool {
+        let mut backoff = reader.waiter.begin_spinning(deadline);
+        // To drop a reservation takes no pause.
+        let tries_at_once = !has_collided && self.load().has(WRITERS_NEXT);
+        let mut is_taken = tries_at_once && self.admit_or_barge(reader, held).is_ok();
+        while !is_taken && backoff.pause() {
+            is_taken = self.admit_or_barge(reader, held).is_ok();
+        }
+        backoff.end(is_taken);
+        is_taken
     }
 
     fn new_reader(&self, kind: Kind, held: Option<&Held>) -> Reader {
@@ -91,6 +99,16 @@ impl RawRwLock {
             claim,
             doubting_since: None,
             is_counted_as_sleeper: false,
+        }
+    }
+
+    fn admit_or_barge(&self, reader: &mut Reader, held: Option<&Held>) -> Result<(), Census> {
+        loop {
+            match self.admit_reader(reader, held) {
+                Err(Census { state, readers: 0 })
+                    if self.barge(state, WRITERS_NEXT, &reader.waiter) => {}
+                outcome => return outcome,
+            }
         }
     }
 

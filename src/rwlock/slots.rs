@@ -39,7 +39,7 @@ pub struct Table {
     _gap: [u64; 16],
     /// The number of the latest bias.
     serial: AtomicU32,
-    /// Writers sleep on this while only slots keep them out. It grows before each wake-up.
+    /// Writers sleep on this while slots keep them out. It grows before each wake-up.
     departures: AtomicU32,
 }
 

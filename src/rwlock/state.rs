@@ -31,9 +31,9 @@ pub const READERS_ASLEEP: u64 = 1 << 6;
 /// Set by a writer before it sleeps; cleared by a release that wakes one, which sets it again.
 pub const WRITERS_ASLEEP: u64 = 1 << 7;
 
-/// A sleeper is owed its turn: it had just come by, or is overdue. Without this, threads that fight
-/// over the lock drop its reservation rather than sleep behind it, which would make a convoy.
-/// Set before the sleep, and cleared when that side has had its turn.
+/// A waiter is owed its turn: it had just come by, or is overdue. Without this, threads that fight
+/// over the lock drop its reservation, since to wait behind a sleeper would make a convoy.
+/// Set by that waiter, and cleared when its side has had its turn.
 pub const READERS_OWED: u64 = 1 << 8;
 pub const WRITER_OWED: u64 = 1 << 9;
 

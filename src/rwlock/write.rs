@@ -116,18 +116,8 @@ impl RawRwLock {
             if self.spin_as_writer(&mut writer, deadline) {
                 break;
             }
+            self.barge(self.load(), READERS_NEXT, &writer.waiter);
             self.reserve(&mut writer);
-            let Err(census) = self.admit_writer(&mut writer) else {
-                break;
-            };
-            if self.barge(census.state, READERS_NEXT, &writer.waiter) {
-                continue;
-            }
-            if writer.waiter.is_owed(!census.state.has(READERS_NEXT))
-                && !census.state.has(WRITER_OWED)
-            {
-                self.register(&mut writer, WRITER_OWED);
-            }
             let Err(census) = self.admit_writer(&mut writer) else {
                 break;
             };
@@ -148,11 +138,12 @@ impl RawRwLock {
                 self.reserve(writer);
             }
             if !backoff.pause() {
-                backoff.give_up();
+                backoff.end(false);
                 return false;
             }
+            self.barge(self.load(), READERS_NEXT, &writer.waiter);
             if self.admit_writer(writer).is_ok() {
-                backoff.succeed();
+                backoff.end(true);
                 return true;
             }
         }
@@ -174,13 +165,14 @@ impl RawRwLock {
 
     /// Holds back new readers and, if this writer is overdue, other writers.
     fn reserve(&self, writer: &mut Writer) {
-        if !self.load().has(RESERVATIONS) {
+        let state = self.load();
+        if !state.has(RESERVATIONS) {
             self.renew_reservations();
         }
-        self.register(
-            writer,
-            WRITERS_NEXT | if writer.is_overdue() { OVERDUE } else { 0 },
-        );
+        let is_owed = writer.waiter.is_owed(!state.has(READERS_NEXT));
+        let owed = if is_owed { WRITER_OWED } else { 0 };
+        let overdue = if writer.is_overdue() { OVERDUE } else { 0 };
+        self.register(writer, WRITERS_NEXT | owed | overdue);
     }
 
     /// Takes the lock, or gives the census that keeps the writer out.
@@ -223,13 +215,14 @@ impl RawRwLock {
 
     fn sleep_as_writer(
         &self,
-        Census { state, readers }: Census,
+        census @ Census { state, readers }: Census,
         writer: &mut Writer,
         naps: &mut Naps,
         deadline: Option<&Deadline>,
     ) -> Slept {
-        if state.count() <= 0 && readers > 0 {
-            return self.sleep_until_slots_change(readers, writer, naps, deadline);
+        // Slots come first: they only drain, but readers that pass may keep the count changing.
+        if readers > 0 && census.in_slots() > 0 {
+            return self.sleep_until_slots_change(census.in_slots(), writer, naps, deadline);
         }
         let marked = state.with(WRITERS_ASLEEP);
         if !self.change(state, marked) {
@@ -251,7 +244,7 @@ impl RawRwLock {
 
     fn sleep_until_slots_change(
         &self,
-        readers: i64,
+        in_slots: i64,
         writer: &mut Writer,
         naps: &mut Naps,
         deadline: Option<&Deadline>,
@@ -261,7 +254,7 @@ impl RawRwLock {
         };
         let (futex, departures, mask) = table.watch(self.bias.key());
         let census = self.census();
-        if census.readers != readers || census.state.count() > 0 {
+        if census.readers <= 0 || census.in_slots() != in_slots {
             return Slept::Woken;
         }
         writer.waiter.has_slept = true;

@@ -104,16 +104,18 @@ impl<'a> Backoff<'a> {
         }
     }
 
-    /// Books the wait, which has ended with the lock taken.
-    pub fn succeed(self) {
-        let pause = if self.is_visitor() {
-            FIRST_PAUSE
-        } else {
-            self.pause
-        };
-        accounts().pause.set(pause);
-        accounts().lock.last_wait.set(self.now);
-        accounts().lock.book(self.now - self.start, true);
+    /// Books the wait, which has ended with the lock taken, or goes on asleep.
+    pub fn end(self, is_taken: bool) {
+        if is_taken {
+            let pause = if self.is_visitor() {
+                FIRST_PAUSE
+            } else {
+                self.pause
+            };
+            accounts().pause.set(pause);
+            accounts().lock.last_wait.set(self.now);
+        }
+        accounts().lock.book(self.now - self.start, is_taken);
     }
 
     /// Shortens the next wait's pauses if the first try has succeeded. A mutex is then mostly free,
@@ -122,10 +124,5 @@ impl<'a> Backoff<'a> {
         if self.tries <= 1 {
             self.pause /= 4;
         }
-    }
-
-    /// Books the wait, which goes on asleep.
-    pub fn give_up(self) {
-        accounts().lock.book(self.now - self.start, false);
     }
 }

@@ -50,5 +50,7 @@ pub mod sys;
 pub mod wait;
 
 pub use lock_api;
+#[doc(hidden)]
+pub use observe::foreign;
 pub use safe::*;
 pub use sys::{Waiting, set_waiting};

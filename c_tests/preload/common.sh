@@ -3,7 +3,7 @@
 
 # shellcheck source=c_tests/support/suite.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../support/suite.sh"
-unset LD_PRELOAD MYLIB_MUTEX MYLIB_RWLOCK MYLIB_BARRIER MYLIB_WAIT MYLIB_PROFILE_MEMORY
+unset LD_PRELOAD MYLIB_MUTEX MYLIB_RWLOCK MYLIB_BARRIER MYLIB_WAIT MYLIB_PROFILE_MEMORY MYLIB_CHECK MYLIB_CHECK_SECONDS
 export LC_ALL=C
 cd "$scratch" || exit
 
@@ -28,6 +28,9 @@ says() {
     grep -qE -- "$pattern" "$1" || { cat "$1"; echo "not found: $pattern"; return 1; }
   done
 }
+
+# at FILE COMMENT: a pattern for the place of the line that has that comment.
+at() { echo "\(.*$1:$(grep -n "/\* $2 \*/" "$sources/$1" | cut -d: -f1)\)"; }
 
 same() { [[ $1 == "$2" ]] || { printf 'these differ:\n%s\n%s\n' "$1" "$2"; return 1; }; }
 

@@ -2,12 +2,12 @@
 # for the sequences, themes.
 
 PRELOAD_TESTS := build/c_tests/preload
-PRELOAD_SUITES := differential sequences library plugin run compare profile real_programs
+PRELOAD_SUITES := differential sequences library plugin run compare profile causes check real_programs
 PRELOAD_HAS_CXX := $(shell command -v $(CXX))
 PRELOAD_OBJECTS := $(patsubst %.c,build/%.o,$(wildcard c_tests/preload/*.c)) \
 	$(if $(PRELOAD_HAS_CXX),$(PRELOAD_TESTS)/standard_library.o)
 PRELOAD_PROGRAMS := $(addprefix $(PRELOAD_TESTS)/,differential sequences footprint early libearly.so contended terminal \
-	sleeper calls counting.so straddle.so lookup deadlines $(if $(PRELOAD_HAS_CXX),guarded))
+	sleeper culprits faults calls counting.so straddle.so lookup deadlines $(if $(PRELOAD_HAS_CXX),guarded))
 
 .PHONY: test-preload $(PRELOAD_SUITES:%=test-preload-%)
 test: test-preload

@@ -1,6 +1,6 @@
 //! `pthread_rwlock_*`.
 
-use crate::profile::{self, Access};
+use crate::profile::{self, Access, Watched};
 use crate::tag::Tag;
 use crate::timeout::Timeout;
 use crate::{fits, glibc, settings, thread, tried};
@@ -96,15 +96,33 @@ impl RwLock {
         if let Err(error) = timeout.deadline() {
             return error;
         }
-        if !settings::get().is_profiling {
-            return self.wait(access, timeout);
+        // A writer that asks again is refused, so it neither waits nor has a place in an order.
+        if !settings::get().is_profiling || self.is_my_write_lock() {
+            return self.wait_within(access, timeout);
         }
-        let at_once = self.attempt(access);
-        profile::acquire(self, access, at_once, move || self.wait(access, timeout))
+        profile::acquire(self, access, timeout)
+    }
+
+    #[inline(always)]
+    fn is_my_write_lock(&self) -> bool {
+        self.tag.is_set() && self.writer.load(Relaxed) == thread::id()
+    }
+
+    #[inline(always)]
+    fn try_acquire(&self, access: Access) -> c_int {
+        match settings::get().is_profiling {
+            true => self.try_watched(access),
+            false => self.attempt(access),
+        }
     }
 
     #[inline(never)]
-    fn wait(&self, access: Access, timeout: Timeout) -> c_int {
+    fn try_watched(&self, access: Access) -> c_int {
+        profile::try_acquire(self, access, || self.attempt(access))
+    }
+
+    #[inline(never)]
+    fn wait_within(&self, access: Access, timeout: Timeout) -> c_int {
         if !self.is_ours() {
             return match (access, timeout.time) {
                 (Access::Read, None) => glibc::rwlock_rdlock(self),
@@ -128,6 +146,49 @@ impl RwLock {
     }
 
     #[inline(always)]
+    fn unlock(&self) -> c_int {
+        if !self.has_shortcut() {
+            return self.unlock_otherwise();
+        }
+        // A reader leaves alike in all of glibc's kinds.
+        self.lock.unlock_read_as(Kind::ReadersFirst);
+        0
+    }
+
+    #[inline(never)]
+    extern "C" fn unlock_otherwise(&self) -> c_int {
+        match self.tag.allows_shortcut() {
+            true => self.unlock_ours(),
+            false => self.unlock_in_general(),
+        }
+    }
+
+    #[inline(never)]
+    extern "C" fn unlock_in_general(&self) -> c_int {
+        let unlock = || match self.is_ours() {
+            true => self.unlock_ours(),
+            false => glibc::rwlock_unlock(self),
+        };
+        match settings::get().is_profiling {
+            true => profile::release(self, unlock),
+            false => unlock(),
+        }
+    }
+
+    #[inline(always)]
+    fn unlock_ours(&self) -> c_int {
+        if self.writer.load(Relaxed) == 0 {
+            self.lock.unlock_read_as(self.kind());
+        } else {
+            self.writer.store(0, Relaxed);
+            self.lock.unlock_write_as(self.kind());
+        }
+        0
+    }
+}
+
+impl Watched for RwLock {
+    #[inline(always)]
     fn attempt(&self, access: Access) -> c_int {
         match (access, self.is_ours()) {
             (Access::Read, false) => glibc::rwlock_tryrdlock(self),
@@ -141,28 +202,16 @@ impl RwLock {
         }
     }
 
-    #[inline(always)]
-    fn unlock(&self) -> c_int {
-        if !self.has_shortcut() {
-            return self.unlock_otherwise();
-        }
-        // A reader leaves alike in all of glibc's kinds.
-        self.lock.unlock_read_as(Kind::ReadersFirst);
-        0
+    fn wait(&self, access: Access, timeout: Timeout) -> c_int {
+        self.wait_within(access, timeout)
     }
 
-    #[inline(never)]
-    extern "C" fn unlock_otherwise(&self) -> c_int {
-        if !self.is_ours() {
-            return glibc::rwlock_unlock(self);
-        }
-        if self.writer.load(Relaxed) == 0 {
-            self.lock.unlock_read_as(self.kind());
-        } else {
-            self.writer.store(0, Relaxed);
-            self.lock.unlock_write_as(self.kind());
-        }
-        0
+    fn is_new(&self) -> bool {
+        !self.tag.is_set() && self.is_ours()
+    }
+
+    fn holds_readers_back(&self) -> bool {
+        self.kind.load(Relaxed) == PREFER_WRITER_NONRECURSIVE
     }
 }
 
@@ -174,10 +223,16 @@ export! {
         // For a private lock this leaves zeros and the kind, as a static initialiser does.
         let result = glibc::rwlock_init(lock, attributes);
         lock.is_ours();
+        if settings::get().is_profiling {
+            profile::made(lock);
+        }
         result
     }
 
     fn pthread_rwlock_destroy | __pthread_rwlock_destroy(lock: &RwLock) {
+        if settings::get().is_profiling {
+            profile::destroyed(lock);
+        }
         if lock.is_ours() { 0 } else { glibc::rwlock_destroy(lock) }
     }
 
@@ -190,11 +245,11 @@ export! {
     }
 
     fn pthread_rwlock_tryrdlock | __pthread_rwlock_tryrdlock(lock: &RwLock) {
-        profile::tried(lock, lock.attempt(Access::Read))
+        lock.try_acquire(Access::Read)
     }
 
     fn pthread_rwlock_trywrlock | __pthread_rwlock_trywrlock(lock: &RwLock) {
-        profile::tried(lock, lock.attempt(Access::Write))
+        lock.try_acquire(Access::Write)
     }
 
     fn pthread_rwlock_timedrdlock(lock: &RwLock, time: Option<&timespec>) {

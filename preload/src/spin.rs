@@ -3,13 +3,14 @@
 //! A spinlock has no room to say whether it is process-shared, so the word keeps glibc's meaning
 //! and a process without the preload can share it. Only the waiting differs: it backs off and naps.
 
-use crate::profile::{self, Access};
+use crate::profile::{self, Access, Watched};
 use crate::settings::{self, Algorithm};
+use crate::timeout::Timeout;
 use crate::{glibc, tried};
 use libc::c_int;
 use mylib::wait::{self, Backoff};
-use std::sync::atomic::AtomicI32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicI32, AtomicU32};
 
 /// glibc counts down from 1 on x86, and up from 0 elsewhere.
 const FREE: i32 = cfg!(target_arch = "x86_64") as i32;
@@ -24,14 +25,14 @@ unsafe impl glibc::Over<libc::pthread_spinlock_t> for Spinlock {}
 impl Spinlock {
     #[inline(always)]
     fn take(&self) -> bool {
-        // Pairs with the store in `pthread_spin_unlock`.
+        // Pairs with the store in `give_back`.
         self.0
             .compare_exchange(FREE, HELD, Acquire, Relaxed)
             .is_ok()
     }
 
     #[inline(never)]
-    fn wait(&self) -> c_int {
+    extern "C" fn spin(&self) -> c_int {
         if settings::get().mutex == Algorithm::Glibc {
             return glibc::spin_lock(self);
         }
@@ -49,14 +50,49 @@ impl Spinlock {
         0
     }
 
+    #[inline(always)]
+    fn give_back(&self) -> c_int {
+        // Pairs with `take`.
+        self.0.store(FREE, Release);
+        0
+    }
+
     #[inline(never)]
-    extern "C" fn finish_lock(&self, is_taken: bool) -> c_int {
-        match is_taken {
-            _ if settings::get().is_profiling => {
-                profile::acquire(self, Access::Spin, tried(is_taken), || self.wait())
-            }
-            true => 0,
-            false => self.wait(),
+    extern "C" fn lock_in_general(&self) -> c_int {
+        match settings::get().is_profiling {
+            true => profile::acquire(self, Access::Spin, Timeout::NEVER),
+            false if self.take() => 0,
+            false => self.spin(),
+        }
+    }
+
+    #[inline(never)]
+    extern "C" fn try_lock_in_general(&self) -> c_int {
+        match settings::get().is_profiling {
+            true => profile::try_acquire(self, Access::Spin, || tried(self.take())),
+            false => tried(self.take()),
+        }
+    }
+
+    #[inline(never)]
+    extern "C" fn unlock_in_general(&self) -> c_int {
+        match settings::get().is_profiling {
+            true => profile::release(self, || self.give_back()),
+            false => self.give_back(),
+        }
+    }
+}
+
+impl Watched for Spinlock {
+    fn attempt(&self, _: Access) -> c_int {
+        tried(self.take())
+    }
+
+    /// Only the checks set a limit.
+    fn wait(&self, _: Access, timeout: Timeout) -> c_int {
+        match timeout.time {
+            None => self.spin(),
+            Some(_) => timeout.bound(|end| wait::poll_at(&AtomicU32::new(0), end, || self.take())),
         }
     }
 }
@@ -64,25 +100,32 @@ impl Spinlock {
 export! {
     fn pthread_spin_init(lock: &Spinlock, _sharing: c_int) {
         lock.0.store(FREE, Relaxed);
+        if settings::get().is_profiling {
+            profile::made(lock);
+        }
         0
     }
 
-    fn pthread_spin_destroy(_lock: &Spinlock) {
+    fn pthread_spin_destroy(lock: &Spinlock) {
+        if settings::get().is_profiling {
+            profile::destroyed(lock);
+        }
         0
     }
 
     fn pthread_spin_lock(lock: &Spinlock) {
-        let is_taken = lock.take();
-        if is_taken && settings::are_default() { 0 } else { lock.finish_lock(is_taken) }
+        match settings::are_default() {
+            true if lock.take() => 0,
+            true => lock.spin(),
+            false => lock.lock_in_general(),
+        }
     }
 
     fn pthread_spin_trylock(lock: &Spinlock) {
-        profile::tried(lock, tried(lock.take()))
+        if settings::are_default() { tried(lock.take()) } else { lock.try_lock_in_general() }
     }
 
     fn pthread_spin_unlock(lock: &Spinlock) {
-        // Pairs with `take`.
-        lock.0.store(FREE, Release);
-        0
+        if settings::are_default() { lock.give_back() } else { lock.unlock_in_general() }
     }
 }

@@ -59,7 +59,7 @@ impl Tag {
     }
 
     #[inline(always)]
-    fn is_set(&self) -> bool {
+    pub fn is_set(&self) -> bool {
         // Acquire keeps our use of the object behind the store of the tag that we saw.
         matches!(self.0.load(Acquire), OURS | PROFILED)
     }

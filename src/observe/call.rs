@@ -108,7 +108,7 @@ impl Call {
         let Some(tools) = self.tools else { return };
         if tools.checks {
             stall::end();
-            holds::taken(self.site, access);
+            holds::taken(self.site.object, access);
         }
         tools.detector.acquire(Edge::of(self.site.object));
         // Readers are not ordered among themselves, so a write under a read lock is a race.

@@ -4,7 +4,9 @@
 //! stale, because a held lock may be overwritten with zeros, and missing, after a fork. So wherever
 //! the lock itself can say whether it is held, it has the last word.
 
+pub use super::ledger::Access;
 use super::ledger::{Ledger, Record, Role};
+use super::pages::Pages;
 use super::process::Thread;
 use super::report::Site;
 use crate::sys::atomic::AtomicBool;
@@ -16,21 +18,6 @@ const ONE_UNLOCK_EACH: &str = "Look for a second unlock, or for a path that skip
 
 /// Whether a thread has released a lock that another took. Advice only, so it needs no ordering.
 static HANDS_OVER: AtomicBool = AtomicBool::new(false);
-
-/// How a lock is held.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Access {
-    /// An rwlock, for reading.
-    Read,
-    /// An rwlock, for writing.
-    Write,
-    /// A mutex or a ticket lock.
-    Exclusive,
-    /// An MCS lock, through the node at this address.
-    Node(usize),
-    /// A classic lock, with this thread id.
-    Id(u32),
-}
 
 impl Access {
     fn key(self) -> usize {
@@ -75,9 +62,9 @@ pub fn returned(site: Site, id: u32) {
     Ledger::of(site.object).remove(|record| record.role == Role::Caller(id as usize));
 }
 
-pub fn taken(site: Site, access: Access) {
+pub fn taken(object: usize, access: Access) {
     let (me, key) = (Thread::current(), access.key());
-    let mut ledger = Ledger::of(site.object);
+    let mut ledger = Ledger::of(object);
     // The holds that this one excludes are stale.
     if access == Access::Read {
         ledger.remove(|record| matches!(record.role, Role::Owner(_)));
@@ -118,10 +105,22 @@ pub fn released(site: Site, access: Access, is_held: &dyn Fn() -> Option<bool>) 
         ),
         _ => {}
     }
-    if thread != me {
+    strike_out(&mut ledger, thread);
+}
+
+/// Like [`released`], for a lock whose own rules say what a wrong unlock does.
+pub fn released_unjudged(object: usize) {
+    let mut ledger = Ledger::of(object);
+    if let Some(hold) = own_hold(&mut ledger).or_else(|| ledger.find(Record::is_hold)) {
+        strike_out(&mut ledger, hold.thread);
+    }
+}
+
+fn strike_out(ledger: &mut Ledger, holder: Thread) {
+    if holder != Thread::current() {
         HANDS_OVER.store(true, Relaxed);
     }
-    count_reads(&mut ledger, thread, -1);
+    count_reads(ledger, holder, -1);
     ledger.remove(|record| matches!(record.role, Role::Reader(0) | Role::Owner(_)));
 }
 
@@ -152,6 +151,22 @@ fn count_reads(ledger: &mut Ledger, thread: Thread, change: i64) -> bool {
 fn own_hold(ledger: &mut Ledger) -> Option<Record> {
     let me = Thread::current();
     ledger.find(|record| record.is_hold() && record.thread == me)
+}
+
+pub fn is_mine(object: usize) -> bool {
+    own_hold(&mut Ledger::of(object)).is_some()
+}
+
+/// The threads whose holds keep out one that wants the lock at `object`.
+pub fn keeping_out(object: usize, wanted: Access) -> Pages<Thread> {
+    let mut threads = Pages::new();
+    for record in Ledger::of(object).records() {
+        let is_shared = wanted == Access::Read && matches!(record.role, Role::Reader(_));
+        if record.is_hold() && !is_shared {
+            threads.push(record.thread);
+        }
+    }
+    threads
 }
 
 /// A request that the caller's own hold keeps out.

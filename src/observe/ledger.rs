@@ -27,6 +27,38 @@ pub enum Role {
     Arrived { threads: u32, id: Option<u32> },
     /// Is still inside a barrier whose episode is complete.
     Leaving,
+    /// Of a thread's own key: it took a lock, and may still hold it.
+    Took(Use),
+    /// Of a thread's own key: it has waited for a lock since this time, and has no deadline.
+    Waits(Use, u64),
+}
+
+/// How a lock is held.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// An rwlock, for reading.
+    Read,
+    /// An rwlock, for writing.
+    Write,
+    /// A mutex or a ticket lock.
+    Exclusive,
+    /// An MCS lock, through the node at this address.
+    Node(usize),
+    /// A classic lock, with this thread id.
+    Id(u32),
+}
+
+/// A call that asks for a lock.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Use {
+    /// The lock's address.
+    pub lock: usize,
+    /// How it is to be held.
+    pub access: Access,
+    /// Whether this is a read that a waiting writer holds back.
+    pub yields_to_writers: bool,
+    /// The caller's number for the call site.
+    pub site: u32,
 }
 
 #[derive(Clone, Copy)]

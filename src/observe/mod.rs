@@ -12,17 +12,25 @@
 //! | `ledger` | Records who holds what, and who is at which barrier |
 //! | `holds`, `episodes` | Keep those records for locks and for barriers, and judge them |
 //! | `stall` | Speaks up when a wait is long, or can never end |
+//! | [`foreign`] | The same records and judgements for the preload's pthread locks, which add: |
+//! | `threads` | What each thread holds and waits for, and from where in the program |
+//! | `deadlock`, `order`, `graph` | Circles of waits, and circles in the order of locks |
 //! | `process`, `pages`, `report` | Read `/proc`, grow arrays and print, all without `malloc` |
 
 mod call;
+mod deadlock;
 mod detector;
 mod episodes;
+pub mod foreign;
+mod graph;
 mod holds;
 mod ledger;
+mod order;
 mod pages;
 mod process;
 mod report;
 mod stall;
+mod threads;
 mod tools;
 
 pub use call::Call;

@@ -24,6 +24,11 @@ impl Thread {
         known().get().0
     }
 
+    /// The address under which the ledger keeps this thread's own records. No lock's is odd.
+    pub fn key(self) -> usize {
+        self.0 as usize * 2 + 1
+    }
+
     pub fn has_exited(self) -> bool {
         sys::has_exited(u64::from(std::process::id()) << 32 | u64::from(self.0))
     }

@@ -105,6 +105,17 @@ pub fn sleep(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) 
     outcome
 }
 
+/// How long a thread that may be lost waits before it looks again.
+pub fn pause_after(waited: Duration) -> Duration {
+    waited.clamp(FIRST_SURVEY, LONGEST_PAUSE)
+}
+
+/// Whether to give up on a thread that waits for its own hold. A long wait has outlasted patience.
+pub fn is_self_wait_hopeless(access: Access, is_long: bool) -> bool {
+    process::others_are_at_rest()
+        || (is_long && access == Access::Write && !holds::program_hands_locks_over())
+}
+
 impl Wait {
     /// Reviews the wait first if that is due.
     fn time_to_next_review(&mut self) -> Option<Duration> {
@@ -124,7 +135,7 @@ impl Wait {
             self.has_spoken = true;
             self.speak(self_wait.as_ref(), patience);
         }
-        let next_survey = self_wait.map(|_| waited + waited.min(LONGEST_PAUSE));
+        let next_survey = self_wait.map(|_| waited + pause_after(waited));
         let next_notice = (!is_long).then_some(patience);
         self.next_review = next_survey.into_iter().chain(next_notice).min();
     }
@@ -139,8 +150,7 @@ impl Wait {
             return None;
         };
         SelfWait::find(self.site.object, access)?;
-        let is_hopeless = process::others_are_at_rest()
-            || (is_long && access == Access::Write && !holds::program_hands_locks_over());
+        let is_hopeless = is_self_wait_hopeless(access, is_long);
         // Another thread may have released the lock before it came to rest.
         let self_wait = SelfWait::find(self.site.object, access)?;
         if is_hopeless {

@@ -20,9 +20,10 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::run::launch::{cannot_start, seconds};
 use crate::run::preload::{self, Others};
 use crate::run::signals::{self, Held};
-use crate::run::{binary, cannot_start, profile};
+use crate::run::{binary, profile};
 use contender::Contender;
 use metric::{Better, Metric};
 use output::Format;
@@ -85,15 +86,6 @@ enum Stop {
     CannotStart(io::Error),
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let time = text
-        .parse()
-        .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    time.filter(|time| !time.is_zero())
-        .ok_or("expected a number of seconds above 0")
-}
-
 pub fn run(args: Args) -> Result<ExitCode> {
     let mut all: Vec<Series> = Vec::new();
     for contender in [Contender::glibc()].iter().chain(&args.with) {
@@ -128,7 +120,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
 }
 
 fn run_rounds(args: &Args, all: &mut [Series]) -> Result<Option<Stop>> {
-    let held = Held::new([libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT]);
+    let held = Held::new(signals::STOPS);
     let turns = turns(args.warmup, args.runs, all.len());
     let bar = progress_bar(turns.len(), args.quiet);
     for (done, &(round, index)) in turns.iter().enumerate() {
@@ -225,13 +217,5 @@ mod tests {
     fn contenders_take_turns_and_each_goes_first() {
         let order: Vec<_> = turns(1, 3, 3).iter().map(|turn| turn.1).collect();
         assert_eq!(order, [0, 0, 1, 2, 1, 2, 0, 2, 0, 1]);
-    }
-
-    #[test]
-    fn a_time_limit_is_a_positive_number() {
-        assert_eq!(seconds("0.5"), Ok(Duration::from_millis(500)));
-        for bad in ["0", "-1", "nan", "inf", "1e99", "soon", ""] {
-            assert!(seconds(bad).is_err(), "{bad}");
-        }
     }
 }

@@ -8,6 +8,9 @@ use std::time::Duration;
 
 use libc::{SIG_DFL, SIGCHLD, SIGHUP, SIGPIPE, c_int, sighandler_t, siginfo_t, sigset_t};
 
+/// The signals that ask a program to end.
+pub const STOPS: [c_int; 4] = [SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM];
+
 /// What this process was started with, and Rust's runtime or [`Held`] then changes.
 struct Inheritance {
     handlers: [(c_int, sighandler_t); 2],
@@ -123,26 +126,39 @@ impl Drop for Held {
     }
 }
 
-/// Runs the command to its end, and passes on the signals that are sent to us.
-pub fn run_and_relay(command: &mut Command) -> io::Result<ExitStatus> {
-    use libc::{SIGABRT, SIGALRM, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGWINCH};
-    let relayed = [
-        SIGHUP, SIGINT, SIGQUIT, SIGABRT, SIGALRM, SIGTERM, SIGUSR1, SIGUSR2, SIGWINCH,
-    ];
-    let held = Held::new(
-        relayed
-            .into_iter()
-            .chain(libc::SIGRTMIN()..=libc::SIGRTMAX()),
-    );
-    let mut child = held.spawn(command)?;
-    loop {
-        if let Some(status) = child.try_wait()? {
-            return Ok(status);
+/// While this lives, the signals that a caller might send to the command wait for us to take them.
+pub struct Relay(Held);
+
+impl Relay {
+    pub fn new() -> Self {
+        use libc::{SIGABRT, SIGALRM, SIGUSR1, SIGUSR2, SIGWINCH};
+        let others = [SIGABRT, SIGALRM, SIGUSR1, SIGUSR2, SIGWINCH];
+        let real_time = libc::SIGRTMIN()..=libc::SIGRTMAX();
+        Self(Held::new(STOPS.into_iter().chain(others).chain(real_time)))
+    }
+
+    /// Runs the command to its end, passes on the signals, and calls `tick` in every `period`.
+    pub fn run(
+        &self,
+        command: &mut Command,
+        period: Duration,
+        mut tick: impl FnMut(),
+    ) -> io::Result<ExitStatus> {
+        let mut child = self.0.spawn(command)?;
+        loop {
+            if let Some(status) = child.try_wait()? {
+                return Ok(status);
+            }
+            tick();
+            if let Some(signal) = self.0.next(period).filter(is_for_us_alone) {
+                // SAFETY: the child has not been reaped, so the id is still its own.
+                unsafe { libc::kill(child.id() as libc::pid_t, signal.si_signo) };
+            }
         }
-        if let Some(signal) = held.next(Duration::MAX).filter(is_for_us_alone) {
-            // SAFETY: the child has not been reaped, so the id is still its own.
-            unsafe { libc::kill(child.id() as libc::pid_t, signal.si_signo) };
-        }
+    }
+
+    pub fn is_told_to_stop(&self, within: Duration) -> bool {
+        (self.0.next(within)).is_some_and(|signal| STOPS.contains(&signal.si_signo))
     }
 }
 

@@ -41,7 +41,7 @@ extern "C" fn preload_bridge_enter<'a>(
     let mutex = if is_ours { &STAND_IN } else { call.mutex };
     crossing.write(Crossing { wait, mutex });
     if !is_ours {
-        return 0;
+        return call.mutex.release(|| 0);
     }
     // glibc refuses a bad time before it touches the mutex. Either valid clock will do to find out.
     if let Err(error) = call.timeout(CLOCK_REALTIME).deadline() {
@@ -62,6 +62,8 @@ extern "C" fn preload_bridge_leave(mutex: &Mutex) {
     if mutex.is_ours() {
         glibc::mutex_unlock(&STAND_IN);
         mutex.take_back();
+    } else {
+        mutex.note_retaken();
     }
 }
 

@@ -15,13 +15,21 @@ const TYPE: u16 = 3;
 const RECURSIVE: u16 = 1;
 const ERROR_CHECKING: u16 = 2;
 const ROBUST: u16 = 16;
+/// glibc sets it in robust mutexes too.
+const SHARED: u16 = 128;
 /// Robust, priority-inheriting, priority-protecting and process-shared.
-const NEEDS_GLIBC: u16 = ROBUST | 32 | 64 | 128;
+const NEEDS_GLIBC: u16 = ROBUST | 32 | 64 | SHARED;
 
 impl Kind {
     /// glibc's own mark, so that it gets the later calls and refuses them.
     pub const DESTROYED: Self = Self(u16::MAX);
     pub const RECURSIVE: Self = Self(RECURSIVE);
+    /// A bit that glibc does not use. The checks set it in a mutex of ours when they first meet it.
+    pub const SEEN: u16 = 1 << 12;
+
+    pub fn is_shared(self) -> bool {
+        self.0 & SHARED != 0
+    }
 
     #[inline(always)]
     pub fn is_normal(self) -> bool {
@@ -43,7 +51,7 @@ impl Kind {
     }
 
     #[inline(always)]
-    fn has_owner(self) -> bool {
+    pub fn has_owner(self) -> bool {
         matches!(self.0 & TYPE, RECURSIVE | ERROR_CHECKING)
     }
 
@@ -168,6 +176,11 @@ impl<L: Lock> Replaced<L> {
     #[inline(always)]
     pub fn is_in_use(&self) -> bool {
         self.lock.is_held() || self.users.load(Relaxed) != 0
+    }
+
+    /// How many times the caller holds a mutex whose kind has owners.
+    pub fn own_depth(&self) -> u32 {
+        u32::from(self.owner() == thread::id()) * (self.depth.load(Relaxed) + 1)
     }
 
     #[inline(always)]

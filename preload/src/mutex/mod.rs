@@ -14,13 +14,13 @@ mod loan;
 mod lock;
 mod plugin;
 mod quick;
+mod watched;
 
 pub use plugin::load as load_plugin;
 
-use crate::profile::{self, Access};
 use crate::settings::{self, Algorithm, SHORTCUT_KIND};
 use crate::timeout::Timeout;
-use crate::{fits, glibc, tried};
+use crate::{fits, glibc, profile, tried};
 use algorithms::with_algorithm;
 use kinds::{Kind, Replaced};
 use libc::{EBUSY, EINVAL, c_int, clockid_t, pthread_mutex_t, pthread_mutexattr_t, timespec};
@@ -53,6 +53,7 @@ macro_rules! dispatch {
         }, $glibc)
     }};
 }
+use dispatch;
 
 impl Mutex {
     /// Unlocked and of the default kind, for us and for glibc.
@@ -120,26 +121,21 @@ impl Mutex {
     #[inline(always)]
     pub fn lock_within(&self, timeout: Timeout) -> c_int {
         if settings::get().is_profiling {
-            return self.lock_profiled(timeout);
+            return self.lock_watched(timeout);
         }
+        self.lock_unwatched(timeout)
+    }
+
+    #[inline(never)]
+    fn lock_unwatched(&self, timeout: Timeout) -> c_int {
         match dispatch!(self, |view, kind| view.lock_at_once(kind), EBUSY) {
-            EBUSY => self.wait(timeout),
+            EBUSY => self.wait_within(timeout),
             result => result,
         }
     }
 
     #[inline(never)]
-    fn lock_profiled(&self, timeout: Timeout) -> c_int {
-        let at_once = dispatch!(
-            self,
-            |view, kind| view.lock_at_once(kind),
-            glibc::mutex_trylock(self)
-        );
-        profile::acquire(self, Access::Mutex, at_once, move || self.wait(timeout))
-    }
-
-    #[inline(never)]
-    fn wait(&self, timeout: Timeout) -> c_int {
+    fn wait_within(&self, timeout: Timeout) -> c_int {
         dispatch!(
             self,
             |view, kind| view.wait(kind, timeout),
@@ -160,12 +156,19 @@ impl Mutex {
 
     #[inline(never)]
     extern "C" fn try_lock_in_general(&self) -> c_int {
-        let result = dispatch!(
+        match settings::get().is_profiling {
+            true => self.try_lock_watched(),
+            false => self.try_lock_unwatched(),
+        }
+    }
+
+    #[inline(never)]
+    fn try_lock_unwatched(&self) -> c_int {
+        dispatch!(
             self,
             |view, kind| view.try_lock(kind),
             glibc::mutex_trylock(self)
-        );
-        profile::tried(self, result)
+        )
     }
 
     #[inline(always)]
@@ -179,6 +182,17 @@ impl Mutex {
 
     #[inline(never)]
     extern "C" fn unlock_in_general(&self) -> c_int {
+        self.release(|| match self.plain() {
+            Some(lock) => {
+                lock.leave();
+                0
+            }
+            None => self.unlock_unwatched(),
+        })
+    }
+
+    #[inline(never)]
+    fn unlock_unwatched(&self) -> c_int {
         dispatch!(
             self,
             |view, kind| view.unlock(kind),
@@ -188,9 +202,11 @@ impl Mutex {
 
     /// Unlocks for a condition wait, during which the mutex cannot be destroyed.
     pub fn lend(&self) -> c_int {
-        dispatch!(self, |view, kind| view.lend(kind), {
-            self.add_glibc_users(1);
-            glibc::mutex_unlock(self)
+        self.release(|| {
+            dispatch!(self, |view, kind| view.lend(kind), {
+                self.add_glibc_users(1);
+                glibc::mutex_unlock(self)
+            })
         })
     }
 
@@ -206,8 +222,12 @@ impl Mutex {
     }
 
     fn add_glibc_users(&self, change: i32) {
+        self.glibcs().add(self.kind(), change);
+    }
+
+    fn glibcs(&self) -> &Users {
         // SAFETY: this is glibc's layout, and is made of atomics.
-        unsafe { &*std::ptr::from_ref(self).cast::<Users>() }.add(self.kind(), change);
+        unsafe { &*std::ptr::from_ref(self).cast() }
     }
 
     /// Does what a static initialiser does.
@@ -215,6 +235,9 @@ impl Mutex {
         self.clear();
         if is_recursive {
             self.kind_bits().store(Kind::RECURSIVE.0, Relaxed);
+        }
+        if settings::get().is_profiling {
+            profile::made(self);
         }
     }
 
@@ -230,13 +253,16 @@ impl Mutex {
     #[inline(never)]
     extern "C" fn init_in_general(&self, attributes: Option<&pthread_mutexattr_t>) -> c_int {
         let Some(attributes) = attributes else {
-            self.clear();
+            self.init_private(false);
             return 0;
         };
         // glibc judges the attributes, and leaves zeros and the kind, as a static initialiser does.
         let result = glibc::mutex_init(self, attributes);
         if result == 0 && self.is_ours() {
             self.kind_bits().store(self.kind().simplified().0, Relaxed);
+        }
+        if settings::get().is_profiling {
+            profile::made(self);
         }
         result
     }
@@ -251,11 +277,15 @@ impl Mutex {
 
     #[inline(never)]
     extern "C" fn destroy_in_general(&self) -> c_int {
-        dispatch!(
+        let result = dispatch!(
             self,
             |view, _| self.destroy_as(view),
             glibc::mutex_destroy(self)
-        )
+        );
+        if result == 0 && settings::get().is_profiling {
+            profile::destroyed(self);
+        }
+        result
     }
 
     #[inline(always)]

@@ -1,159 +1,246 @@
-//! Counting acquisitions and timing waits, for `mylib run --profile`.
+//! Watching the lock calls, for `mylib run --profile` and `--check`.
 //!
-//! The counts order nothing and are read after the program has ended, so all accesses are `Relaxed`.
+//! A waiter times its own wait, and announces itself in `waiters`. A thread that finds such a notice
+//! as it releases a lock records its hold. What can be done before the lock is taken, or after it is
+//! released, is. The counts order nothing, so their accesses are `Relaxed`.
 
+mod check;
 mod counts;
+mod holds;
 pub mod layout;
+mod memory;
 mod modules;
+mod origins;
 mod sites;
 mod stack;
+mod subject;
+mod table;
+mod waiters;
 
 pub use layout::Access;
 
-use crate::settings;
-use layout::{MAGIC, Profile, VARIABLE};
+use crate::timeout::Timeout;
+use holds::Taken;
+use layout::Role;
 use libc::{EBUSY, EOWNERDEAD, c_int};
-use mylib::sys::{self, keeping_errno};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
+use mylib::sys;
+use stack::Need;
+use subject::Subject;
+use waiters::Waiters;
 
-static PROFILE: AtomicPtr<Profile> = AtomicPtr::new(std::ptr::null_mut());
+/// A lock that can be watched. Its methods do the work, and tell nobody.
+pub trait Watched: Sized {
+    /// Takes the lock if that needs no wait, and otherwise gives `EBUSY`.
+    fn attempt(&self, access: Access) -> c_int;
+    fn wait(&self, access: Access, timeout: Timeout) -> c_int;
 
-/// Notes the `result` of a try, if there is a profile, and returns it.
-#[inline(always)]
-pub fn tried<T>(lock: &T, result: c_int) -> c_int {
-    if settings::get().is_profiling {
-        count(std::ptr::from_ref(lock).addr(), result);
+    /// Whether this is the first call since the object's bytes were given their initial value. That
+    /// is the only sign that an address has a new lock, if it has no init or destroy call.
+    fn is_new(&self) -> bool {
+        false
     }
-    result
+
+    /// Whether the checks can see all that happens to it.
+    fn is_checkable(&self) -> bool {
+        true
+    }
+
+    fn holds_readers_back(&self) -> bool {
+        false
+    }
 }
 
-/// Finishes a lock call whose first attempt gave `at_once`: with `wait`, if that was `EBUSY`.
 #[inline(always)]
-pub fn acquire<T>(lock: &T, access: Access, at_once: c_int, wait: impl Fn() -> c_int) -> c_int {
-    let lock = std::ptr::from_ref(lock).addr();
-    match at_once {
-        EBUSY => time(lock, access, wait),
-        result => count(lock, result),
-    }
+fn subject_of(lock: &impl Watched) -> Option<Subject> {
+    Subject::of(std::ptr::from_ref(lock).addr())
 }
 
 #[inline(always)]
-fn count(lock: usize, result: c_int) -> c_int {
-    if matches!(result, 0 | EOWNERDEAD) {
-        counts::add_one(lock);
-    }
-    result
+fn is_taken(result: c_int) -> bool {
+    matches!(result, 0 | EOWNERDEAD)
 }
 
-/// What can be done before the wait is, so that the lock is not held for longer.
+/// Makes a lock call.
+#[inline(always)]
+pub fn acquire(lock: &impl Watched, access: Access, timeout: Timeout) -> c_int {
+    take(lock, access, Some(timeout), || lock.attempt(access))
+}
+
+/// Makes a try, which `attempt` carries out.
+#[inline(always)]
+pub fn try_acquire(lock: &impl Watched, access: Access, attempt: impl Fn() -> c_int) -> c_int {
+    take(lock, access, None, attempt)
+}
+
+/// A call with no `timeout` at all is a try.
+#[inline(always)]
+fn take(
+    lock: &impl Watched,
+    access: Access,
+    timeout: Option<Timeout>,
+    attempt: impl Fn() -> c_int,
+) -> c_int {
+    let Some(subject) = subject_of(lock) else {
+        return match (attempt(), timeout) {
+            (EBUSY, Some(timeout)) => lock.wait(access, timeout),
+            (result, _) => result,
+        };
+    };
+    if check::is_on(&subject) && lock.is_checkable() {
+        return take_checked(subject, lock, access, timeout, &attempt);
+    }
+    let stack = stack::current(&subject, Need::IfCheap);
+    let wait = timeout.map(|timeout| move || lock.wait(access, timeout));
+    take_counted(subject, access, stack, attempt, wait)
+}
+
 #[cold]
 #[inline(never)]
-fn time(lock: usize, access: Access, wait: impl Fn() -> c_int) -> c_int {
-    let Some(site) = sites::find(lock, access) else {
-        return count(lock, wait());
-    };
-    site.begun.fetch_add(1, Relaxed);
-    let start = sys::now();
-    let result = wait();
-    let waited = sys::now() - start;
-    site.ended.fetch_add(1, Relaxed);
-    site.total.fetch_add(waited, Relaxed);
-    if waited > site.longest.load(Relaxed) {
-        site.longest.fetch_max(waited, Relaxed);
+fn take_checked(
+    subject: Subject,
+    lock: &impl Watched,
+    access: Access,
+    timeout: Option<Timeout>,
+    attempt: &dyn Fn() -> c_int,
+) -> c_int {
+    if lock.is_new() {
+        check::forget(subject.lock);
     }
-    count(lock, result)
+    let stack = stack::current(&subject, Need::Always);
+    let yields_to_writers = access == Access::Read && lock.holds_readers_back();
+    let call = check::describe(subject.lock, access, yields_to_writers, stack);
+    if timeout.is_some_and(|timeout| timeout.time.is_none()) {
+        check::asks(subject.profile, call);
+    }
+    let wait = timeout.map(|timeout| {
+        move || match timeout.time {
+            Some(_) => lock.wait(access, timeout),
+            None => check::wait(subject.profile, call, &|timeout| lock.wait(access, timeout)),
+        }
+    });
+    let result = take_counted(subject, access, stack, attempt, wait);
+    if is_taken(result) {
+        check::took(call);
+    }
+    result
+}
+
+#[inline(always)]
+fn take_counted(
+    subject: Subject,
+    access: Access,
+    stack: u32,
+    attempt: impl Fn() -> c_int,
+    wait: Option<impl Fn() -> c_int>,
+) -> c_int {
+    let has_waiters = Waiters::of(subject.lock).since().is_some();
+    let mut taken = Taken {
+        access,
+        stack,
+        since: 0,
+    };
+    let result = match (attempt(), wait) {
+        (EBUSY, Some(wait)) => time(&subject, &mut taken, &wait),
+        (0, _) if has_waiters => {
+            taken.since = sys::now();
+            0
+        }
+        (result, _) => result,
+    };
+    if is_taken(result) {
+        counts::add_one(subject);
+        holds::add(subject, taken);
+    }
+    result
+}
+
+#[cold]
+#[inline(never)]
+fn time(subject: &Subject, taken: &mut Taken, wait: &dyn Fn() -> c_int) -> c_int {
+    if taken.stack == 0 {
+        taken.stack = stack::current(subject, Need::Always);
+    }
+    let site = sites::begin(*subject, Role::Wait, taken.access, taken.stack);
+    let start = sys::now();
+    let result = Waiters::of(subject.lock).among(start, wait);
+    taken.since = sys::now();
+    if let Some(site) = site {
+        sites::end(site, taken.since - start);
+    }
+    result
+}
+
+/// Passes on the `result` of a call on a mutex that the thread owns already.
+pub fn taken_again(lock: &impl Watched, result: c_int) -> c_int {
+    if let Some(subject) = subject_of(lock).filter(|_| is_taken(result)) {
+        counts::add_one(subject);
+    }
+    result
+}
+
+/// Releases the lock with `unlock`, after which it may have been freed.
+#[inline(always)]
+pub fn release(lock: &impl Watched, unlock: impl FnOnce() -> c_int) -> c_int {
+    let Some(subject) = subject_of(lock) else {
+        return unlock();
+    };
+    if check::is_on(&subject) {
+        check::releases(subject.lock);
+    }
+    let waited = Waiters::of(subject.lock)
+        .since()
+        .map(|since| (since, sys::now()));
+    let result = unlock();
+    if let (Some(taken), Some((since, now))) = (holds::remove(subject), waited) {
+        blame(&subject, taken, since.until(now).min(now - taken.since));
+    }
+    result
+}
+
+#[inline(never)]
+fn blame(subject: &Subject, taken: Taken, nanoseconds: u64) {
+    let (role, stack) = match taken.stack {
+        0 => (Role::Release, stack::current(subject, Need::Always)),
+        stack => (Role::Take, stack),
+    };
+    if let Some(site) = sites::begin(*subject, role, taken.access, stack) {
+        sites::end(site, nanoseconds);
+    }
+}
+
+/// glibc has taken the lock back, inside a condition wait.
+pub fn retaken(lock: &impl Watched) {
+    take(lock, Access::Mutex, Some(Timeout::NEVER), || 0);
+}
+
+/// The lock has been initialised.
+#[inline(never)]
+pub fn made(lock: &impl Watched) {
+    if let Some(subject) = subject_of(lock) {
+        begin_life(&subject, stack::current(&subject, Need::IfCheap));
+    }
+}
+
+#[inline(never)]
+pub fn destroyed(lock: &impl Watched) {
+    if let Some(subject) = subject_of(lock) {
+        begin_life(&subject, 0);
+    }
+}
+
+fn begin_life(subject: &Subject, origin: u32) {
+    origins::set(subject.lock, origin);
+    if check::is_on(subject) {
+        check::forget(subject.lock);
+    }
 }
 
 pub fn start() {
-    attach();
+    extern "C" fn note_fork() {
+        memory::note_fork();
+        waiters::note_fork();
+    }
+    memory::attach();
     // SAFETY: the handler takes no lock, and the library is never unloaded.
-    unsafe { libc::pthread_atfork(None, None, Some(sites::note_fork)) };
-}
-
-/// The shared memory, which the first call maps. A process that cannot reach it runs unprofiled.
-fn attach() -> Option<&'static Profile> {
-    static HAS_TRIED: AtomicBool = AtomicBool::new(false);
-    if !HAS_TRIED.load(Relaxed) && !HAS_TRIED.swap(true, Relaxed) {
-        keeping_errno(|| {
-            if let Some(profile) = map() {
-                modules::prepare();
-                sites::prepare();
-                stack::prepare();
-                // Pairs with the load below, for what `prepare` has found.
-                PROFILE.store(profile, Release);
-            }
-        });
-    }
-    // SAFETY: the mapping holds only atomics, and is never removed.
-    unsafe { PROFILE.load(Acquire).as_ref() }
-}
-
-/// The path may have come to mean another file, if the command has ended and this is a daemon.
-fn map() -> Option<*mut Profile> {
-    const SIZE: usize = size_of::<Profile>();
-    let path = crate::environment::variable(VARIABLE)?.as_ptr();
-    let flags = libc::O_RDWR | libc::O_CLOEXEC;
-    // SAFETY: the path is a C string, and the file is as large as the mapping. The raw calls are
-    // not cancellation points, and no other preload, which might take locks, sees them.
-    unsafe {
-        let mut status: libc::stat = std::mem::zeroed();
-        if libc::stat(path, &mut status) != 0 || status.st_size != SIZE as libc::off_t {
-            return None;
-        }
-        let file = libc::syscall(libc::SYS_openat, libc::AT_FDCWD, path, flags);
-        let protection = libc::PROT_READ | libc::PROT_WRITE;
-        let memory = libc::syscall(
-            libc::SYS_mmap,
-            0_usize,
-            SIZE,
-            protection,
-            libc::MAP_SHARED,
-            file,
-            0_usize,
-        );
-        libc::syscall(libc::SYS_close, file);
-        let profile = memory as *mut Profile;
-        (memory != -1 && (*profile).magic.load(Relaxed) == MAGIC).then_some(profile)
-    }
-}
-
-/// Mixes `word` into `hash`. The high bits of the result are the best.
-#[inline(always)]
-fn mix(hash: u64, word: u64) -> u64 {
-    /// 2^64 divided by the golden ratio, which spreads evenly spaced addresses evenly.
-    const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
-    (hash.rotate_left(29) ^ word).wrapping_mul(MULTIPLIER)
-}
-
-/// Where `id` belongs in a table whose `length` is a power of two.
-#[inline(always)]
-fn home(id: u64, length: usize) -> usize {
-    (mix(0, id) >> (u64::BITS - length.ilog2())) as usize
-}
-
-/// Finds the entry for `id`, which is not 0, among `probes` entries of `table`, or else claims a
-/// free one and has `fill` fill it in.
-fn find_or_claim<T>(
-    table: &[T],
-    id_of: impl Fn(&T) -> &AtomicU64,
-    id: u64,
-    probes: usize,
-    fill: impl Fn(&T),
-) -> Option<usize> {
-    let home = home(id, table.len());
-    let mut indices = (home..home + probes).map(|index| index % table.len());
-    indices.find(|&index| {
-        let slot = id_of(&table[index]);
-        match slot.load(Relaxed) {
-            0 => match slot.compare_exchange(0, id, Relaxed, Relaxed) {
-                Ok(_) => {
-                    fill(&table[index]);
-                    true
-                }
-                Err(found) => found == id,
-            },
-            found => found == id,
-        }
-    })
+    unsafe { libc::pthread_atfork(None, None, Some(note_fork)) };
 }

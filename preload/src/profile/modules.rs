@@ -1,7 +1,7 @@
 //! Turning addresses into places in files, which the command can look up after the process is gone.
 
 use super::layout::{ADDRESS_BITS, MODULES, Module, Profile};
-use super::{find_or_claim, mix};
+use super::table::{find_or_claim, mix};
 use libc::{c_char, c_int, c_void};
 use std::ffi::CStr;
 use std::sync::OnceLock;
@@ -33,13 +33,16 @@ static FIND_OBJECT: OnceLock<FindObject> = OnceLock::new();
 /// Where a library is mapped.
 pub struct Extent([AtomicUsize; 2]);
 
+pub static PRELOAD: Extent = Extent::unknown();
+pub static UNWINDER: Extent = Extent::unknown();
+
 impl Extent {
-    pub const fn unknown() -> Self {
+    const fn unknown() -> Self {
         Self([AtomicUsize::new(0), AtomicUsize::new(0)])
     }
 
     /// Takes that of the library which holds `address`.
-    pub fn find(&self, address: usize) {
+    fn find(&self, address: usize) {
         if let Some(object) = object_at(address) {
             self.0[0].store(object.start, Relaxed);
             self.0[1].store(object.end, Relaxed);
@@ -61,6 +64,11 @@ pub fn prepare() {
     if let Some(find) = find {
         FIND_OBJECT.get_or_init(|| find);
     }
+    unsafe extern "C" {
+        fn _Unwind_Resume();
+    }
+    PRELOAD.find(prepare as *const () as usize);
+    UNWINDER.find(_Unwind_Resume as *const () as usize);
 }
 
 fn object_at(address: usize) -> Option<Object> {

@@ -1,56 +1,65 @@
-//! Finding the entry in which a wait is recorded.
+//! Finding the entry in which a wait or a hold is recorded.
 
-use super::layout::{Access, Site};
-use super::stack::{self, Stack};
-use super::{counts, find_or_claim, mix, modules};
-use crate::thread;
+use super::layout::{Access, Role, Site};
+use super::subject::Subject;
+use super::table::{find_or_claim, mix};
+use super::{counts, memory, modules, origins};
 use mylib::sys::keeping_errno;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 /// With this many tries, the table is about four fifths full before a wait is first dropped.
 const PROBES: usize = 64;
+/// After this many uses an entry is left alone, so that threads do not fight over its cache line.
+/// Each then gets its own, if one of a few tries finds room.
+const HOT: u64 = 256;
+const PROBES_FOR_OWN: usize = 4;
 
-/// Kept here so that no wait has to ask the kernel.
-static PROCESS_ID: AtomicU32 = AtomicU32::new(0);
-
-/// Runs once, before anything else here.
-pub fn prepare() {
-    PROCESS_ID.store(std::process::id(), Relaxed);
-}
-
-/// The one thread of a forked child has the id of its process.
-pub extern "C" fn note_fork() {
-    PROCESS_ID.store(thread::id(), Relaxed);
-}
-
-/// The entry for this thread's present stack and `lock`, if there is a profile with room for it.
-#[inline(always)]
-pub fn find(lock: usize, access: Access) -> Option<&'static Site> {
-    let (profile, key) = counts::key(lock)?;
-    let stack: Stack = stack::current(counts::table_index());
-    let start = mix(mix(0, key), access as u64);
-    let id = stack
-        .iter()
-        .fold(start, |hash, &frame| mix(hash, frame as u64))
-        | 1;
+/// Counts one more as begun in the entry, if there is room for one.
+pub fn begin(subject: Subject, role: Role, access: Access, stack: u32) -> Option<&'static Site> {
+    let Subject {
+        profile,
+        lock,
+        key,
+        table,
+    } = subject;
+    let origin = origins::get(lock);
     let describe = |site: &Site| {
         keeping_errno(|| {
-            for (place, &frame) in site.frames.iter().zip(&stack) {
-                place.store(modules::place(profile, frame), Relaxed);
-            }
             site.lock.store(modules::place(profile, lock), Relaxed);
-            let program = modules::program(profile);
-            site.access_and_program
-                .store(program << 8 | access as u32, Relaxed);
+            site.program.store(modules::program(profile), Relaxed);
         });
-        site.process_id.store(PROCESS_ID.load(Relaxed), Relaxed);
-        site.key.store(key, Relaxed);
+        site.process_id.store(memory::process_id(), Relaxed);
+        site.stack.store(stack, Relaxed);
+        site.origin.store(origin, Relaxed);
+        site.access.store(access as u8, Relaxed);
+        site.role.store(role as u8, Relaxed);
+        // Pairs with the command's load.
+        site.key.store(key, Release);
         counts::reserve(profile, key);
     };
-    let index = find_or_claim(&profile.sites, |site| &site.id, id, PROBES, describe);
-    if index.is_none() {
+    let find = |id: u64, probes| {
+        let index = find_or_claim(&profile.sites, |site| &site.id, id | 1, probes, describe)?;
+        Some(&profile.sites[index])
+    };
+    let call =
+        u64::from(origin) << 40 | u64::from(stack) << 16 | (role as u64) << 8 | access as u64;
+    let id = mix(mix(0, key), call << 1);
+    let Some(shared) = find(id, PROBES) else {
         profile.dropped_waits.fetch_add(1, Relaxed);
+        return None;
+    };
+    let own = table
+        .filter(|_| shared.begun.load(Relaxed) >= HOT)
+        .and_then(|table| find(mix(id, table as u64 * 2), PROBES_FOR_OWN));
+    let site = own.unwrap_or(shared);
+    site.begun.fetch_add(1, Relaxed);
+    Some(site)
+}
+
+pub fn end(site: &Site, nanoseconds: u64) {
+    site.ended.fetch_add(1, Relaxed);
+    site.total.fetch_add(nanoseconds, Relaxed);
+    if nanoseconds > site.longest.load(Relaxed) {
+        site.longest.fetch_max(nanoseconds, Relaxed);
     }
-    index.map(|index| &profile.sites[index])
 }

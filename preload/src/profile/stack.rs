@@ -1,34 +1,52 @@
-//! The call stack of a thread that is about to wait.
+//! The call stack of a thread that is in a lock call.
 //!
-//! Unwinding takes microseconds, longer than many waits. So a thread remembers its latest stacks
-//! with the addresses at which their return addresses lay, and recognises one by looking there.
+//! Unwinding takes microseconds, longer than most waits. So a thread remembers its stacks with the
+//! addresses at which their return addresses lay, and recognises one by looking there.
 
-use super::layout::{FRAMES, THREADS};
-use super::modules::Extent;
+use super::layout::{FRAMES, Profile, Stack, THREADS};
+use super::modules::{self, PRELOAD, UNWINDER};
+use super::subject::Subject;
+use super::table::{find_or_claim, home, mix};
 use libc::{c_int, c_void};
 use std::cell::Cell;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, compiler_fence};
 
-/// Return addresses outside this library, innermost first, and then zeros.
-pub type Stack = [usize; FRAMES];
+/// A thread's traces are in sets, by the depth of the stack. Few call sites share a depth.
+const SETS: usize = 32;
+const WAYS: usize = 7;
+/// For [`Need::IfCheap`]: one unwinding is allowed for this many calls, and this many at first.
+const CALLS_PER_UNWINDING: u32 = 2048;
+const ADVANCE: u32 = 1024;
 
-/// Enough for the places at which one thread commonly waits, and few enough to search.
-const REMEMBERED: usize = 16;
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    Always,
+    IfCheap,
+}
 
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
 struct Trace {
-    /// The address of a local of [`current`], or 0 if this trace cannot be recognised.
-    base: usize,
-    frames: Stack,
-    /// How far above `base` each return address lay.
-    offsets: [u32; FRAMES],
+    number: u32,
+    length: u32,
+    /// How many words above the base each return address lay, and its low half.
+    offsets: [u16; FRAMES],
+    addresses: [u32; FRAMES],
+}
+
+#[repr(C, align(64))]
+struct Set {
+    oldest: Cell<usize>,
+    /// For each trace, the address of a local of [`current`], or 0.
+    bases: [Cell<usize>; WAYS],
+    traces: [Cell<Trace>; WAYS],
 }
 
 struct Memory {
-    oldest: Cell<usize>,
-    traces: [Cell<Trace>; REMEMBERED],
+    /// In calls.
+    debt: Cell<u32>,
+    sets: [Set; SETS],
 }
 
 // SAFETY: only the thread that owns the table of the same index uses a memory.
@@ -39,9 +57,6 @@ unsafe impl Sync for Memory {}
 static MEMORIES: [Memory; THREADS] = unsafe { std::mem::zeroed() };
 
 mylib::per_thread!(unsafe fn is_unwinding() -> Cell<bool>);
-
-static PRELOAD: Extent = Extent::unknown();
-static UNWINDER: Extent = Extent::unknown();
 
 /// Set once the unwinder has used its mutex, which it does after a JIT compiler has registered code.
 /// It then also allocates, so unwinding from inside a lock call could deadlock.
@@ -57,90 +72,142 @@ unsafe extern "C" {
     fn _Unwind_GetCFA(context: *mut c_void) -> usize;
 }
 
-/// Must see each lock before it is first waited for or held.
-pub fn note_lock(lock: usize) {
-    if UNWINDER.contains(lock) {
+/// The number of the calling thread's stack, or 0. It must be asked for before each lock is taken.
+#[inline(always)]
+pub fn current(subject: &Subject, need: Need) -> u32 {
+    let local = std::mem::MaybeUninit::<usize>::uninit();
+    let base = local.as_ptr().expose_provenance();
+    if let Some(memory) = subject.table.map(|index| &MEMORIES[index]) {
+        memory.debt.set(memory.debt.get().saturating_sub(1));
+        let set = memory.set(base);
+        for (known, trace) in set.bases.iter().zip(&set.traces) {
+            // SAFETY: a trace changes only while its base is 0.
+            let trace = unsafe { &*trace.as_ptr() };
+            if known.get() == base && trace.is_above(base) {
+                return trace.number;
+            }
+        }
+    }
+    unwind(subject, need, base)
+}
+
+#[cold]
+#[inline(never)]
+fn unwind(subject: &Subject, need: Need, base: usize) -> u32 {
+    if UNWINDER.contains(subject.lock) {
         UNWINDER_LOCKS.store(true, Relaxed);
     }
-}
-
-/// Runs once, after the modules have been prepared.
-pub fn prepare() {
-    PRELOAD.find(prepare as *const () as usize);
-    UNWINDER.find(_Unwind_Backtrace as *const () as usize);
-}
-
-/// The stack of the calling thread, which owns the table at `table_index`. One without has to unwind.
-#[inline(never)]
-pub fn current(table_index: Option<usize>) -> Stack {
-    let memory = table_index.map(|index| &MEMORIES[index]);
-    let mut walk = Walk::default();
-    let base = (&raw const walk).addr();
-    let mut traces = memory
-        .iter()
-        .flat_map(|memory| &memory.traces)
-        .map(Cell::get);
-    if let Some(trace) = traces.find(|trace| trace.base == base && trace.is_on_stack()) {
-        return trace.frames;
+    let memory = subject.table.map(|index| &MEMORIES[index]);
+    let is_allowed = need == Need::Always || memory.is_some_and(Memory::borrow);
+    // A signal handler, or the unwinder itself, may take a lock in the middle of this.
+    if !is_allowed || UNWINDER_LOCKS.load(Relaxed) || is_unwinding().replace(true) {
+        return 0;
     }
-    // A signal handler, or the unwinder itself, may wait for a lock in the middle of this.
-    if UNWINDER_LOCKS.load(Relaxed) || is_unwinding().replace(true) {
-        return Stack::default();
-    }
-    walk.trace.base = base;
-    // SAFETY: `step` has the signature that the unwinder expects.
-    mylib::sys::keeping_errno(|| unsafe { _Unwind_Backtrace(step, &mut walk) });
-    if let Some(Memory { oldest, traces }) = memory {
-        traces[oldest.replace((oldest.get() + 1) % REMEMBERED)].set(walk.trace);
+    let mut walk = Walk {
+        base,
+        ..Walk::default()
+    };
+    mylib::sys::keeping_errno(|| {
+        // SAFETY: `step` has the signature that the unwinder expects.
+        unsafe { _Unwind_Backtrace(step, &mut walk) };
+        walk.trace.number = number(subject.profile, &walk.addresses, need);
+    });
+    if let Some(memory) = memory.filter(|_| walk.base != 0 && walk.trace.number != 0) {
+        memory.set(base).remember(base, walk.trace);
     }
     is_unwinding().set(false);
-    walk.trace.frames
+    walk.trace.number
+}
+
+/// Enters the stack in the profile. Those that are needed look further for room.
+fn number(profile: &Profile, addresses: &[usize; FRAMES], need: Need) -> u32 {
+    let places = addresses.map(|address| modules::place(profile, address));
+    let id = places.into_iter().fold(0, mix) | 1;
+    let fill = |stack: &Stack| {
+        (stack.frames.iter().zip(places)).for_each(|(frame, place)| frame.store(place, Relaxed));
+    };
+    let probes = if need == Need::Always { 256 } else { 4 };
+    find_or_claim(&profile.stacks, |stack| &stack.id, id, probes, fill)
+        .map_or(0, |index| index as u32 + 1)
+}
+
+impl Memory {
+    #[inline(always)]
+    fn set(&self, base: usize) -> &Set {
+        &self.sets[home(base as u64, SETS)]
+    }
+
+    fn borrow(&self) -> bool {
+        let can = self.debt.get() < ADVANCE * CALLS_PER_UNWINDING;
+        self.debt
+            .set(self.debt.get() + u32::from(can) * CALLS_PER_UNWINDING);
+        can
+    }
+}
+
+impl Set {
+    /// The fences are for a signal handler that looks meanwhile.
+    fn remember(&self, base: usize, trace: Trace) {
+        let way = self.oldest.replace((self.oldest.get() + 1) % WAYS);
+        self.bases[way].set(0);
+        compiler_fence(SeqCst);
+        self.traces[way].set(trace);
+        compiler_fence(SeqCst);
+        self.bases[way].set(base);
+    }
 }
 
 impl Trace {
-    fn is_on_stack(&self) -> bool {
-        let frames = self.frames.iter().zip(self.offsets);
-        frames
-            .take_while(|&(&frame, _)| frame != 0)
-            .all(|(&frame, offset)| {
-                // SAFETY: the frames below this one have matched, so it lies where it did before.
-                unsafe { ((self.base + offset as usize) as *const usize).read_volatile() == frame }
-            })
+    #[inline(always)]
+    fn is_above(&self, base: usize) -> bool {
+        let mut frames = self
+            .offsets
+            .iter()
+            .zip(&self.addresses)
+            .take(self.length as usize);
+        frames.all(|(&offset, &address)| {
+            // SAFETY: the frames below this one have matched, so it lies where it did before.
+            unsafe {
+                (base as *const usize)
+                    .wrapping_add(offset.into())
+                    .read_volatile() as u32
+                    == address
+            }
+        })
     }
 }
 
 #[derive(Default)]
 #[repr(C)]
 struct Walk {
+    /// 0 if this stack cannot be recognised.
+    base: usize,
     trace: Trace,
-    length: usize,
+    /// The return addresses outside this library, innermost first, and then zeros.
+    addresses: [usize; FRAMES],
 }
 
 extern "C" fn step(context: *mut c_void, walk: &mut Walk) -> c_int {
-    /// Frames further up than this may be on another stack, such as that of a signal handler.
-    const NEARBY: usize = 1 << 16;
-
     // SAFETY: the unwinder passes a valid context.
-    let (frame, top_of_callee) = unsafe { (_Unwind_GetIP(context), _Unwind_GetCFA(context)) };
-    if frame == 0 {
+    let (address, top_of_callee) = unsafe { (_Unwind_GetIP(context), _Unwind_GetCFA(context)) };
+    if address == 0 {
         return STOP;
     }
-    if PRELOAD.contains(frame) {
+    if PRELOAD.contains(address) {
         return CONTINUE;
     }
-    // This is where a call pushes its return address. Where it is not, each wait has to unwind.
+    // This is where a call pushes its return address. Where it is not, each wait has to unwind. So
+    // it does if the frame is far away, and may be on another stack.
     let slot = top_of_callee.wrapping_sub(size_of::<usize>());
-    let offset = slot.wrapping_sub(walk.trace.base);
+    let offset = u16::try_from(slot.wrapping_sub(walk.base) / size_of::<usize>());
     // SAFETY: the slot is inside a live frame of this thread.
-    if offset >= NEARBY || unsafe { (slot as *const usize).read_volatile() } != frame {
-        walk.trace.base = 0;
+    if offset.is_err() || unsafe { (slot as *const usize).read_volatile() } != address {
+        walk.base = 0;
     }
-    walk.trace.frames[walk.length] = frame;
-    walk.trace.offsets[walk.length] = offset as u32;
-    walk.length += 1;
-    if walk.length == FRAMES {
-        STOP
-    } else {
-        CONTINUE
-    }
+    let index = walk.trace.length as usize;
+    walk.addresses[index] = address;
+    walk.trace.offsets[index] = offset.unwrap_or(0);
+    walk.trace.addresses[index] = address as u32;
+    walk.trace.length += 1;
+    if index + 1 == FRAMES { STOP } else { CONTINUE }
 }

@@ -1,74 +1,17 @@
-//! `mylib run --profile`: the memory that the program counts into, and the report on it.
+//! `mylib run --profile` and `--check`: the memory that the program writes into, and the reports.
 
+mod findings;
+mod flame;
+mod groups;
 #[path = "../../../../preload/src/profile/layout.rs"]
 mod layout;
 mod locks;
-mod report;
+mod memory;
+mod stacks;
+mod survivors;
 mod symbols;
+mod text;
+mod watch;
 
-pub use report::report;
-
-use std::fs::File;
-use std::io;
-use std::mem::MaybeUninit;
-use std::os::fd::{AsRawFd, FromRawFd};
-use std::process::{self, Command};
-use std::sync::atomic::Ordering::Relaxed;
-
-use anyhow::{Context, Result};
-use memmap2::MmapRaw;
-
-use layout::Profile;
-
-/// An empty profile in a file without a name, so that nothing is left behind however we end.
-pub struct Memory {
-    file: File,
-    map: MmapRaw,
-}
-
-impl Memory {
-    pub fn new() -> Result<Self> {
-        let create = || {
-            // SAFETY: the name is a C string, and a new descriptor is ours to own.
-            let file = unsafe {
-                match libc::memfd_create(c"mylib-profile".as_ptr(), libc::MFD_CLOEXEC) {
-                    -1 => return Err(io::Error::last_os_error()),
-                    descriptor => File::from_raw_fd(descriptor),
-                }
-            };
-            file.set_len(size_of::<Profile>() as u64)?;
-            let map = MmapRaw::map_raw(&file)?;
-            Ok(Self { file, map })
-        };
-        let memory = create().context("cannot make the profile's shared memory")?;
-        memory.init_claims();
-        memory.profile().magic.store(layout::MAGIC, Relaxed);
-        Ok(memory)
-    }
-
-    /// Where robust mutexes are refused the zeros are plain ones, and no table gets a second owner.
-    fn init_claims(&self) {
-        let mut attributes = MaybeUninit::uninit();
-        let attributes = attributes.as_mut_ptr();
-        // SAFETY: the attributes are initialised first, and each claim has room for a mutex.
-        unsafe {
-            libc::pthread_mutexattr_init(attributes);
-            libc::pthread_mutexattr_setpshared(attributes, libc::PTHREAD_PROCESS_SHARED);
-            libc::pthread_mutexattr_setrobust(attributes, libc::PTHREAD_MUTEX_ROBUST);
-            for claim in &self.profile().claims {
-                libc::pthread_mutex_init(claim.mutex.as_ptr().cast_mut().cast(), attributes);
-            }
-        }
-    }
-
-    /// By path, since programs close the descriptors that they do not know.
-    pub fn share_with(&self, command: &mut Command) {
-        let path = format!("/proc/{}/fd/{}", process::id(), self.file.as_raw_fd());
-        command.env(layout::VARIABLE, path);
-    }
-
-    fn profile(&self) -> &Profile {
-        // SAFETY: the mapping has that size, and a profile is made of atomics.
-        unsafe { &*self.map.as_ptr().cast() }
-    }
-}
+pub use memory::Memory;
+pub use watch::{Options, run};

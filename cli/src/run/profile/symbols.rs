@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 use std::ffi::OsString;
+use std::fmt;
 use std::fs::File;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
@@ -14,14 +15,32 @@ use object::{Object, ObjectSymbol};
 use super::layout::{ADDRESS_BITS, Profile};
 
 /// One function on a call stack, which may have been inlined.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 pub struct Frame {
     pub function: Option<String>,
     /// `file:line`, or else `module+offset`.
     pub location: String,
+    /// The module's name, if it has no line for this frame.
+    #[serde(skip)]
+    pub lacks_lines: Option<String>,
 }
 
-pub struct Symbols(Vec<(PathBuf, OnceCell<Module>)>);
+impl fmt::Display for Frame {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(
+            out,
+            "{} ({})",
+            self.function.as_deref().unwrap_or("?"),
+            self.location
+        )
+    }
+}
+
+/// It reads each module when it first needs it, since the program may still be loading more.
+pub struct Symbols<'a> {
+    profile: &'a Profile,
+    modules: Vec<OnceCell<Module>>,
+}
 
 struct Module {
     debug: Option<Loader>,
@@ -34,29 +53,24 @@ struct Symbol {
     name: String,
 }
 
-impl Symbols {
-    pub fn of(profile: &Profile) -> Self {
-        let paths = profile.modules.iter().map(|module| {
-            let bytes = module.path.iter().map(|byte| byte.load(Relaxed));
-            OsString::from_vec(bytes.take_while(|&byte| byte != 0).collect())
-        });
-        Self(paths.map(|path| (path.into(), OnceCell::new())).collect())
+impl<'a> Symbols<'a> {
+    pub fn of(profile: &'a Profile) -> Self {
+        let modules = profile.modules.iter().map(|_| OnceCell::new()).collect();
+        Self { profile, modules }
     }
 
     /// The file name of the module with this number.
     pub fn module_name(&self, number: u64) -> String {
-        let name = self.entry(number).and_then(|(path, _)| path.file_name());
-        name.map_or("?".into(), |name| name.to_string_lossy().into())
+        let path = self.path(number).unwrap_or_default();
+        path.file_name()
+            .map_or("?".into(), |name| printable(&name.to_string_lossy()))
     }
 
-    /// The static variable at `place`, with the offset into it if there is one.
-    pub fn variable(&self, place: u64) -> Option<String> {
+    /// The static variable at `place`, and the offset into it.
+    pub fn variable(&self, place: u64) -> Option<(String, u64)> {
         let (module, address) = self.find(place)?;
         let symbol = module.symbol(address)?;
-        Some(match address - symbol.start {
-            0 => demangle(&symbol.name),
-            offset => format!("{}+{offset:#x}", demangle(&symbol.name)),
-        })
+        Some((demangle(&symbol.name), address - symbol.start))
     }
 
     /// The functions that made the call which returns to `place`, innermost first.
@@ -66,7 +80,8 @@ impl Symbols {
         };
         // The return address itself may belong to the next line.
         let call = return_address.saturating_sub(1);
-        let offset = format!("{}+{call:#x}", self.module_name(place >> ADDRESS_BITS));
+        let name = self.module_name(place >> ADDRESS_BITS);
+        let offset = format!("{name}+{call:#x}");
         let symbol = module.symbol(call).map(|symbol| demangle(&symbol.name));
         let mut frames = Vec::new();
         let mut inlined = module
@@ -82,6 +97,7 @@ impl Symbols {
                 .and_then(|at| Some(format!("{}:{}", shorten(at.file?), at.line?)));
             frames.push(Frame {
                 function: function.or_else(|| symbol.clone()),
+                lacks_lines: line.is_none().then(|| name.clone()),
                 location: line.unwrap_or_else(|| offset.clone()),
             });
         }
@@ -89,22 +105,40 @@ impl Symbols {
             frames.push(Frame {
                 function: symbol,
                 location: offset,
+                lacks_lines: Some(name),
             });
         }
         frames
     }
 
-    fn entry(&self, number: u64) -> Option<&(PathBuf, OnceCell<Module>)> {
-        self.0.get((number as usize).checked_sub(1)?)
+    fn path(&self, number: u64) -> Option<PathBuf> {
+        let module = self
+            .profile
+            .modules
+            .get((number as usize).checked_sub(1)?)?;
+        let bytes = module.path.iter().map(|byte| byte.load(Relaxed));
+        Some(OsString::from_vec(bytes.take_while(|&byte| byte != 0).collect()).into())
     }
 
     fn find(&self, place: u64) -> Option<(&Module, u64)> {
-        let (path, module) = self.entry(place >> ADDRESS_BITS)?;
-        Some((
-            module.get_or_init(|| Module::load(path)),
-            place % (1 << ADDRESS_BITS),
-        ))
+        let number = place >> ADDRESS_BITS;
+        let module = self.modules.get((number as usize).checked_sub(1)?)?;
+        let load = || Module::load(&self.path(number).unwrap_or_default());
+        Some((module.get_or_init(load), place % (1 << ADDRESS_BITS)))
     }
+}
+
+/// A variable's name, with the offset into it if there is one.
+pub fn member((variable, offset): &(String, u64)) -> String {
+    match offset {
+        0 => variable.clone(),
+        _ => format!("{variable}+{offset:#x}"),
+    }
+}
+
+/// A control character in a name would break a line of the report, or the SVG.
+fn printable(name: &str) -> String {
+    name.replace(char::is_control, "?")
 }
 
 impl Module {
@@ -159,7 +193,11 @@ fn read_symbols(path: &Path, symbols: &mut Vec<Symbol>) -> Option<PathBuf> {
 fn demangle(name: &str) -> String {
     // The demangler also reads bare types, and would take C's `m` for `unsigned long`.
     if !name.starts_with("_Z") && !name.starts_with("_R") {
-        return name.into();
+        // GCC numbers a function's statics.
+        let numbered = name
+            .rsplit_once('.')
+            .filter(|(_, number)| number.parse::<u32>().is_ok());
+        return printable(numbered.map_or(name, |(name, _)| name));
     }
     let name = addr2line::demangle_auto(name.into(), None);
     let signature = name.trim_end_matches(" const");
@@ -178,10 +216,7 @@ fn demangle(name: &str) -> String {
 fn shorten(file: &str) -> String {
     let here = std::env::current_dir().unwrap_or_default();
     let file = Path::new(file);
-    file.strip_prefix(here)
-        .unwrap_or(file)
-        .display()
-        .to_string()
+    printable(&file.strip_prefix(here).unwrap_or(file).to_string_lossy())
 }
 
 #[cfg(test)]

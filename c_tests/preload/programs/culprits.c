@@ -1,0 +1,91 @@
+/* Holds and locks whose origin is known, for the profile to name. The first argument names the
+ * scene; the tests find the lines by their trailing comments. */
+#include "harness.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define APART __attribute__((noinline))
+
+enum { HOLD_US = 100000, STRIPES = 63 };
+
+static pthread_mutex_t ledger = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+static pthread_rwlock_t catalogue = PTHREAD_RWLOCK_INITIALIZER;
+
+APART static void enter(pthread_mutex_t *mutex) { CHECK_EQ(pthread_mutex_lock(mutex), 0); }
+
+APART static void victim(void *mutex) {
+    enter(mutex);
+    CHECK_EQ(pthread_mutex_unlock(mutex), 0);
+}
+
+static void writer(void *rwlock) {
+    pthread_rwlock_wrlock(rwlock);
+    pthread_rwlock_unlock(rwlock);
+}
+
+APART static void hog(void) {
+    enter(&ledger); /* hogs */
+    test_thread_t *waiter = spawn_blocked(victim, &ledger);
+    victim(&ledger);
+    sleep_us(HOLD_US);
+    pthread_mutex_unlock(&ledger);
+    join(waiter);
+}
+
+APART static void harmless(void) {
+    enter(&ledger);
+    sleep_us(HOLD_US);
+    pthread_mutex_unlock(&ledger);
+}
+
+APART static void slow_reader(void) {
+    pthread_rwlock_rdlock(&catalogue); /* browses */
+    test_thread_t *waiter = spawn_blocked(writer, &catalogue);
+    pthread_rwlock_unlock(&catalogue);
+    join(waiter);
+}
+
+/* One wait, with one thread. */
+static void miss(pthread_mutex_t *mutex) {
+    enter(mutex);
+    CHECK(pthread_mutex_timedlock(mutex, &(struct timespec){0}) != 0);
+    pthread_mutex_unlock(mutex);
+}
+
+APART static void stripes(void) {
+    static pthread_mutex_t array[STRIPES];
+    pthread_mutex_t *heap = calloc(STRIPES, sizeof *heap), *bare = calloc(STRIPES, sizeof *bare);
+    for (int i = 0; i < STRIPES; i++) {
+        CHECK_EQ(pthread_mutex_init(&heap[i], NULL), 0); /* makes many */
+        miss(&heap[i]), miss(&array[i]), miss(&bare[i]);
+    }
+    pthread_mutex_destroy(heap);
+    CHECK_EQ(pthread_mutex_init(heap, NULL), 0); /* makes one */
+    miss(heap);
+}
+
+static void await_file(const char *name) { WAIT_UNTIL(access(name, F_OK) == 0); }
+
+int main(int argc, char **argv) {
+    const char *scene = argc > 1 ? argv[1] : "";
+    const bool is_daemon = strcmp(scene, "daemon") == 0;
+    if (strcmp(scene, "stripes") == 0)
+        return stripes(), 0;
+    if (is_daemon) {
+        alarm(60);
+        CHECK_EQ(daemon(true, true), 0);
+        alarm(60);
+        await_file("go");
+    }
+    harmless(), hog(), slow_reader();
+    if (strcmp(scene, "server") == 0) {
+        static pthread_mutex_t parking = PTHREAD_MUTEX_INITIALIZER;
+        enter(&parking); /* parks */
+        spawn_blocked(victim, &parking);
+        await_file("stop");
+    }
+    return 0;
+}

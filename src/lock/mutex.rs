@@ -215,9 +215,13 @@ impl RawMutex {
     /// Tries for as long as it pays to stay awake, and returns whether it took the lock.
     fn spin(&self, waiter: &Waiter, mut backoff: Backoff) -> bool {
         let mut state = self.state.load(Relaxed);
-        let may_spin = self.spinners.fetch_add(1, Relaxed) < MOST_SPINNERS
-            || (backoff.insists() && state & CLAIMED == 0)
-            || sys::waiting() == sys::Waiting::Spin;
+        let has_room = self.spinners.fetch_add(1, Relaxed) < MOST_SPINNERS
+            || (backoff.insists() && state & CLAIMED == 0);
+        // Where spinning seldom pays, a lucky visitor would only overtake the sleepers.
+        let would_overtake = waiter.is_visitor
+            && state & SLEEPERS != 0
+            && self.savings.load(Relaxed) < COST_OF_VISIT;
+        let may_spin = (has_room && !would_overtake) || sys::waiting() == sys::Waiting::Spin;
         // The claim is this thread's too once it has insisted on a held lock, or outlasted it.
         let mut looks_to_wait = LOOKS_FOR_CLAIMANT;
         let is_taken = loop {

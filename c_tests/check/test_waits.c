@@ -68,13 +68,16 @@ TEST_EACH(slow_lock_names_its_holder, ALLOCATED_KINDS, CLASSIC_KINDS) {
     CHECK_EQ(times_heard("Still waiting"), 1);
 }
 
+/* It may get in first, if the writer is slow to wake. */
+static void read_and_release(void *id) { take_read(NULL), release(id); }
+
 TEST(slow_reader_blames_the_waiting_writer) {
     listen();
     choose(RWLOCK);
     join(spawn(take_read, NULL));
     test_thread_t *writer = spawn(take_and_release, NULL);
     hear("mylib_rwlock_wlock", lock, "holds a read lock");
-    test_thread_t *reader = spawn(take_read, NULL);
+    test_thread_t *reader = spawn(read_and_release, NULL);
     hear("mylib_rwlock_rlock", lock, "which has exited, holds a read lock, and a writer is waiting");
     release(NULL);
     join(writer), join(reader);

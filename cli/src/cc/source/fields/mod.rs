@@ -100,7 +100,7 @@ impl<'a> Probes<'a> {
             };
             let mut found = Vec::new();
             let is_open = |it: &Node| !spared.contains_key(probe.outline.text.of(*it));
-            if with_sizes || probe.suspects().iter().any(is_open) {
+            if with_sizes || probe.has_bindings() || probe.suspects().iter().any(is_open) {
                 found = probe.sizes_and_uses(check, &mut spared)?;
             }
             if found.is_empty() {

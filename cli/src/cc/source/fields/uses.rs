@@ -50,6 +50,20 @@ impl<'a> Probe<'a> {
         suspects
     }
 
+    /// Whether the file has a structured binding, which uses fields without naming them.
+    pub fn has_bindings(&self) -> bool {
+        let nodes = self.unit.root.descendants();
+        let is_binding = |it: &Node| it.is("structured_binding_declarator") && self.stays(it);
+        self.outline.text.cxx && nodes.iter().any(is_binding)
+    }
+
+    /// One more field for each struct, which takes no room, so that no binding of one compiles.
+    fn extra_fields(&self) -> impl Iterator<Item = Edit> {
+        let field = format!("char {PROBED}[0];");
+        let ends = self.structs.iter().map(|it| it.definition.body.end_byte());
+        ends.map(move |end| self.outline.text.insert(end - 1, &field))
+    }
+
     /// The fields that look like the program's own data: other code names them, and no function
     /// of the family does, the initialiser included. Only their offsets remain to be checked.
     pub fn likely_data(&self) -> Spared<'a> {
@@ -83,6 +97,9 @@ impl<'a> Probe<'a> {
                     .into_iter()
                     .chain(self.without_zero_designators()),
             );
+            if self.has_bindings() {
+                edits.extend(self.extra_fields());
+            }
             for (name, at) in self.fields().filter(|it| !spared.contains_key(it.0)) {
                 edits.push(text.replace(at, format!("{PROBED}{name}")));
             }

@@ -6,6 +6,7 @@ CARGO_TARGET_DIR ?= target
 CFLAGS ?= -O2 -g
 STRICT := -Wall -Wextra -Werror
 RELEASE := $(CARGO_TARGET_DIR)/release
+PACKAGES := -p mylib-sync -p mylib-cli -p mylib-preload
 SONAME := libmylib.so.0
 
 # How a program in a folder of build/ compiles and links against the library beside it.
@@ -23,7 +24,7 @@ all: build/bin/mylib-cc build/bin/mylib-c++
 stage = mkdir -p $(@D) && { cmp -s $(RELEASE)/$(1) $@ || install -m $(2) $(RELEASE)/$(1) $@; }
 
 cargo-build:
-	$(CARGO) build --release --locked -p mylib-sync -p mylib-cli -p mylib-preload
+	$(CARGO) build --release --locked $(PACKAGES)
 
 build/lib/$(SONAME): cargo-build
 	@$(call stage,libmylib.so,755)

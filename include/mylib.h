@@ -46,6 +46,25 @@ struct timespec;
 #define MYLIB_API
 #endif
 
+/* The objects hold atomics of 64 bits, and 32-bit x86 would align those to 4. */
+#ifdef __i386__
+#define MYLIB_ALIGNED(bytes) __attribute__((__aligned__(bytes)))
+#else
+#define MYLIB_ALIGNED(bytes)
+#endif
+
+/* A 32-bit program with a 64-bit time_t has another struct timespec, and other functions for it. */
+#if !defined __LP64__ && (defined __USE_TIME_BITS64 || defined _REDIR_TIME64)
+#define mylib_cond_timedwait mylib_cond_timedwait64
+#define mylib_cond_clockwait mylib_cond_clockwait64
+#define mylib_mutex_timedlock mylib_mutex_timedlock64
+#define mylib_mutex_clocklock mylib_mutex_clocklock64
+#define mylib_rwlock_timedrlock mylib_rwlock_timedrlock64
+#define mylib_rwlock_clockrlock mylib_rwlock_clockrlock64
+#define mylib_rwlock_timedwlock mylib_rwlock_timedwlock64
+#define mylib_rwlock_clockwlock mylib_rwlock_clockwlock64
+#endif
+
 #define MYLIB_RWLOCK_INITIALIZER {{0}}
 #define MYLIB_BARRIER_INITIALIZER {{0}}
 #define MYLIB_LOGBARRIER_INITIALIZER {{{0}}}
@@ -118,7 +137,7 @@ typedef struct mylib_worklist_t mylib_worklist_t;
 /**
  * The linear barrier.
  */
-typedef struct mylib_barrier_t {
+typedef struct MYLIB_ALIGNED(8) mylib_barrier_t {
     uint64_t opaque[4];
 } mylib_barrier_t;
 
@@ -126,7 +145,7 @@ typedef struct mylib_barrier_t {
  * A node of the logarithmic barrier. A barrier for n threads uses the first n - 1 nodes of an
  * array, but at least 1 and at most 256.
  */
-typedef struct mylib_barrier_node {
+typedef struct MYLIB_ALIGNED(8) mylib_barrier_node {
     uint64_t opaque[18];
 } mylib_barrier_node;
 
@@ -134,7 +153,7 @@ typedef struct mylib_barrier_node {
  * A condition variable. It loses no signal and has no spurious wake-ups, but another thread may
  * take the mutex first, so test the condition in a loop.
  */
-typedef struct mylib_cond_t {
+typedef struct MYLIB_ALIGNED(8) mylib_cond_t {
     uint64_t opaque[4];
 } mylib_cond_t;
 
@@ -144,14 +163,14 @@ typedef struct mylib_cond_t {
  * A running thread may overtake one that is waiting, but a waiter that has been passed over for a
  * millisecond gets the next turn.
  */
-typedef struct mylib_mutex_t {
+typedef struct MYLIB_ALIGNED(8) mylib_mutex_t {
     uint64_t opaque[4];
 } mylib_mutex_t;
 
 /**
  * The MCS queue lock, which serves strictly in order of arrival. Each waiter spins on its own node.
  */
-typedef struct mylib_mcs_t {
+typedef struct MYLIB_ALIGNED(8) mylib_mcs_t {
     uint64_t opaque[4];
 } mylib_mcs_t;
 
@@ -159,7 +178,7 @@ typedef struct mylib_mcs_t {
  * A place in an MCS lock's queue. It needs no initial value. It must stay where it is, and serve
  * no other lock, from the call that locks until the call that unlocks has returned.
  */
-typedef struct mylib_mcs_node_t {
+typedef struct MYLIB_ALIGNED(8) mylib_mcs_node_t {
     uint64_t opaque[4];
 } mylib_mcs_node_t;
 
@@ -169,14 +188,14 @@ typedef struct mylib_mcs_node_t {
  * Waiting writers hold back new readers, yet neither side can starve. While writes are rare, a
  * read writes no cache line that another thread uses.
  */
-typedef struct mylib_rwlock_t {
+typedef struct MYLIB_ALIGNED(8) mylib_rwlock_t {
     uint64_t opaque[4];
 } mylib_rwlock_t;
 
 /**
  * The ticket lock, which serves strictly in order of arrival.
  */
-typedef struct mylib_ticket_t {
+typedef struct MYLIB_ALIGNED(8) mylib_ticket_t {
     uint64_t opaque[4];
 } mylib_ticket_t;
 

@@ -102,6 +102,7 @@ state == "comment" && /^ \*\/$/ { state = "declaration"; next }
 state == "comment" { comment = comment prose($0) }
 state == "declaration" {
     sub(/^MYLIB_API ?/, "")
+    sub(/MYLIB_ALIGNED\([0-9]+\) /, "")
     is_member = declaration ~ /[{]/ && /^ /
     sub(/^ +/, " ")
     declaration = declaration $0

@@ -10,8 +10,9 @@ DIST := build/mylib-$(VERSION).tar.gz
 
 .PHONY: install uninstall dist abi-baseline test-abi test-install test-dist
 
-all: build/lib/pkgconfig/mylib.pc
-all: build/lib/cmake/mylib/mylib-config.cmake build/lib/cmake/mylib/mylib-config-version.cmake
+TOOLCHAIN_FILES := $(addprefix build/lib/,pkgconfig/mylib.pc cmake/mylib/mylib-config.cmake \
+	cmake/mylib/mylib-config-version.cmake)
+all: $(TOOLCHAIN_FILES)
 
 fill_in = mkdir -p $(@D) && sed 's/@VERSION@/$(VERSION)/g; s/@SONAME@/$(SONAME)/g' $< >$@
 

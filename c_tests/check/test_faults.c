@@ -4,16 +4,22 @@
 
 #include <unistd.h>
 
+/* A wait for oneself is a fault only once no other thread can run. */
+static void choose_to_deadlock(int kind_index) {
+    skip_if_emulated("/proc shows the emulator's threads");
+    choose(kind_index);
+}
+
 static void take_twice(void *second_id) { take(as_arg(0)), take(second_id); }
 
 TEST_EACH(fault_taking_a_lock_twice, ALLOCATED_KINDS, CLASSIC_KINDS) {
-    choose(n);
+    choose_to_deadlock(n);
     EXPECT_ABORT(take_twice, as_arg(1), kind->lock_name, address_of(lock), "already holding it",
                  "not recursive");
 }
 
 TEST_EACH(fault_taking_a_classic_lock_twice_with_one_id, CLASSIC_KINDS) {
-    choose(n);
+    choose_to_deadlock(n);
     EXPECT_ABORT(take_twice, as_arg(0), kind->lock_name, address_of(lock), "not recursive");
 }
 
@@ -24,7 +30,7 @@ static void upgrade(void *reads) {
 }
 
 TEST(fault_asking_to_write_while_reading) {
-    choose(RWLOCK);
+    choose_to_deadlock(RWLOCK);
     EXPECT_ABORT(upgrade, as_arg(1), "mylib_rwlock_wlock", address_of(lock), "holding a read lock",
                  "mylib_rwlock_unlock");
     EXPECT_ABORT(upgrade, as_arg(2), "holding 2 read locks");
@@ -55,7 +61,7 @@ static void read_after_upgrade(void *unused) { take_read(NULL), try_upgrade(NULL
 static void write_after_downgrade(void *id) { take(id), downgrade(NULL), take(id); }
 
 TEST(fault_asking_again_after_a_change_of_mode) {
-    choose(RWLOCK);
+    choose_to_deadlock(RWLOCK);
     EXPECT_ABORT(read_after_upgrade, NULL, "mylib_rwlock_rlock", "holding the write lock");
     EXPECT_ABORT(write_after_downgrade, NULL, "mylib_rwlock_wlock", "holding a read lock");
 }
@@ -63,7 +69,7 @@ TEST(fault_asking_again_after_a_change_of_mode) {
 static void read_while_writing(void *id) { take(id), take_read(NULL); }
 
 TEST(fault_asking_to_read_while_writing) {
-    choose(RWLOCK);
+    choose_to_deadlock(RWLOCK);
     EXPECT_ABORT(read_while_writing, NULL, "mylib_rwlock_rlock", "holding the write lock");
 }
 
@@ -72,7 +78,7 @@ static void take_twice_in_a_worker(void *id) { join(spawn(take_twice, id)); }
 TEST(fault_taking_a_lock_twice_in_a_worker) {
     if (access("/proc/self/syscall", R_OK) != 0)
         skip("this kernel does not say what a thread is doing");
-    choose(TICKET);
+    choose_to_deadlock(TICKET);
     EXPECT_ABORT(take_twice_in_a_worker, as_arg(1), kind->lock_name, "not recursive");
 }
 

@@ -198,8 +198,10 @@ static void release_meekly(void *id) {
 }
 
 TEST_KINDS(the_next_owner_may_destroy_the_lock, 0, KINDS) {
+#ifdef M_MMAP_THRESHOLD
     /* Freeing the lock's arrays then unmaps them. */
     mallopt(M_MMAP_THRESHOLD, 0);
+#endif
     cpu_set_t one_core;
     CPU_ZERO(&one_core);
     CPU_SET(sched_getcpu(), &one_core);
@@ -228,6 +230,7 @@ TEST_KINDS(a_count_that_cannot_be_served_gives_einval, 0, KINDS) {
 }
 
 TEST_KINDS(running_out_of_memory_gives_enomem, 0, KINDS) {
+    skip_if_emulated("the emulator ignores a limit on memory");
     struct rlimit limit;
     CHECK_EQ(getrlimit(RLIMIT_AS, &limit), 0);
     limit.rlim_cur = 0;

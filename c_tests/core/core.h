@@ -148,6 +148,7 @@ void pin(int index);
 /* Runs the test in a new image of the program, so that the library's start-up meets what the test
  * has changed so far. It returns only there. */
 void start_again(const char *test);
+const char *own_path(void);
 /* The path of a file beside the program, valid until the next call. */
 const char *beside_program(const char *name);
 

@@ -45,6 +45,8 @@ void set_writable(void *memory, size_t bytes, bool writable) {
 _Thread_local bool counting_calls;
 _Thread_local int allocations, clock_readings;
 
+/* Only glibc has other names for its allocator. */
+#ifdef __GLIBC__
 void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t),
     *__libc_memalign(size_t, size_t);
 
@@ -61,8 +63,10 @@ void *aligned_alloc(size_t align, size_t size) { return memalign(align, size); }
 int posix_memalign(void **block, size_t align, size_t size) {
     return (*block = memalign(align, size)) ? 0 : ENOMEM;
 }
+#endif
 
 TEST(allocations_inside_a_shared_library_are_counted) {
+    skip_without_glibc("no test counts allocations");
     char *(*volatile copy)(const char *) = strdup;
     counting_calls = true;
     free(copy("text"));
@@ -74,7 +78,8 @@ TEST(allocations_inside_a_shared_library_are_counted) {
 static int (*libc_clock_gettime)(clockid_t, struct timespec *);
 
 __attribute__((constructor)) static void find_clock(void) {
-    libc_clock_gettime = dlsym(RTLD_NEXT, "clock_gettime");
+    bool is_widened = sizeof(time_t) > sizeof(long);
+    libc_clock_gettime = dlsym(RTLD_NEXT, is_widened ? "__clock_gettime64" : "clock_gettime");
 }
 
 int clock_gettime(clockid_t clock, struct timespec *time) {
@@ -156,14 +161,17 @@ void start_again(const char *test) {
         return;
     setenv(STARTED_AGAIN, "1", 1);
     CHECK(freopen("/dev/null", "w", stdout));
-    execl("/proc/self/exe", "core", test, (char *)NULL);
-    FAIL("exec: %s", strerror(errno));
+    become(own_path(), test);
+}
+
+const char *own_path(void) {
+    static char path[PATH_MAX];
+    CHECK(readlink("/proc/self/exe", path, sizeof path - 1) > 0);
+    return path;
 }
 
 const char *beside_program(const char *name) {
-    static char path[PATH_MAX];
-    ssize_t length = readlink("/proc/self/exe", path, sizeof path - strlen(name) - 1);
-    CHECK(length > 0);
-    strcpy((char *)memrchr(path, '/', (size_t)length) + 1, name);
+    static char path[PATH_MAX + NAME_MAX];
+    strcpy(strrchr(strcpy(path, own_path()), '/') + 1, name);
     return path;
 }

@@ -76,6 +76,33 @@ static void pass_through(void *arg) {
     kind->unlock(&lock, NULL);
 }
 
+/* The bytes that belong to no field may hold anything. */
+static void wait_until_second(const struct kind *kind, time_t second) {
+    struct timespec deadline;
+    memset(&deadline, 0xa5, sizeof deadline);
+    deadline.tv_sec = second;
+    deadline.tv_nsec = 999999999;
+    CHECK_EQ(kind->timedlock(&lock, &deadline), 0);
+    kind->unlock(&lock, NULL);
+}
+
+static void wait_until_time_ends(void *kind) {
+    wait_until_second(kind, (time_t)(sizeof(time_t) == 8 ? INT64_MAX : INT32_MAX));
+}
+
+/* Cut to 32 bits, this would be 1970. */
+static void wait_until_2106(void *kind) { wait_until_second(kind, (time_t)(INT64_C(1) << 32)); }
+
+TEST_PAIRINGS(a_distant_deadline_does_not_wrap) {
+    void *kind = (void *)&kinds[pairing->waiter];
+    kinds[pairing->holder].lock(&lock, NULL);
+    test_thread_t *last = spawn_blocked(wait_until_time_ends, kind);
+    test_thread_t *late = spawn_blocked(sizeof(time_t) == 8 ? wait_until_2106 : pass_through, kind);
+    kinds[pairing->holder].unlock(&lock, NULL);
+    join(last);
+    join(late);
+}
+
 static void time_out_in_team(int id, void *kind) {
     (void)id;
     time_out(kind);

@@ -70,6 +70,7 @@ TEST_EACH(reads_write_nothing_while_writes_are_rare, 1, 2, 7, 200) {
 }
 
 TEST(reads_write_nothing_after_thousands_of_threads_have_come_and_gone) {
+    skip_if_emulated("it would take the emulator too long");
     make_hot_lock();
     team_size = 10;
     for (int i = 0; i < 250; i++)

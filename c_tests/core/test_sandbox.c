@@ -19,11 +19,11 @@ static void run_sandboxed_program(void *arg) {
     setenv("MYLIB_WAIT", mode->name, 1);
     bool is_shared = dlopen("libmylib.so.0", RTLD_NOW | RTLD_NOLOAD);
     const char *program = is_shared ? "core-sandboxed-shared" : "core-sandboxed-static";
-    execl(beside_program(program), program, mode->how == MYLIB_WAIT_SLEEP ? NULL : "yield", NULL);
-    FAIL("exec: %s", strerror(errno));
+    become(beside_program(program), mode->how == MYLIB_WAIT_SLEEP ? NULL : "yield");
 }
 
 TEST_MODES(the_library_starts_in_a_sandbox) {
+    skip_without_glibc("nothing of the program's runs before the library starts");
     /* Skips the test where there are no filters. */
     filter_calls(NULL, 0, SECCOMP_RET_ALLOW, SECCOMP_RET_ALLOW);
     join_process(spawn_process(run_sandboxed_program, (void *)mode));
@@ -93,6 +93,7 @@ static void visit_each_lock(void *unused) {
 }
 
 TEST(a_fork_is_noticed_without_asking_for_an_id) {
+    skip_without_glibc("the C library does not count forks");
     const int calls[] = {SYS_getpid, SYS_gettid, SYS_tgkill, SYS_membarrier};
     filter_calls(calls, COUNT_OF(calls), SECCOMP_RET_KILL_PROCESS, SECCOMP_RET_ALLOW);
     visit_each_lock(NULL);
@@ -100,6 +101,7 @@ TEST(a_fork_is_noticed_without_asking_for_an_id) {
 }
 
 TEST(everything_works_where_membarrier_kills) {
+    skip_without_glibc("musl calls membarrier itself");
     filter_calls((int[]){SYS_membarrier}, 1, SECCOMP_RET_KILL_PROCESS, SECCOMP_RET_ALLOW);
     start_again(__func__);
     use_everything();

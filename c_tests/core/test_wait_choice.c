@@ -100,10 +100,10 @@ TEST_WAITS(a_waiter_that_is_told_to_spin_never_sleeps) {
 }
 
 TEST(an_unknown_way_of_waiting_is_reported_with_the_valid_ones) {
-    char command[200], said[400] = "";
-    snprintf(command, sizeof command, "MYLIB_WAIT=busy /proc/%d/exe %s 2>&1", getpid(),
-             "a_later_waiter_cannot_steal_a_signal");
-    FILE *output = popen(command, "r");
+    char said[400] = "";
+    setenv("PROGRAM", own_path(), 1);
+    FILE *output =
+        popen("MYLIB_WAIT=busy $EMULATOR \"$PROGRAM\" a_later_waiter_cannot_steal_a_signal 2>&1", "r");
     CHECK(output && fread(said, 1, sizeof said - 1, output) > 0);
     CHECK_EQ(pclose(output), 0);
     if (!strstr(said, "MYLIB_WAIT is \"busy\", but must be adaptive, sleep or spin"))

@@ -24,6 +24,7 @@ TEST_WAITS(signals_release_nobody) { play(wait, send_signals); }
 
 /* Wakes the futex on which the kernel says that the thread sleeps. Gives whether anybody woke. */
 static bool wake_futex_of(const test_thread_t *thread) {
+    skip_if_emulated("/proc shows the emulator's system calls");
     char path[64];
     snprintf(path, sizeof path, "/proc/self/task/%d/syscall", tid_of(thread));
     FILE *file = fopen(path, "r");

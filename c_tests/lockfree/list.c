@@ -49,7 +49,13 @@ static void churn_and_destroy(int threads, int calls) {
 TEST_EACH(insertions_and_removals_balance, 1, 2, 7, 200) { churn_and_destroy(n, 400000); }
 
 /* Also in the allocator's per-thread caches, which keep a few hundred kilobytes at most. */
-static long bytes_in_use(void) { return (long)mallinfo2().uordblks; }
+static long bytes_in_use(void) {
+#ifdef __GLIBC__
+    return (long)mallinfo2().uordblks;
+#else
+    skip("the allocator does not say what is in use");
+#endif
+}
 
 /* The threads meet after each batch, so that one that is preempted in the middle of a call holds
  * back a bounded amount, however loaded the machine is. */
@@ -69,6 +75,7 @@ static void insert_and_remove(int id, void *meeting) {
 
 /* The nodes would take 320 MB if none were freed. */
 TEST(memory_stays_bounded_through_twenty_million_updates) {
+    skip_if_emulated("it would take the emulator too long");
     pthread_barrier_t meeting;
     pthread_barrier_init(&meeting, NULL, 2);
     list = mylib_list_create();

@@ -18,10 +18,10 @@ test-lockfree: $(LOCKFREE_TESTS)-shared $(LOCKFREE_TESTS)-static
 
 $(LOCKFREE_OBJECTS): build/%.o: %.c include/mylib.h c_tests/support/harness.h
 	@mkdir -p $(@D)
-	$(CC) $(TEST_CFLAGS) -c $< -o $@
+	@$(CC) $(TEST_CFLAGS) -c $< -o $@
 
 $(LOCKFREE_TESTS)-shared: $(LOCKFREE_OBJECTS) $(HARNESS) | build/lib/libmylib.so
-	$(CC) $(TEST_CFLAGS) $^ -o $@ $(LDFLAGS) $(LINK_SHARED)
+	@$(CC) $(TEST_CFLAGS) $^ -o $@ $(LDFLAGS) $(LINK_SHARED)
 
 $(LOCKFREE_TESTS)-static: $(LOCKFREE_OBJECTS) $(HARNESS) build/lib/libmylib.a
-	$(CC) $(TEST_CFLAGS) $(LOCKFREE_OBJECTS) $(HARNESS) -o $@ $(LDFLAGS) $(LINK_STATIC)
+	@$(CC) $(TEST_CFLAGS) $(LOCKFREE_OBJECTS) $(HARNESS) -o $@ $(LDFLAGS) $(LINK_STATIC)

@@ -62,7 +62,9 @@ static bool is_refused(size_t jobs, int threads) {
 }
 
 TEST(counts_past_the_limits_are_refused) {
+#if SIZE_MAX > MYLIB_WORKLIST_MAX_JOBS
     CHECK(is_refused((size_t)MYLIB_WORKLIST_MAX_JOBS + 1, 2) && is_refused(SIZE_MAX, 2));
+#endif
     CHECK(is_refused(1, 0) && is_refused(1, -1) && is_refused(1, INT_MAX));
     CHECK(is_refused(1, MYLIB_WORKLIST_MAX_THREADS + 1));
 

@@ -9,6 +9,8 @@ static int sharing(enum flavour flavour) {
 }
 
 void init_mutex(pthread_mutex_t *mutex, int type, enum flavour flavour) {
+    if (flavour == ROBUST)
+        skip_if_emulated("the emulator has no robust mutexes");
     pthread_mutexattr_t attributes;
     OK(pthread_mutexattr_init(&attributes));
     OK(pthread_mutexattr_settype(&attributes, type));

@@ -119,6 +119,7 @@ static void take_token_at(void *priority) {
 
 /* It starts again at priority 2, as under chrt, and one waiter keeps that. Only the kernel knows. */
 TEST(priority_from_before_the_exec_counts) {
+    skip_if_emulated("the program cannot execute itself");
     if (sched_getscheduler(0) != SCHED_FIFO) {
         take_the_lead();
         set_priority(pthread_self(), 2);

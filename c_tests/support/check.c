@@ -3,6 +3,7 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 /* Neither function takes stdio's locks or runs exit handlers: other threads may be stuck in them. */
@@ -20,4 +21,17 @@ void fail_at(const char *file, int line, const char *format, ...) {
 void skip(const char *why) {
     dprintf(STDERR_FILENO, "cannot run here: %s\n", why);
     _exit(EXIT_SKIPPED);
+}
+
+void skip_if_emulated(const char *why) {
+    if (getenv("EMULATOR"))
+        skip(why);
+}
+
+void skip_without_glibc(const char *why) {
+#ifdef __GLIBC__
+    (void)why;
+#else
+    skip(why);
+#endif
 }

@@ -50,6 +50,9 @@ enum { EXIT_SKIPPED = 77 };
 void fail_at(const char *file, int line, const char *format, ...)
     __attribute__((noreturn, format(printf, 3, 4)));
 void skip(const char *why) __attribute__((noreturn));
+/* Skips the test if the variable EMULATOR names the program that runs this one. */
+void skip_if_emulated(const char *why);
+void skip_without_glibc(const char *why);
 
 #define FAIL(...) fail_at(__FILE__, __LINE__, __VA_ARGS__)
 #define CHECK(condition) ((condition) ? (void)0 : FAIL("not true: %s", #condition))
@@ -66,6 +69,8 @@ void skip(const char *why) __attribute__((noreturn));
 pid_t spawn_process(void (*body)(void *), void *arg);
 /* Waits for the child, and fails unless it exited with 0. */
 void join_process(pid_t child);
+/* Executes a program of this architecture, under EMULATOR if there is one. `argument` may be NULL. */
+void become(const char *program, const char *argument) __attribute__((noreturn));
 /* Fails unless `body(arg)`, run in a child, aborts after printing each of the strings on stderr.
  * Gives all that the child printed, valid until the next call. */
 #define EXPECT_ABORT(body, arg, ...)                                                               \

@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -37,6 +38,15 @@ void join_process(pid_t child) {
     CHECK_EQ(WEXITSTATUS(status), 0);
 }
 
+void become(const char *program, const char *argument) {
+    const char *emulator = getenv("EMULATOR");
+    if (emulator)
+        execlp(emulator, emulator, program, argument, (char *)NULL);
+    else
+        execl(program, program, argument, (char *)NULL);
+    FAIL("exec %s: %s", program, strerror(errno));
+}
+
 struct doomed {
     void (*body)(void *);
     void *arg;
@@ -58,6 +68,9 @@ const char *expect_abort_at(const char *file, int line, void (*body)(void *), vo
     rewind(doomed.output);
     said[fread(said, 1, sizeof said - 1, doomed.output)] = '\0';
     fclose(doomed.output);
+    char *emulators_line = strstr(said, "qemu: uncaught target signal");
+    if (emulators_line)
+        *emulators_line = '\0';
 
     if (!WIFSIGNALED(status) || WTERMSIG(status) != SIGABRT)
         fail_at(file, line, "expected an abort, got wait status %#x and: %s", status, said);

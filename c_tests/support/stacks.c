@@ -2,12 +2,20 @@
 #include "harness.h"
 
 #include <dirent.h>
-#include <execinfo.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <unistd.h>
+
+/* With another C library, only gdb shows stacks. */
+#ifdef __GLIBC__
+#include <execinfo.h>
+#else
+#define backtrace(frames, most) ((void)(frames))
+#define backtrace_symbols_fd(frames, count, file) ((void)(frames))
+#endif
 
 #define STACK_REQUEST (SIGRTMAX - 1)
 
@@ -54,7 +62,7 @@ void print_stacks(pid_t process) {
         if (thread == 0)
             continue;
         fprintf(stderr, "Thread %d:\n", thread);
-        tgkill(process, thread, STACK_REQUEST);
+        syscall(SYS_tgkill, process, thread, STACK_REQUEST);
         sleep_us(ANSWER_US);
     }
     closedir(tasks);

@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 enum {
@@ -51,6 +52,9 @@ test_thread_t *spawn(void (*body)(void *), void *arg) {
 void *join(test_thread_t *thread) {
     void *result;
     CHECK_EQ(pthread_join(thread->handle, &result), 0);
+    /* qemu holds a lock of its own until the thread is gone, and a forked child would inherit that. */
+    if (getenv("EMULATOR"))
+        WAIT_UNTIL(syscall(SYS_tgkill, getpid(), thread->tid, 0) != 0);
     free(thread);
     return result;
 }

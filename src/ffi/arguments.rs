@@ -1,8 +1,8 @@
 //! Checking what C passes in, and spelling results as pthreads does.
 
 use crate::observe::{self, Call, Observable};
-use crate::sys::{Clock, Deadline};
-use libc::{EBUSY, EINVAL, ETIMEDOUT, c_int, clockid_t, timespec};
+use crate::sys::{Clock, Deadline, Time};
+use libc::{EBUSY, EINVAL, ETIMEDOUT, c_int, clockid_t};
 
 pub use crate::observe::{misuse, non_null};
 
@@ -120,7 +120,7 @@ pub fn tried(succeeded: bool) -> c_int {
 pub unsafe fn timed(
     function: &str,
     clock: clockid_t,
-    deadline: *const timespec,
+    deadline: *const impl Time,
     at_once: impl FnOnce() -> bool,
     until: impl FnOnce(Option<&Deadline>) -> bool,
 ) -> c_int {

@@ -6,7 +6,7 @@ use crate::observe::{self, Observable};
 use libc::c_int;
 
 /// The linear barrier.
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct mylib_barrier_t {
     opaque: [u64; 4],
 }
@@ -21,7 +21,7 @@ impl Storage for mylib_barrier_t {
 
 /// A node of the logarithmic barrier. A barrier for n threads uses the first n - 1 nodes of an
 /// array, but at least 1 and at most 256.
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct mylib_barrier_node {
     opaque: [u64; 18],
 }

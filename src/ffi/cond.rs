@@ -4,7 +4,7 @@ use super::arguments::{Storage, enter, init, non_null, object, timed};
 use super::mutex::mylib_mutex_t;
 use crate::lock::RawCondvar;
 use crate::observe::{Access::Exclusive, Call, Observable};
-use crate::sys::Deadline;
+use crate::sys::{Deadline, Time};
 use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
 
 /// The key of the edge from a signal to the thread that it wakes.
@@ -12,7 +12,7 @@ const SIGNAL: u64 = 0;
 
 /// A condition variable. It loses no signal and has no spurious wake-ups, but another thread may
 /// take the mutex first, so test the condition in a loop.
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct mylib_cond_t {
     opaque: [u64; 4],
 }
@@ -106,12 +106,12 @@ pub unsafe extern "C" fn mylib_cond_broadcast(c: *mut mylib_cond_t) {
 }
 
 /// The timed waits.
-unsafe fn wait_by(
+pub(super) unsafe fn wait_by(
     function: &'static str,
     c: *mut mylib_cond_t,
     m: *mut mylib_mutex_t,
     clock: clockid_t,
-    deadline: *const timespec,
+    deadline: *const impl Time,
 ) -> c_int {
     // SAFETY: the contract of the C API.
     unsafe {

@@ -6,7 +6,7 @@ use crate::observe::{Access::Node, Observable};
 use libc::c_int;
 
 /// The MCS queue lock, which serves strictly in order of arrival. Each waiter spins on its own node.
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct mylib_mcs_t {
     opaque: [u64; 4],
 }
@@ -21,7 +21,7 @@ impl Storage for mylib_mcs_t {
 
 /// A place in an MCS lock's queue. It needs no initial value. It must stay where it is, and serve
 /// no other lock, from the call that locks until the call that unlocks has returned.
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct mylib_mcs_node_t {
     opaque: [u64; 4],
 }

@@ -16,5 +16,8 @@ pub mod mutex;
 pub mod reader_first;
 pub mod rwlock;
 pub mod ticket;
+/// cbindgen:ignore
+#[cfg(target_pointer_width = "32")]
+mod time64;
 pub mod waiting;
 pub mod worklist;

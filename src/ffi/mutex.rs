@@ -3,13 +3,14 @@
 use super::arguments::{Storage, destroy, enter, init, timed, tried};
 use crate::lock::RawMutex;
 use crate::observe::{Access::Exclusive, Observable};
+use crate::sys::Time;
 use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
 
 /// The fastest general lock. It is not recursive.
 ///
 /// A running thread may overtake one that is waiting, but a waiter that has been passed over for a
 /// millisecond gets the next turn.
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct mylib_mutex_t {
     opaque: [u64; 4],
 }
@@ -93,11 +94,11 @@ pub unsafe extern "C" fn mylib_mutex_clocklock(
 }
 
 /// The timed locks.
-unsafe fn lock_by(
+pub(super) unsafe fn lock_by(
     function: &'static str,
     l: *mut mylib_mutex_t,
     clock: clockid_t,
-    deadline: *const timespec,
+    deadline: *const impl Time,
 ) -> c_int {
     // SAFETY: the contract of the C API.
     unsafe {

@@ -46,6 +46,25 @@ struct timespec;
 #define MYLIB_API
 #endif
 
+/* The objects hold atomics of 64 bits, and 32-bit x86 would align those to 4. */
+#ifdef __i386__
+#define MYLIB_ALIGNED(bytes) __attribute__((__aligned__(bytes)))
+#else
+#define MYLIB_ALIGNED(bytes)
+#endif
+
+/* A 32-bit program with a 64-bit time_t has another struct timespec, and other functions for it. */
+#if !defined __LP64__ && (defined __USE_TIME_BITS64 || defined _REDIR_TIME64)
+#define mylib_cond_timedwait mylib_cond_timedwait64
+#define mylib_cond_clockwait mylib_cond_clockwait64
+#define mylib_mutex_timedlock mylib_mutex_timedlock64
+#define mylib_mutex_clocklock mylib_mutex_clocklock64
+#define mylib_rwlock_timedrlock mylib_rwlock_timedrlock64
+#define mylib_rwlock_clockrlock mylib_rwlock_clockrlock64
+#define mylib_rwlock_timedwlock mylib_rwlock_timedwlock64
+#define mylib_rwlock_clockwlock mylib_rwlock_clockwlock64
+#endif
+
 #define MYLIB_RWLOCK_INITIALIZER {{0}}
 #define MYLIB_BARRIER_INITIALIZER {{0}}
 #define MYLIB_LOGBARRIER_INITIALIZER {{{0}}}

@@ -5,13 +5,14 @@ use crate::observe::Access::{Read, Write};
 use crate::observe::Observable;
 use crate::rwlock::Admission::BehindWriters;
 use crate::rwlock::RawRwLock;
+use crate::sys::Time;
 use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
 
 /// A lock for many readers or one writer.
 ///
 /// Waiting writers hold back new readers, yet neither side can starve. While writes are rare, a
 /// read writes no cache line that another thread uses.
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct mylib_rwlock_t {
     opaque: [u64; 4],
 }
@@ -177,11 +178,11 @@ pub unsafe extern "C" fn mylib_rwlock_clockwlock(
 }
 
 /// The timed read locks.
-unsafe fn read_by(
+pub(super) unsafe fn read_by(
     function: &'static str,
     l: *mut mylib_rwlock_t,
     clock: clockid_t,
-    deadline: *const timespec,
+    deadline: *const impl Time,
 ) -> c_int {
     // SAFETY: the contract of the C API.
     unsafe {
@@ -201,11 +202,11 @@ unsafe fn read_by(
 }
 
 /// The timed write locks.
-unsafe fn write_by(
+pub(super) unsafe fn write_by(
     function: &'static str,
     l: *mut mylib_rwlock_t,
     clock: clockid_t,
-    deadline: *const timespec,
+    deadline: *const impl Time,
 ) -> c_int {
     // SAFETY: the contract of the C API.
     unsafe {

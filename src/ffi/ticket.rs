@@ -6,7 +6,7 @@ use crate::observe::{Access::Exclusive, Observable};
 use libc::c_int;
 
 /// The ticket lock, which serves strictly in order of arrival.
-#[repr(C)]
+#[repr(C, align(8))]
 pub struct mylib_ticket_t {
     opaque: [u64; 4],
 }

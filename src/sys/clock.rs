@@ -30,9 +30,13 @@ impl Clock {
             Self::Monotonic => libc::CLOCK_MONOTONIC,
             Self::Realtime => libc::CLOCK_REALTIME,
         };
-        let mut time = timespec(0);
+        let mut time = libc::timespec {
+            tv_sec: 0,
+            tv_nsec: 0,
+        };
         vdso::clock_gettime(id, &mut time);
-        time.tv_sec as u64 * NANOS_PER_SECOND + time.tv_nsec as u64
+        // Without their sign, 32 bits of seconds last until 2106.
+        time.tv_sec as usize as u64 * NANOS_PER_SECOND + time.tv_nsec as u64
     }
 }
 
@@ -40,6 +44,43 @@ impl Clock {
 #[inline]
 pub fn now() -> u64 {
     Clock::Monotonic.read()
+}
+
+/// A `struct timespec`, of which 32-bit machines have two kinds.
+pub trait Time {
+    /// Its seconds and nanoseconds.
+    fn parts(&self) -> (i64, i64);
+}
+
+impl Time for libc::timespec {
+    #[allow(clippy::useless_conversion, reason = "they may have 32 bits")]
+    fn parts(&self) -> (i64, i64) {
+        (self.tv_sec.into(), self.tv_nsec.into())
+    }
+}
+
+/// The kind whose seconds have 64 bits.
+#[cfg(target_pointer_width = "32")]
+#[repr(C)]
+pub struct Time64 {
+    seconds: i64,
+    /// The high half is padding, which C leaves unset.
+    nanos: [std::mem::MaybeUninit<i32>; 2],
+}
+
+#[cfg(target_pointer_width = "32")]
+impl Time for Time64 {
+    fn parts(&self) -> (i64, i64) {
+        const {
+            assert!(
+                size_of::<libc::timespec>() == 8,
+                "libc's must be the other kind"
+            )
+        };
+        // SAFETY: the low half is `tv_nsec`.
+        let nanos = unsafe { self.nanos[usize::from(cfg!(target_endian = "big"))].assume_init() };
+        (self.seconds, nanos.into())
+    }
 }
 
 /// The moment at which a wait gives up.
@@ -51,11 +92,12 @@ pub struct Deadline {
 
 impl Deadline {
     /// `None` if the nanoseconds are out of range. A time before the epoch has simply passed.
-    pub fn at(clock: Clock, time: &libc::timespec) -> Option<Self> {
-        let fraction = u64::try_from(time.tv_nsec)
+    pub fn at(clock: Clock, time: &impl Time) -> Option<Self> {
+        let (seconds, fraction) = time.parts();
+        let fraction = u64::try_from(fraction)
             .ok()
             .filter(|&nanos| nanos < NANOS_PER_SECOND)?;
-        let nanos = u64::try_from(time.tv_sec).map_or(0, |seconds| {
+        let nanos = u64::try_from(seconds).map_or(0, |seconds| {
             seconds
                 .saturating_mul(NANOS_PER_SECOND)
                 .saturating_add(fraction)
@@ -86,16 +128,8 @@ impl Deadline {
         self.clock
     }
 
-    pub(super) fn timespec(&self) -> libc::timespec {
-        timespec(self.nanos)
-    }
-}
-
-fn timespec(nanos: u64) -> libc::timespec {
-    libc::timespec {
-        tv_sec: (nanos / NANOS_PER_SECOND)
-            .try_into()
-            .unwrap_or(libc::time_t::MAX),
-        tv_nsec: (nanos % NANOS_PER_SECOND) as _,
+    /// Its seconds and nanoseconds.
+    pub(super) fn parts(&self) -> [u64; 2] {
+        [self.nanos / NANOS_PER_SECOND, self.nanos % NANOS_PER_SECOND]
     }
 }

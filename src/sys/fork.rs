@@ -4,7 +4,7 @@ use super::atomic::AtomicU32;
 use super::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// The generation in the low half, and the number of forks under way in the high half.
-static STATE: AtomicU32 = AtomicU32::new(0);
+pub(super) static STATE: AtomicU32 = AtomicU32::new(0);
 const FORK_UNDER_WAY: u32 = 1 << 16;
 /// What [`process_mark`] gave in the process that is forking.
 static PARENT: AtomicU32 = AtomicU32::new(0);
@@ -79,6 +79,8 @@ pub(super) extern "C" fn register() {
     if let Some(forks @ 1..) = forks_since_exec() {
         STATE.store(generation_after(forks - 1), Relaxed);
     }
+    #[cfg(not(target_env = "gnu"))]
+    STATE.store(super::copies::highest_generation().into(), Relaxed);
     // SAFETY: the handlers take no lock, and libc forgets them if this copy is unloaded.
     unsafe { libc::pthread_atfork(Some(prepare), Some(in_parent), Some(in_child)) };
 }

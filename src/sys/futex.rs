@@ -4,6 +4,10 @@ use super::atomic::{AtomicU32, AtomicU64};
 use super::syscall::syscall;
 use super::{Clock, Deadline};
 
+/// The call that takes a date beyond 2038.
+#[cfg(target_pointer_width = "32")]
+const FUTEX_TIME64: libc::c_long = 422;
+
 /// The address of 32 bits that threads sleep on.
 #[derive(Clone, Copy)]
 pub struct Word(pub usize);
@@ -32,18 +36,34 @@ pub fn wait(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -
     if deadline.is_some_and(|deadline| deadline.clock() == Clock::Realtime) {
         operation |= libc::FUTEX_CLOCK_REALTIME;
     }
-    let time = deadline.map(Deadline::timespec);
-    let time = time.as_ref().map_or(0, |time| &raw const *time as usize);
-    let args = [
-        word.0,
-        operation as usize,
-        expected as usize,
-        time,
-        0,
-        mask as usize,
-    ];
-    // SAFETY: the call only reads, and the kernel checks the addresses.
-    unsafe { syscall(libc::SYS_futex, args) != Err(libc::ETIMEDOUT) }
+    let sleep = |call, time: usize| {
+        let args = [
+            word.0,
+            operation as usize,
+            expected as usize,
+            time,
+            0,
+            mask as usize,
+        ];
+        // SAFETY: the call only reads, and the kernel checks the addresses.
+        unsafe { syscall(call, args) }
+    };
+    let result = match deadline.map(Deadline::parts) {
+        None => sleep(libc::SYS_futex, 0),
+        #[cfg(target_pointer_width = "32")]
+        Some(time) if time[0] > i32::MAX as u64 => {
+            match sleep(FUTEX_TIME64, &raw const time as usize) {
+                // A kernel that is older than the call will not see that date.
+                Err(libc::ENOSYS | libc::EPERM) => sleep(libc::SYS_futex, 0),
+                result => result,
+            }
+        }
+        Some(time) => {
+            let time = time.map(|part| part as libc::c_long);
+            sleep(libc::SYS_futex, &raw const time as usize)
+        }
+    };
+    result != Err(libc::ETIMEDOUT)
 }
 
 /// Wakes up to `count` sleepers, by priority and then oldest first, and returns how many there were.

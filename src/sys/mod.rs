@@ -7,6 +7,8 @@
 //! run: locks are taken from inside `malloc` and before any constructor.
 
 mod clock;
+#[cfg(not(target_env = "gnu"))]
+mod copies;
 mod cpus;
 mod fork;
 pub mod futex;
@@ -15,15 +17,25 @@ mod storage;
 mod syscall;
 mod thread;
 #[doc(hidden)]
+#[cfg_attr(
+    not(all(
+        any(target_arch = "x86_64", target_arch = "aarch64"),
+        target_pointer_width = "64"
+    )),
+    path = "tls_portable.rs"
+)]
 pub mod tls;
 pub(crate) mod tsan;
 pub(crate) mod valgrind;
 mod vdso;
 mod waiting;
 
-pub use clock::{Clock, Deadline, now};
+#[cfg(target_pointer_width = "32")]
+pub use clock::Time64;
+pub use clock::{Clock, Deadline, Time, now};
 pub use cpus::{cores, cpu, note_cpu};
 pub use fork::{fork_generation, fork_generation_hint};
+// `pause` on x86. On AArch64 it is `isb`, which also takes some tens of cycles; `yield` takes none.
 pub use std::hint::spin_loop as pause;
 pub use std::sync::atomic;
 pub(crate) use storage::{global, immortal};
@@ -71,7 +83,7 @@ pub const fn scale(real: usize, _model: usize) -> usize {
 /// A `SeqCst` fence, for use straight after a `SeqCst` read-modify-write. On x86 that was one.
 #[inline(always)]
 pub fn fence_after_rmw() {
-    if cfg!(target_arch = "x86_64") {
+    if cfg!(any(target_arch = "x86_64", target_arch = "x86")) {
         atomic::compiler_fence(SeqCst);
     } else {
         atomic::fence(SeqCst);
@@ -93,6 +105,11 @@ pub fn prefetch_for_write<T>(_place: &T) {
     // SAFETY: a prefetch has no effect on the program, and CPUs that lack this one ignore it.
     unsafe {
         std::arch::asm!("prefetchw [{}]", in(reg) _place, options(readonly, nostack, preserves_flags));
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch has no effect on the program.
+    unsafe {
+        std::arch::asm!("prfm pstl1keep, [{}]", in(reg) _place, options(readonly, nostack, preserves_flags));
     }
 }
 

@@ -38,7 +38,27 @@ unsafe fn enter_kernel(number: c_long, args: [usize; 6]) -> isize {
     result
 }
 
-#[cfg(not(all(target_arch = "x86_64", target_pointer_width = "64")))]
+#[cfg(all(target_arch = "aarch64", target_pointer_width = "64"))]
+#[inline]
+unsafe fn enter_kernel(number: c_long, args: [usize; 6]) -> isize {
+    let result;
+    // SAFETY: these are the kernel's registers, and the caller vouches for their contents.
+    unsafe {
+        std::arch::asm!(
+            "svc 0",
+            in("x8") number,
+            inlateout("x0") args[0] => result,
+            in("x1") args[1], in("x2") args[2], in("x3") args[3], in("x4") args[4], in("x5") args[5],
+            options(nostack),
+        );
+    }
+    result
+}
+
+#[cfg(not(all(
+    any(target_arch = "x86_64", target_arch = "aarch64"),
+    target_pointer_width = "64"
+)))]
 unsafe fn enter_kernel(number: c_long, [a, b, c, d, e, f]: [usize; 6]) -> isize {
     // SAFETY: the caller vouches for the arguments, and `errno` is the calling thread's.
     keeping_errno(|| unsafe {

@@ -2,7 +2,7 @@
 //!
 //! In a shared library `thread_local!` calls `__tls_get_addr`, which doubles the cost of a read
 //! lock and may allocate. The initial-exec model does neither, but makes `dlopen` fail once the
-//! loader's small reserve is used up. So on x86-64 the first access asks a TLS descriptor, which
+//! loader's small reserve is used up. So the first access asks a TLS descriptor, which
 //! works anywhere. If the answer is the same for all threads, as it is unless that reserve has run
 //! out, later accesses reuse it and cost what initial-exec ones would.
 
@@ -11,7 +11,6 @@
 ///
 /// The `unsafe` is the promise that all-zero bytes are `Type::default()`, and that `Type` is not
 /// `Sync`, so that the reference stays in its thread.
-#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! per_thread {
@@ -37,25 +36,9 @@ macro_rules! per_thread {
             #[cold]
             #[inline(never)]
             fn resolve() -> &'static $type {
-                let (descriptor, offset);
-                // SAFETY: this reserves zeros for the type, and is the ABI's sequence for finding
-                // them. Some versions of glibc do not keep the registers that they should.
+                // SAFETY: the offset is that of zeros which are reserved for the type.
                 unsafe {
-                    std::arch::asm!(
-                        ".pushsection .tbss,\"awT\",@nobits",
-                        ".balign {align}",
-                        "2: .zero {size}",
-                        ".popsection",
-                        "leaq 2b@TLSDESC(%rip), %rax",
-                        "movq %rax, %r12",
-                        "call *2b@TLSCALL(%rax)",
-                        align = const align_of::<$type>(),
-                        size = const size_of::<$type>(),
-                        out("rax") offset,
-                        out("r12") descriptor,
-                        clobber_abi("C"),
-                        options(att_syntax),
-                    );
+                    let (descriptor, offset) = $crate::ask_tls_descriptor!($type);
                     $crate::sys::tls::remember(Self::offset(), descriptor, offset);
                     $crate::sys::tls::at(offset)
                 }
@@ -70,17 +53,76 @@ macro_rules! per_thread {
     };
 }
 
+/// Reserves zeros for a type in each thread, and finds them by the ABI's sequence. Gives the
+/// descriptor's address, and their offset from the thread pointer. It counts as a C call, since some
+/// versions of glibc do not keep the registers that they should.
+#[cfg(target_arch = "x86_64")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! ask_tls_descriptor {
+    ($type:ty) => {{
+        let (descriptor, offset);
+        std::arch::asm!(
+            ".pushsection .tbss,\"awT\",@nobits",
+            ".balign {align}",
+            "2: .zero {size}",
+            ".popsection",
+            "leaq 2b@TLSDESC(%rip), %rax",
+            "movq %rax, %r12",
+            "call *2b@TLSCALL(%rax)",
+            align = const align_of::<$type>(),
+            size = const size_of::<$type>(),
+            out("rax") offset,
+            out("r12") descriptor,
+            clobber_abi("C"),
+            options(att_syntax),
+        );
+        (descriptor, offset)
+    }};
+}
+
+#[cfg(target_arch = "aarch64")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! ask_tls_descriptor {
+    ($type:ty) => {{
+        let (descriptor, offset);
+        std::arch::asm!(
+            ".pushsection .tbss,\"awT\",@nobits",
+            ".balign {align}",
+            "{name}.zeros: .zero {size}",
+            ".popsection",
+            "adrp x0, :tlsdesc:{name}.zeros",
+            "ldr x1, [x0, :tlsdesc_lo12:{name}.zeros]",
+            "add x0, x0, :tlsdesc_lo12:{name}.zeros",
+            "mov x20, x0",
+            ".tlsdesccall {name}.zeros",
+            "blr x1",
+            // `.tlsdesccall` takes no numbered label.
+            name = sym Self::resolve,
+            align = const align_of::<$type>(),
+            size = const size_of::<$type>(),
+            out("x0") offset,
+            out("x20") descriptor,
+            clobber_abi("C"),
+        );
+        (descriptor, offset)
+    }};
+}
+
 /// The calling thread's value at `offset` from its thread pointer.
 ///
 /// # Safety
 /// There is one.
-#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
 #[inline(always)]
 pub unsafe fn at<T>(offset: usize) -> &'static T {
     let thread: usize;
-    // SAFETY: the thread pointer's first word is its own address, and the caller vouches for the
-    // value, which lasts as long as the thread.
+    // SAFETY: this is where the ABI keeps the thread pointer, and the caller vouches for the value,
+    // which lasts as long as the thread.
     unsafe {
+        #[cfg(target_arch = "aarch64")]
+        std::arch::asm!("mrs {}, tpidr_el0", out(reg) thread, options(pure, nomem, nostack, preserves_flags));
+        #[cfg(target_arch = "x86_64")]
         std::arch::asm!("mov {}, fs:0", out(reg) thread, options(pure, nomem, nostack, preserves_flags));
         &*(thread.wrapping_add(offset) as *const T)
     }
@@ -91,7 +133,6 @@ pub unsafe fn at<T>(offset: usize) -> &'static T {
 ///
 /// # Safety
 /// `offset` is what a call through `descriptor` gave.
-#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
 pub unsafe fn remember(cache: &std::sync::atomic::AtomicUsize, descriptor: usize, offset: usize) {
     // SAFETY: a descriptor is two words.
     if descriptor == offset || unsafe { *(descriptor as *const usize).add(1) } == offset {
@@ -99,45 +140,31 @@ pub unsafe fn remember(cache: &std::sync::atomic::AtomicUsize, descriptor: usize
     }
 }
 
-// One initial-exec access, which never runs. Only `libmylib.so` is linked so as to keep it: see
-// `build.rs`. It has the loader set the library's storage aside for all threads, so that no first
-// access allocates.
-#[cfg(all(target_arch = "x86_64", target_pointer_width = "64"))]
-std::arch::global_asm!(
-    ".pushsection .tbss.mylib_anchor,\"awT\",@nobits",
-    "mylib_anchor: .zero 1",
-    ".section .text.mylib_initial_exec,\"ax\",@progbits",
-    ".weak __mylib_initial_exec",
-    ".hidden __mylib_initial_exec",
-    "__mylib_initial_exec: mov rax, [rip + mylib_anchor@GOTTPOFF]",
-    ".popsection",
-);
-
-#[cfg(not(all(target_arch = "x86_64", target_pointer_width = "64")))]
-#[doc(hidden)]
-#[macro_export]
-macro_rules! per_thread {
-    ($(#[$doc:meta])* unsafe fn $name:ident() -> $type:ty) => {
-        #[allow(non_camel_case_types, dead_code)]
-        struct $name {}
-
-        #[allow(dead_code)]
-        impl $name {
-            #[inline(always)]
-            fn if_quick() -> Option<&'static $type> {
-                Some($name())
-            }
-        }
-
-        $(#[$doc])*
-        #[inline(always)]
-        fn $name() -> &'static $type {
-            // SAFETY: the macro's user promises that zeros are a valid value.
-            std::thread_local!(static VALUE: $type = const { unsafe { std::mem::zeroed() } });
-            // SAFETY: the value has no destructor, so it lasts as long as the thread.
-            VALUE.with(|value| unsafe { &*std::ptr::from_ref(value) })
-        }
+/// One initial-exec access, which never runs. Only our own shared libraries are linked so as to keep
+/// it: see `build.rs`. It has the loader set their storage aside for all threads, so that no first
+/// access allocates.
+macro_rules! anchor {
+    ($($access:literal),+) => {
+        std::arch::global_asm!(
+            ".pushsection .tbss.mylib_anchor,\"awT\",@nobits",
+            "mylib_anchor: .zero 1",
+            ".section .text.mylib_initial_exec,\"ax\",@progbits",
+            ".weak __mylib_initial_exec",
+            ".hidden __mylib_initial_exec",
+            ".balign 4",
+            "__mylib_initial_exec:",
+            $($access,)+
+            ".popsection",
+        );
     };
 }
+
+#[cfg(target_arch = "x86_64")]
+anchor!("mov rax, [rip + mylib_anchor@GOTTPOFF]");
+#[cfg(target_arch = "aarch64")]
+anchor!(
+    "adrp x0, :gottprel:mylib_anchor",
+    "ldr x0, [x0, :gottprel_lo12:mylib_anchor]"
+);
 
 pub(crate) use per_thread;

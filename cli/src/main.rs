@@ -11,7 +11,7 @@ mod simulate;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Fast locks and barriers for C programs.
 #[derive(Parser)]
@@ -52,7 +52,7 @@ fn run_command() -> anyhow::Result<ExitCode> {
         Command::Simulate(args) => simulate::run(args),
         Command::Run(args) => run::run(args),
         Command::Compare(args) => compare::run(args),
-        Command::Man(args) => man::run(args),
+        Command::Man(args) => man::run(args, Cli::command()),
     }
 }
 

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use clap::CommandFactory;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -13,9 +12,9 @@ pub struct Args {
     folder: PathBuf,
 }
 
-pub fn run(Args { folder }: Args) -> Result<ExitCode> {
+pub fn run(Args { folder }: Args, command: clap::Command) -> Result<ExitCode> {
     fs::create_dir_all(&folder)
-        .and_then(|()| clap_mangen::generate_to(crate::Cli::command(), &folder))
+        .and_then(|()| clap_mangen::generate_to(command, &folder))
         .with_context(|| format!("cannot write man pages to {}", folder.display()))?;
     Ok(ExitCode::SUCCESS)
 }

@@ -1,11 +1,9 @@
-//! The lock's side of the slots: its key, its table, and when a bias begins and ends.
+//! When a bias begins and ends, and how its readers are counted.
 
-use super::slots::{Slot, Table, own_table};
 use super::state::{BIASED, SLOTS, State};
 use super::{Census, RawRwLock};
 use crate::sys;
-use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicU64, AtomicUsize};
+use crate::sys::atomic::Ordering::Relaxed;
 
 // The score weighs what a bias would have saved the counted reads against what it would have cost
 // the writes. Its unit is one atomic instruction.
@@ -27,95 +25,8 @@ const TRUST: i16 = sys::scale(120, 0) as i16 * MEETING;
 const CPU_BITS: u32 = 4;
 const CPU: i16 = (1 << CPU_BITS) - 1;
 
-/// A thread has released a read lock that it had no record of, so others' records may be stale.
-const HANDED_OVER: usize = 1;
-/// The lock has been read through more than one copy of the library, each with its own records.
-const MANY_COPIES: usize = 2;
-const NOTES: usize = HANDED_OVER | MANY_COPIES;
-
-/// Follows a bias. No slot ever holds it, and no lock is at an odd address.
-const NO_KEY: u64 = 1;
-
-#[derive(Default)]
-#[repr(C)]
-pub(super) struct Bias {
-    /// The bias's serial number above the low half of the address at which it began. A lock that
-    /// has moved still counts the slots that hold it, but a reader takes no more of them.
-    key: AtomicU64,
-    /// The table of the first copy of the library to read the lock, plus the notes. Neither is
-    /// ever taken back.
-    table: AtomicUsize,
-}
-
-impl Bias {
-    #[inline(always)]
-    pub fn key(&self) -> u64 {
-        // Pairs with `begin_bias`.
-        self.key.load(Acquire)
-    }
-
-    #[inline(always)]
-    fn table_address(&self) -> usize {
-        self.table.load(Relaxed) & !NOTES
-    }
-
-    #[inline(always)]
-    pub fn table(&self) -> Option<&'static Table> {
-        // SAFETY: it is null, or a table, which is never freed.
-        unsafe { std::ptr::with_exposed_provenance::<Table>(self.table_address()).as_ref() }
-    }
-
-    #[inline(always)]
-    fn has_table(&self, table: Option<&Table>) -> bool {
-        self.table_address() == address_of(table)
-    }
-
-    /// The usual cases of [`Self::introduce_this_copy`]. Returns false in the others.
-    #[inline(always)]
-    pub fn adopts_own_table(&self) -> bool {
-        let own = address_of(own_table());
-        self.table_address() == own || self.table.compare_exchange(0, own, AcqRel, Relaxed).is_ok()
-    }
-
-    /// Notes that this copy of the library reads the lock.
-    pub fn introduce_this_copy(&self) {
-        let introduce = |table| match table & !NOTES {
-            0 => Some(table | address_of(own_table())),
-            first if first == address_of(own_table()) || table & MANY_COPIES != 0 => None,
-            _ => Some(table | MANY_COPIES),
-        };
-        let _ = self.table.fetch_update(AcqRel, Acquire, introduce);
-    }
-
-    pub fn is_read_by_other_copies(&self) -> bool {
-        self.table.load(Relaxed) & MANY_COPIES != 0
-            || !(self.has_table(None) || self.has_table(own_table()))
-    }
-
-    pub fn note_hand_over(&self) {
-        if !self.was_handed_over() {
-            self.table.fetch_or(HANDED_OVER, Relaxed);
-        }
-    }
-
-    pub fn was_handed_over(&self) -> bool {
-        self.table.load(Relaxed) & HANDED_OVER != 0
-    }
-
-    pub fn scan(&self, key: u64) -> impl Iterator<Item = &'static Slot> + use<> {
-        self.table()
-            .into_iter()
-            .flat_map(move |table| table.scan(key))
-    }
-}
-
-#[inline(always)]
-fn address_of(table: Option<&Table>) -> usize {
-    table.map_or(0, |table| std::ptr::from_ref(table).expose_provenance())
-}
-
 impl RawRwLock {
-    /// Whether `key` was made for a lock at this address. [`NO_KEY`] never was.
+    /// Whether `key` was made for a lock at this address.
     #[inline(always)]
     pub(super) fn is_at_home(&self, key: u64) -> bool {
         key as u32 == self.address() as u32
@@ -177,9 +88,7 @@ impl RawRwLock {
         };
         let is_drained = !before.has(SLOTS) || table.scan(self.bias.key()).next().is_none();
         if is_drained {
-            let key =
-                u64::from(table.next_serial()) << u32::BITS | u64::from(self.address() as u32);
-            self.bias.key.store(key, Release);
+            self.bias.begin(table.next_serial(), self.address());
             self.set_score(if is_earned { TRUST } else { score.min(TRUST) });
         }
         self.update(|state| {
@@ -199,7 +108,7 @@ impl RawRwLock {
             return;
         };
         // No record of a read lock may match from here on.
-        self.bias.key.store(NO_KEY, Relaxed);
+        self.bias.end();
         if had_debts {
             table
                 .scan(key)

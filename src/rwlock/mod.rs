@@ -6,6 +6,7 @@
 
 mod bias;
 mod held;
+mod key;
 mod read;
 mod read_unlock;
 mod read_wait;
@@ -18,7 +19,7 @@ use crate::sys::atomic::{AtomicU16, AtomicU64};
 use crate::sys::futex::Word;
 use crate::sys::{self, Deadline};
 use crate::wait::{self, ANYONE, Backoff, ForkStamp, GRACE, PATIENCE, Stamp};
-use bias::Bias;
+use key::Bias;
 pub use read::Prepared;
 use state::*;
 

@@ -2,6 +2,7 @@
 
 use super::machine::{assert_alive, machine};
 use super::script::take_turn;
+use super::storage::{Word, globals};
 use Ordering::Relaxed;
 pub use loom::sync::atomic::{Ordering, fence};
 use std::marker::PhantomData;
@@ -13,8 +14,6 @@ pub type AtomicU32 = Atomic<u32>;
 pub type AtomicU64 = Atomic<u64>;
 pub type AtomicUsize = Atomic<usize>;
 pub type AtomicPtr<T> = Atomic<*mut T>;
-
-pub(super) type Word = loom::sync::atomic::AtomicU64;
 
 /// No variable in a model ever holds this.
 const NEVER: u64 = 0xdead_dead_dead_dead;
@@ -71,7 +70,7 @@ pub struct Atomic<T> {
 impl<T> Default for Atomic<T> {
     fn default() -> Self {
         Self {
-            word: machine().globals.zero(),
+            word: globals().zero(),
             newest: 0.into(),
             value: PhantomData,
         }

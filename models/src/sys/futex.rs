@@ -1,20 +1,22 @@
 //! The modelled futex. A thread that nobody wakes stays parked, which loom reports as a deadlock.
 
-use super::Deadline;
 use super::atomic::Ordering::Relaxed;
 use super::atomic::{AtomicU32, AtomicU64};
-use super::machine::{machine, pass_time};
+use super::execution::per_execution;
+use super::machine::{Deadline, machine, pass_time, priority};
 use super::script::{end_slice, set_runnable, take_turn, this_thread};
 use crate::wait::GRACE;
 use loom::thread::{self, Thread};
 use std::cell::RefCell;
 
 #[derive(Default)]
-pub(super) struct Kernel {
+struct Kernel {
     /// Touched by every call, so that loom tries the calls in each order.
     entry: loom::sync::atomic::AtomicU32,
     sleepers: RefCell<Vec<Sleeper>>,
 }
+
+per_execution!(fn kernel() -> Kernel);
 
 /// An atomic's address, plus 1 if it has 64 bits.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,7 +56,7 @@ struct Sleeper {
 }
 
 pub fn wait(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
-    let kernel = &machine().kernel;
+    let kernel = kernel();
     take_turn();
     kernel.entry.fetch_add(1, Relaxed);
     if word.value() != expected {
@@ -63,7 +65,7 @@ pub fn wait(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -
     let me = thread::current();
     let id = me.id();
     let deadline = deadline.filter(|deadline| deadline.length < GRACE || machine().naps_end.get());
-    let priority = super::priority();
+    let priority = priority();
     let place = (kernel.sleepers.borrow()).partition_point(|other| other.priority >= priority);
     kernel.sleepers.borrow_mut().insert(
         place,
@@ -104,7 +106,7 @@ pub fn wait(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -
 }
 
 pub fn wake(word: Word, count: u32, mask: u32) -> usize {
-    let kernel = &machine().kernel;
+    let kernel = kernel();
     take_turn();
     kernel.entry.fetch_add(1, Relaxed);
     let matches = |sleeper: &mut Sleeper| sleeper.word == word && sleeper.mask & mask != 0;

@@ -1,17 +1,14 @@
 //! The modelled machine: its clock, its cores, how its threads wait, and freed memory.
 
-use super::Waiting;
-use super::atomic::Ordering::SeqCst;
-use super::atomic::fence;
-use super::script::this_thread;
+use super::execution::per_execution;
+use super::script::{MOST_THREADS, this_thread};
+use super::waiting::Waiting;
+use loom::sync::atomic::{Ordering::SeqCst, fence};
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
-use std::rc::Rc;
 use std::time::Duration;
 
-pub(super) const MOST_THREADS: usize = 4;
-
-/// Loom sees none of this but the atomics, so the rest adds no ordering between threads.
+/// Loom sees none of this, so it adds no ordering between threads.
 #[derive(Default)]
 pub(super) struct Machine {
     time: Cell<u64>,
@@ -23,23 +20,9 @@ pub(super) struct Machine {
     pub(super) timed_sleeps_end_slices: Cell<bool>,
     priorities: [Cell<u8>; MOST_THREADS],
     pub(super) stale_reads: Cell<usize>,
-    pub(super) script: super::script::Script,
-    pub(super) kernel: super::futex::Kernel,
-    pub(super) globals: super::storage::Globals,
 }
 
-std::thread_local!(static MACHINE: RefCell<Option<Rc<Machine>>> = const { RefCell::new(None) });
-
-pub(super) fn machine() -> Rc<Machine> {
-    MACHINE.with_borrow(|machine| machine.clone().expect("models run inside `check`"))
-}
-
-/// Starts an execution with a new machine, which has a core for each thread and a stopped clock.
-pub fn boot(stale_reads: usize) {
-    MACHINE.set(Some(Rc::default()));
-    machine().stale_reads.set(stale_reads);
-    set_cores(MOST_THREADS as u32);
-}
+per_execution!(pub(super) fn machine() -> Machine);
 
 pub fn cores() -> u32 {
     machine().cores.get()

@@ -1,6 +1,7 @@
 //! The model checker's `sys`: see the shipped one for what each name means.
 
 pub mod atomic;
+mod execution;
 pub mod futex;
 mod machine;
 pub(crate) mod script;
@@ -10,7 +11,6 @@ mod storage;
 mod waiting;
 
 pub use loom::thread::yield_now;
-pub(crate) use machine::boot;
 pub use machine::{
     Deadline, cores, free, free_addresses, let_naps_end, let_time_fly, let_timed_sleeps_end_slices,
     let_waiters_fight, let_waiters_spin, now, pass_time, priority, program_order, set_cores,
@@ -19,6 +19,16 @@ pub use machine::{
 pub use script::end_slice;
 pub(crate) use storage::{find_global, global, immortal, per_thread};
 pub use waiting::Waiting;
+
+/// Starts an execution with a new machine, which has a core for each thread and a stopped clock.
+pub(crate) fn boot(stale_reads: usize) {
+    script::reset();
+    machine::reset();
+    storage::reset();
+    futex::reset();
+    machine::machine().stale_reads.set(stale_reads);
+    set_cores(script::MOST_THREADS as u32);
+}
 
 pub const fn scale(_real: usize, model: usize) -> usize {
     model

@@ -1,9 +1,11 @@
 //! Schedules that are written out in advance, and so may have more preemptions than loom can try
 //! exhaustively.
 
-use super::machine::{MOST_THREADS, machine};
+use super::execution::per_execution;
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
+
+pub(super) const MOST_THREADS: usize = 4;
 
 /// A thread runs for this many atomic accesses, or until it sleeps or ends.
 #[derive(Clone, Copy, Debug)]
@@ -13,10 +15,12 @@ pub struct Slice {
 }
 
 #[derive(Default)]
-pub(crate) struct Script {
+struct Script {
     slices: RefCell<VecDeque<Slice>>,
     is_runnable: [Cell<bool>; MOST_THREADS],
 }
+
+per_execution!(fn script() -> Script);
 
 loom::thread_local!(static THREAD: Cell<usize> = Cell::new(0));
 
@@ -27,16 +31,16 @@ pub(crate) fn this_thread() -> usize {
 
 /// The script starts with the threads, and once it has run out they go on in any order.
 pub(crate) fn follow(slices: &[Slice]) {
-    machine().script.slices.borrow_mut().extend(slices);
+    script().slices.borrow_mut().extend(slices);
 }
 
 /// Goes on to the script's next slice.
 pub fn end_slice() {
-    machine().script.slices.borrow_mut().pop_front();
+    script().slices.borrow_mut().pop_front();
 }
 
 pub(crate) fn set_runnable(thread: usize, is_runnable: bool) {
-    machine().script.is_runnable[thread].set(is_runnable);
+    script().is_runnable[thread].set(is_runnable);
 }
 
 /// Runs `body` as the script's thread `id`.
@@ -48,7 +52,7 @@ pub(crate) fn act(id: usize, body: impl FnOnce()) {
 
 /// Returns once the script lets the caller make an access.
 pub(super) fn take_turn() {
-    let script = &machine().script;
+    let script = script();
     while script.is_runnable[this_thread()].get() {
         let mut slices = script.slices.borrow_mut();
         let Some(slice) = slices.front_mut() else {

@@ -1,9 +1,10 @@
 //! Process-wide and per-thread state, made anew for each execution.
 
-use super::atomic::Word;
-use super::machine::machine;
+use super::execution::per_execution;
 use std::any::{Any, TypeId};
 use std::cell::RefCell;
+
+pub(super) type Word = loom::sync::atomic::AtomicU64;
 
 /// Enough for every table at its modelled size.
 const SPARE_WORDS: usize = 24;
@@ -14,6 +15,8 @@ pub(super) struct Globals {
     tables: RefCell<Vec<(TypeId, Box<dyn Any>)>>,
     spare: RefCell<Vec<Word>>,
 }
+
+per_execution!(pub(super) fn globals() -> Globals);
 
 impl Default for Globals {
     fn default() -> Self {
@@ -38,8 +41,8 @@ impl Globals {
 
 /// The value that `make` made in this execution.
 pub(crate) fn find_global<T: 'static, F: FnOnce() -> T + 'static>(make: F) -> &'static T {
-    let machine = machine();
-    let mut globals = machine.globals.tables.borrow_mut();
+    let all = globals();
+    let mut globals = all.tables.borrow_mut();
     let index = globals
         .iter()
         .position(|(id, _)| *id == TypeId::of::<F>())

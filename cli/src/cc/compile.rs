@@ -15,7 +15,8 @@ use super::trial;
 
 pub fn pass_through(build: &Build) -> Result<ExitStatus> {
     let mut words = build.line.typed.clone();
-    let is_header_or_stdin = |input: &Argument| input.is_header() || input.path() == "-";
+    let is_header_or_stdin =
+        |input: &Argument| input.is_header() || input.path().as_os_str() == "-";
     if build.line.arguments.iter().any(is_header_or_stdin) && !build.line.lacks_a_value {
         words.extend(header_path()?);
     }

@@ -55,7 +55,7 @@ impl<'a> Job<'a> {
         output: PathBuf,
     ) -> Result<Job<'a>> {
         let mut stdin = None;
-        if source.path() == "-" || source.path() == "/dev/stdin" {
+        if matches!(source.path().to_str(), Some("-" | "/dev/stdin")) {
             let mut text = Vec::new();
             io::stdin()
                 .read_to_end(&mut text)

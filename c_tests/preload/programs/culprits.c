@@ -80,6 +80,9 @@ int main(int argc, char **argv) {
         alarm(60);
         await_file("go");
     }
+    /* If each of these had to unwind, none would be left for the holders. */
+    for (int i = 0; i < 5000; i++)
+        victim(&ledger);
     harmless(), hog(), slow_reader();
     if (strcmp(scene, "server") == 0) {
         static pthread_mutex_t parking = PTHREAD_MUTEX_INITIALIZER;

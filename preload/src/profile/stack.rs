@@ -38,7 +38,7 @@ struct Trace {
 #[repr(C, align(64))]
 struct Set {
     oldest: Cell<usize>,
-    /// For each trace, the address of a local of [`current`], or 0.
+    /// For each trace, the stack pointer in [`current`], or 0.
     bases: [Cell<usize>; WAYS],
     traces: [Cell<Trace>; WAYS],
 }
@@ -75,8 +75,7 @@ unsafe extern "C" {
 /// The number of the calling thread's stack, or 0. It must be asked for before each lock is taken.
 #[inline(always)]
 pub fn current(subject: &Subject, need: Need) -> u32 {
-    let local = std::mem::MaybeUninit::<usize>::uninit();
-    let base = local.as_ptr().expose_provenance();
+    let base = stack_pointer();
     if let Some(memory) = subject.table.map(|index| &MEMORIES[index]) {
         memory.debt.set(memory.debt.get().saturating_sub(1));
         let set = memory.set(base);
@@ -89,6 +88,20 @@ pub fn current(subject: &Subject, need: Need) -> u32 {
         }
     }
     unwind(subject, need, base)
+}
+
+/// The address of a local would not do: the compiler takes any read through it to be of that local.
+#[inline(always)]
+fn stack_pointer() -> usize {
+    let pointer;
+    // SAFETY: this only reads a register.
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        std::arch::asm!("mov {}, rsp", out(reg) pointer, options(nostack, preserves_flags));
+        #[cfg(target_arch = "aarch64")]
+        std::arch::asm!("mov {}, sp", out(reg) pointer, options(nostack, preserves_flags));
+    }
+    pointer
 }
 
 #[cold]
@@ -160,20 +173,14 @@ impl Set {
 impl Trace {
     #[inline(always)]
     fn is_above(&self, base: usize) -> bool {
-        let mut frames = self
-            .offsets
-            .iter()
-            .zip(&self.addresses)
-            .take(self.length as usize);
-        frames.all(|(&offset, &address)| {
+        for index in 0..FRAMES.min(self.length as usize) {
+            let slot = base + usize::from(self.offsets[index]) * size_of::<usize>();
             // SAFETY: the frames below this one have matched, so it lies where it did before.
-            unsafe {
-                (base as *const usize)
-                    .wrapping_add(offset.into())
-                    .read_volatile() as u32
-                    == address
+            if unsafe { (slot as *const usize).read_volatile() } as u32 != self.addresses[index] {
+                return false;
             }
-        })
+        }
+        true
     }
 }
 

@@ -67,6 +67,18 @@ APART static void stripes(void) {
     miss(heap);
 }
 
+/* Uses up the thread's allowance of timed holds: a reader that stays keeps the writer waiting. */
+static void many_short_holds(void) {
+    pthread_rwlock_rdlock(&catalogue);
+    test_thread_t *waiter = spawn_blocked(writer, &catalogue);
+    for (int i = 0; i < 200000; i++) {
+        pthread_rwlock_rdlock(&catalogue); /* glances */
+        pthread_rwlock_unlock(&catalogue);
+    }
+    pthread_rwlock_unlock(&catalogue);
+    join(waiter);
+}
+
 static void await_file(const char *name) { WAIT_UNTIL(access(name, F_OK) == 0); }
 
 int main(int argc, char **argv) {
@@ -74,6 +86,8 @@ int main(int argc, char **argv) {
     const bool is_daemon = strcmp(scene, "daemon") == 0;
     if (strcmp(scene, "stripes") == 0)
         return stripes(), 0;
+    if (strcmp(scene, "busy") == 0)
+        return many_short_holds(), hog(), 0;
     if (is_daemon) {
         alarm(60);
         CHECK_EQ(daemon(true, true), 0);

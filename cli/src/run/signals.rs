@@ -75,6 +75,20 @@ fn set_of(signals: impl IntoIterator<Item = c_int>) -> sigset_t {
     }
 }
 
+/// A thread that `start` starts leaves every signal to the main one.
+pub fn with_all_blocked<R>(start: impl FnOnce() -> R) -> R {
+    let (mut all, mut before) = (set_of([]), set_of([]));
+    // SAFETY: both sets are valid.
+    unsafe {
+        libc::sigfillset(&mut all);
+        libc::sigprocmask(libc::SIG_SETMASK, &all, &mut before);
+    }
+    let result = start();
+    // SAFETY: the set is valid.
+    unsafe { libc::sigprocmask(libc::SIG_SETMASK, &before, std::ptr::null_mut()) };
+    result
+}
+
 /// While this lives, its signals and `SIGCHLD` do nothing but wait to be taken with [`Self::next`].
 pub struct Held(sigset_t);
 

@@ -1,16 +1,75 @@
-//! The locks that a thread holds, and where it took each.
+//! The locks that a thread holds, and where and when it took each.
+//!
+//! Timing a hold costs as much as a short critical section. So a thread that often holds a lock
+//! while others wait times only a sample, and notices its long holds by the command's ticks.
 
-use super::layout::{Access, HOLDS, Hold};
+use super::layout::{Access, HOLDS, Hold, TICK};
 use super::subject::Subject;
 use super::table::home;
 use std::sync::atomic::Ordering::Relaxed;
+
+/// A thread times this many holds in each period of about a second, and after that one in `SAMPLE`.
+const ALLOWANCE: u32 = 1024;
+const TICKS_PER_PERIOD: u32 = 512;
+const SAMPLE: u8 = 64;
 
 #[derive(Clone, Copy)]
 pub struct Taken {
     pub access: Access,
     pub stack: u32,
-    /// When, if the lock had waiters then, or else 0.
+    /// When, if the lock had waiters then and the hold is timed, or else 0.
     pub since: u64,
+    pub tick: u32,
+    /// How many short holds this one stands for. With 0 it is not timed.
+    pub weight: u8,
+}
+
+impl Taken {
+    /// How long the hold has lasted at least, in nanoseconds, if the ticks can tell.
+    #[inline(always)]
+    pub fn long_time(&self, subject: Subject) -> Option<u64> {
+        let whole_ticks = tick(subject).wrapping_sub(self.tick).saturating_sub(1);
+        (whole_ticks != 0).then(|| u64::from(whole_ticks) * TICK.as_nanos() as u64)
+    }
+}
+
+#[inline(always)]
+pub fn tick(subject: Subject) -> u32 {
+    subject.profile.ticks.0.load(Relaxed)
+}
+
+/// The weight for the thread's next hold.
+#[inline(always)]
+pub fn draw_weight(subject: Subject) -> u8 {
+    let Some(table) = subject.table else { return 0 };
+    let holds = &subject.profile.holds[table];
+    if holds.timed.load(Relaxed) < ALLOWANCE
+        || holds.period.load(Relaxed) != tick(subject) / TICKS_PER_PERIOD
+    {
+        return 1;
+    }
+    // Every 64th could keep in step with the program's loop. This generator's high bits do not.
+    let random = holds
+        .random
+        .load(Relaxed)
+        .wrapping_mul(69069)
+        .wrapping_add(1);
+    holds.random.store(random, Relaxed);
+    u8::from(random <= u32::MAX / u32::from(SAMPLE)) * SAMPLE
+}
+
+/// Charges a hold to the thread's allowance.
+pub fn note_timed(subject: Subject) {
+    let Some(table) = subject.table else { return };
+    let (holds, period) = (
+        &subject.profile.holds[table],
+        tick(subject) / TICKS_PER_PERIOD,
+    );
+    let is_same = holds.period.load(Relaxed) == period;
+    holds
+        .timed
+        .store(u32::from(is_same) * holds.timed.load(Relaxed) + 1, Relaxed);
+    holds.period.store(period, Relaxed);
 }
 
 #[inline(always)]
@@ -19,6 +78,8 @@ fn read(hold: &Hold) -> Taken {
         access: Access::from_number(hold.access.load(Relaxed)),
         stack: hold.stack.load(Relaxed),
         since: hold.since.load(Relaxed),
+        tick: hold.tick.load(Relaxed),
+        weight: hold.weight.load(Relaxed),
     }
 }
 
@@ -28,6 +89,8 @@ fn write(hold: &Hold, key: u64, taken: Taken) {
     hold.access.store(taken.access as u8, Relaxed);
     hold.stack.store(taken.stack, Relaxed);
     hold.since.store(taken.since, Relaxed);
+    hold.tick.store(taken.tick, Relaxed);
+    hold.weight.store(taken.weight, Relaxed);
 }
 
 /// In a full list it takes another's place: that lock may have been released by another thread.

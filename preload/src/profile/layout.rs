@@ -5,6 +5,7 @@
 //! Apart from its claims an empty profile is zeros, and pages that are never touched cost nothing.
 
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
+use std::time::Duration;
 
 /// The environment variable that holds the memory's path.
 pub const VARIABLE: &str = "MYLIB_PROFILE_MEMORY";
@@ -48,6 +49,7 @@ pub struct Profile {
     pub checks: AtomicBool,
     /// Findings that have been begun, whether or not there was room.
     pub findings_begun: AtomicU64,
+    pub ticks: Ticks,
     pub claims: [Claim; THREADS],
     pub totals: [Count; TOTALS],
     pub sites: [Site; SITES],
@@ -57,6 +59,12 @@ pub struct Profile {
     pub holds: [Holds; THREADS],
     pub threads: [[Count; THREAD_COUNTS]; THREADS],
 }
+
+/// A clock that costs one load. The command adds one after each sleep of [`TICK`].
+#[repr(C, align(64))]
+pub struct Ticks(pub AtomicU32);
+
+pub const TICK: Duration = Duration::from_millis(2);
 
 /// Says whether one of `threads` has an owner.
 #[repr(C)]
@@ -137,16 +145,22 @@ pub struct Stack {
 #[repr(C, align(64))]
 pub struct Holds {
     pub length: AtomicU32,
+    /// The tick at which the thread's allowance of timed holds began, and how much of it is used.
+    pub period: AtomicU32,
+    pub timed: AtomicU32,
+    pub random: AtomicU32,
     pub entries: [Hold; HOLDS],
 }
 
 #[repr(C)]
 pub struct Hold {
     pub key: AtomicU64,
-    /// When the lock was taken, if it had waiters then, or else 0.
+    /// These are the fields of the preload's `Taken`.
     pub since: AtomicU64,
     pub stack: AtomicU32,
+    pub tick: AtomicU32,
     pub access: AtomicU8,
+    pub weight: AtomicU8,
 }
 
 /// Text, in which the command replaces `{lock ADDRESS PLACE ORIGIN}` and `{stack NUMBER}`.

@@ -87,9 +87,9 @@ fn take(
         };
     };
     if check::is_on(&subject) && lock.is_checkable() {
-        return take_checked(subject, lock, access, timeout, &attempt);
+        return take_checked(lock, access, timeout, &attempt);
     }
-    let stack = stack::current(&subject, Need::IfCheap);
+    let stack = stack::current(subject, Need::IfCheap);
     let wait = timeout.map(|timeout| move || lock.wait(access, timeout));
     take_counted(subject, access, stack, attempt, wait)
 }
@@ -97,16 +97,16 @@ fn take(
 #[cold]
 #[inline(never)]
 fn take_checked(
-    subject: Subject,
     lock: &impl Watched,
     access: Access,
     timeout: Option<Timeout>,
     attempt: &dyn Fn() -> c_int,
 ) -> c_int {
+    let subject = subject_of(lock).expect("the caller has found it");
     if lock.is_new() {
         check::forget(subject.lock);
     }
-    let stack = stack::current(&subject, Need::Always);
+    let stack = stack::current(subject, Need::Always);
     let yields_to_writers = access == Access::Read && lock.holds_readers_back();
     let call = check::describe(subject.lock, access, yields_to_writers, stack);
     if timeout.is_some_and(|timeout| timeout.time.is_none()) {
@@ -133,41 +133,50 @@ fn take_counted(
     attempt: impl Fn() -> c_int,
     wait: Option<impl Fn() -> c_int>,
 ) -> c_int {
-    let has_waiters = Waiters::of(subject.lock).since().is_some();
-    let mut taken = Taken {
-        access,
-        stack,
-        since: 0,
-    };
-    let result = match (attempt(), wait) {
-        (EBUSY, Some(wait)) => time(&subject, &mut taken, &wait),
-        (0, _) if has_waiters => {
-            taken.since = sys::now();
-            0
-        }
-        (result, _) => result,
+    let weight = holds::draw_weight(subject);
+    let is_timed = weight != 0 && Waiters::of(subject.lock).since().is_some();
+    let (result, stack, since) = match (attempt(), wait) {
+        (EBUSY, Some(wait)) => time(subject.lock, access, stack, &wait),
+        (0, _) if is_timed => (0, stack, sys::now()),
+        (result, _) => (result, stack, 0),
     };
     if is_taken(result) {
+        let tick = holds::tick(subject);
         counts::add_one(subject);
-        holds::add(subject, taken);
+        holds::add(
+            subject,
+            Taken {
+                access,
+                stack,
+                since,
+                tick,
+                weight,
+            },
+        );
     }
     result
 }
 
+/// Gives the result of `wait`, the stack, and the time at the end. Like the other cold paths, it
+/// finds its subject afresh, so that the caller can keep its own in registers.
 #[cold]
 #[inline(never)]
-fn time(subject: &Subject, taken: &mut Taken, wait: &dyn Fn() -> c_int) -> c_int {
-    if taken.stack == 0 {
-        taken.stack = stack::current(subject, Need::Always);
-    }
-    let site = sites::begin(*subject, Role::Wait, taken.access, taken.stack);
+fn time(lock: usize, access: Access, stack: u32, wait: &dyn Fn() -> c_int) -> (c_int, u32, u64) {
+    let Some(subject) = Subject::of(lock) else {
+        return (wait(), stack, 0);
+    };
+    let stack = match stack {
+        0 => stack::current(subject, Need::Always),
+        known => known,
+    };
+    let site = sites::begin(subject, Role::Wait, access, stack, 1);
     let start = sys::now();
-    let result = Waiters::of(subject.lock).among(start, wait);
-    taken.since = sys::now();
+    let result = Waiters::of(lock).among(start, wait);
+    let end = sys::now();
     if let Some(site) = site {
-        sites::end(site, taken.since - start);
+        sites::end(site, end - start, 1);
     }
-    result
+    (result, stack, end)
 }
 
 /// Passes on the `result` of a call on a mutex that the thread owns already.
@@ -187,24 +196,47 @@ pub fn release(lock: &impl Watched, unlock: impl FnOnce() -> c_int) -> c_int {
     if check::is_on(&subject) {
         check::releases(subject.lock);
     }
-    let waited = Waiters::of(subject.lock)
-        .since()
-        .map(|since| (since, sys::now()));
+    let Some(taken) = holds::remove(subject) else {
+        return unlock();
+    };
+    let long_time = taken.long_time(subject);
+    let is_of_interest = taken.weight != 0 || long_time.is_some();
+    let Some(waited) = is_of_interest
+        .then(|| Waiters::of(subject.lock).since())
+        .flatten()
+    else {
+        return unlock();
+    };
+    let now = sys::now();
     let result = unlock();
-    if let (Some(taken), Some((since, now))) = (holds::remove(subject), waited) {
-        blame(&subject, taken, since.until(now).min(now - taken.since));
-    }
+    let (held, weight) = match (taken.weight, long_time) {
+        (0, Some(long_time)) => (long_time, 1),
+        (_, Some(_)) => (now - taken.since, 1),
+        (weight, None) => (now - taken.since, weight),
+    };
+    blame(
+        subject.lock,
+        taken.access,
+        taken.stack,
+        waited.until(now).min(held),
+        weight,
+    );
     result
 }
 
+#[cold]
 #[inline(never)]
-fn blame(subject: &Subject, taken: Taken, nanoseconds: u64) {
-    let (role, stack) = match taken.stack {
+fn blame(lock: usize, access: Access, stack: u32, nanoseconds: u64, weight: u8) {
+    let Some(subject) = Subject::of(lock) else {
+        return;
+    };
+    holds::note_timed(subject);
+    let (role, stack) = match stack {
         0 => (Role::Release, stack::current(subject, Need::Always)),
         stack => (Role::Take, stack),
     };
-    if let Some(site) = sites::begin(*subject, role, taken.access, stack) {
-        sites::end(site, nanoseconds);
+    if let Some(site) = sites::begin(subject, role, access, stack, weight) {
+        sites::end(site, nanoseconds, weight);
     }
 }
 
@@ -217,7 +249,7 @@ pub fn retaken(lock: &impl Watched) {
 #[inline(never)]
 pub fn made(lock: &impl Watched) {
     if let Some(subject) = subject_of(lock) {
-        begin_life(&subject, stack::current(&subject, Need::IfCheap));
+        begin_life(&subject, stack::current(subject, Need::IfCheap));
     }
 }
 

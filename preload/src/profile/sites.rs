@@ -14,8 +14,14 @@ const PROBES: usize = 64;
 const HOT: u64 = 256;
 const PROBES_FOR_OWN: usize = 4;
 
-/// Counts one more as begun in the entry, if there is room for one.
-pub fn begin(subject: Subject, role: Role, access: Access, stack: u32) -> Option<&'static Site> {
+/// Counts `weight` more as begun in the entry, if there is room for one.
+pub fn begin(
+    subject: Subject,
+    role: Role,
+    access: Access,
+    stack: u32,
+    weight: u8,
+) -> Option<&'static Site> {
     let Subject {
         profile,
         lock,
@@ -52,13 +58,14 @@ pub fn begin(subject: Subject, role: Role, access: Access, stack: u32) -> Option
         .filter(|_| shared.begun.load(Relaxed) >= HOT)
         .and_then(|table| find(mix(id, table as u64 * 2), PROBES_FOR_OWN));
     let site = own.unwrap_or(shared);
-    site.begun.fetch_add(1, Relaxed);
+    site.begun.fetch_add(weight.into(), Relaxed);
     Some(site)
 }
 
-pub fn end(site: &Site, nanoseconds: u64) {
-    site.ended.fetch_add(1, Relaxed);
-    site.total.fetch_add(nanoseconds, Relaxed);
+pub fn end(site: &Site, nanoseconds: u64, weight: u8) {
+    site.ended.fetch_add(weight.into(), Relaxed);
+    site.total
+        .fetch_add(nanoseconds * u64::from(weight), Relaxed);
     if nanoseconds > site.longest.load(Relaxed) {
         site.longest.fetch_max(nanoseconds, Relaxed);
     }

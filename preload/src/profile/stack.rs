@@ -74,7 +74,7 @@ unsafe extern "C" {
 
 /// The number of the calling thread's stack, or 0. It must be asked for before each lock is taken.
 #[inline(always)]
-pub fn current(subject: &Subject, need: Need) -> u32 {
+pub fn current(subject: Subject, need: Need) -> u32 {
     let base = stack_pointer();
     if let Some(memory) = subject.table.map(|index| &MEMORIES[index]) {
         memory.debt.set(memory.debt.get().saturating_sub(1));
@@ -87,7 +87,7 @@ pub fn current(subject: &Subject, need: Need) -> u32 {
             }
         }
     }
-    unwind(subject, need, base)
+    unwind(subject.lock, need, base)
 }
 
 /// The address of a local would not do: the compiler takes any read through it to be of that local.
@@ -106,7 +106,10 @@ fn stack_pointer() -> usize {
 
 #[cold]
 #[inline(never)]
-fn unwind(subject: &Subject, need: Need, base: usize) -> u32 {
+fn unwind(lock: usize, need: Need, base: usize) -> u32 {
+    let Some(subject) = Subject::of(lock) else {
+        return 0;
+    };
     if UNWINDER.contains(subject.lock) {
         UNWINDER_LOCKS.store(true, Relaxed);
     }

@@ -6,17 +6,20 @@ use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::fs::MetadataExt;
 use std::process::{self, Command};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
 
 use anyhow::{Context, Result};
 use memmap2::MmapRaw;
 
 use super::layout::{self, Profile};
+use crate::run::signals;
 
 /// An empty profile in a file without a name, so that nothing is left behind however we end.
 pub struct Memory {
     file: File,
-    map: MmapRaw,
+    map: Arc<MmapRaw>,
 }
 
 impl Memory {
@@ -30,12 +33,21 @@ impl Memory {
                 }
             };
             file.set_len(size_of::<Profile>() as u64)?;
-            let map = MmapRaw::map_raw(&file)?;
+            let map = Arc::new(MmapRaw::map_raw(&file)?);
             Ok(Self { file, map })
         };
         let memory = create().context("cannot make the profile's shared memory")?;
         memory.init_claims();
         memory.profile().magic.store(layout::MAGIC, Relaxed);
+        let map = Arc::downgrade(&memory.map);
+        let tick = move || {
+            while let Some(map) = map.upgrade() {
+                thread::sleep(layout::TICK);
+                profile_in(&map).ticks.0.fetch_add(1, Relaxed);
+            }
+        };
+        signals::with_all_blocked(|| thread::Builder::new().spawn(tick))
+            .context("cannot start the profile's clock")?;
         Ok(memory)
     }
 
@@ -68,7 +80,11 @@ impl Memory {
     }
 
     pub(super) fn profile(&self) -> &Profile {
-        // SAFETY: the mapping has that size, and a profile is made of atomics.
-        unsafe { &*self.map.as_ptr().cast() }
+        profile_in(&self.map)
     }
+}
+
+fn profile_in(map: &MmapRaw) -> &Profile {
+    // SAFETY: the mapping has that size, and a profile is made of atomics.
+    unsafe { &*map.as_ptr().cast() }
 }

@@ -190,6 +190,7 @@ impl Args {
             .transpose()?;
         if let Some(memory) = &memory {
             memory.share_with(&mut command);
+            memory.start_ticks()?;
         }
         Ok((command, memory))
     }

@@ -2,7 +2,7 @@
 
 use std::io;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::{Command, ExitCode, ExitStatus};
+use std::process::{Child, Command, ExitCode, ExitStatus};
 use std::sync::OnceLock;
 use std::time::Duration;
 
@@ -104,7 +104,7 @@ impl Held {
     }
 
     /// Starts a command in which the signals are not held, and which dies if we are killed.
-    pub fn spawn(&self, command: &mut Command) -> io::Result<std::process::Child> {
+    pub fn spawn(&self, command: &mut Command) -> io::Result<Child> {
         let mask = &inheritance().mask;
         // SAFETY: both calls are safe between `fork` and `exec`.
         unsafe {
@@ -151,14 +151,17 @@ impl Relay {
         Self(Held::new(STOPS.into_iter().chain(others).chain(real_time)))
     }
 
-    /// Runs the command to its end, passes on the signals, and calls `tick` in every `period`.
-    pub fn run(
+    pub fn spawn(&self, command: &mut Command) -> io::Result<Child> {
+        self.0.spawn(command)
+    }
+
+    /// Passes on the signals until the child has ended, and calls `tick` in every `period`.
+    pub fn wait_for(
         &self,
-        command: &mut Command,
+        mut child: Child,
         period: Duration,
         mut tick: impl FnMut(),
     ) -> io::Result<ExitStatus> {
-        let mut child = self.0.spawn(command)?;
         loop {
             if let Some(status) = child.try_wait()? {
                 return Ok(status);

@@ -16,6 +16,7 @@ mod stack;
 mod subject;
 mod table;
 mod waiters;
+mod zeros;
 
 pub use layout::Access;
 
@@ -273,6 +274,8 @@ pub fn start() {
         waiters::note_fork();
     }
     memory::attach();
+    stack::prepare();
+    origins::prepare();
     // SAFETY: the handler takes no lock, and the library is never unloaded.
     unsafe { libc::pthread_atfork(None, None, Some(note_fork)) };
 }

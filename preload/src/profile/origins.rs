@@ -2,6 +2,7 @@
 
 use super::layout::STACKS;
 use super::table::home;
+use super::zeros::Zeros;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -15,10 +16,17 @@ const _: () = assert!(STACKS < 1 << STACK_BITS);
 struct Bucket([AtomicU64; 8]);
 
 // SAFETY: zeros are valid atomics.
-static BUCKETS: [Bucket; ENTRIES / 8] = unsafe { std::mem::zeroed() };
+static BUCKETS: Zeros<[Bucket; ENTRIES / 8]> = unsafe { Zeros::new() };
+
+pub fn prepare() {
+    BUCKETS.get();
+}
 
 fn bucket(lock: usize) -> impl Iterator<Item = &'static AtomicU64> {
-    BUCKETS[home(lock as u64, BUCKETS.len())].0.iter()
+    BUCKETS
+        .get()
+        .into_iter()
+        .flat_map(move |all| &all[home(lock as u64, all.len())].0)
 }
 
 fn entry(lock: usize) -> Option<&'static AtomicU64> {

@@ -7,6 +7,7 @@ use super::layout::{FRAMES, Profile, Stack, THREADS};
 use super::modules::{self, PRELOAD, UNWINDER};
 use super::subject::Subject;
 use super::table::{find_or_claim, home, mix};
+use super::zeros::Zeros;
 use libc::{c_int, c_void};
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -54,7 +55,16 @@ unsafe impl Sync for Memory {}
 
 /// Not thread-local, which would take room on every thread's stack, with or without a profile.
 // SAFETY: zeros are valid for each field.
-static MEMORIES: [Memory; THREADS] = unsafe { std::mem::zeroed() };
+static MEMORIES: Zeros<[Memory; THREADS]> = unsafe { Zeros::new() };
+
+pub fn prepare() {
+    MEMORIES.get();
+}
+
+#[inline(always)]
+fn memory_of(subject: Subject) -> Option<&'static Memory> {
+    MEMORIES.get()?.get(subject.table?)
+}
 
 mylib::per_thread!(unsafe fn is_unwinding() -> Cell<bool>);
 
@@ -76,7 +86,7 @@ unsafe extern "C" {
 #[inline(always)]
 pub fn current(subject: Subject, need: Need) -> u32 {
     let base = stack_pointer();
-    if let Some(memory) = subject.table.map(|index| &MEMORIES[index]) {
+    if let Some(memory) = memory_of(subject) {
         memory.debt.set(memory.debt.get().saturating_sub(1));
         let set = memory.set(base);
         for (known, trace) in set.bases.iter().zip(&set.traces) {
@@ -113,7 +123,7 @@ fn unwind(lock: usize, need: Need, base: usize) -> u32 {
     if UNWINDER.contains(subject.lock) {
         UNWINDER_LOCKS.store(true, Relaxed);
     }
-    let memory = subject.table.map(|index| &MEMORIES[index]);
+    let memory = memory_of(subject);
     let is_allowed = need == Need::Always || memory.is_some_and(Memory::borrow);
     // A signal handler, or the unwinder itself, may take a lock in the middle of this.
     if !is_allowed || UNWINDER_LOCKS.load(Relaxed) || is_unwinding().replace(true) {

@@ -39,7 +39,12 @@ impl Memory {
         let memory = create().context("cannot make the profile's shared memory")?;
         memory.init_claims();
         memory.profile().magic.store(layout::MAGIC, Relaxed);
-        let map = Arc::downgrade(&memory.map);
+        Ok(memory)
+    }
+
+    /// Starts a thread, for which glibc takes over a signal that a later child might have inherited.
+    pub fn start_ticks(&self) -> Result<()> {
+        let map = Arc::downgrade(&self.map);
         let tick = move || {
             while let Some(map) = map.upgrade() {
                 thread::sleep(layout::TICK);
@@ -48,7 +53,7 @@ impl Memory {
         };
         signals::with_all_blocked(|| thread::Builder::new().spawn(tick))
             .context("cannot start the profile's clock")?;
-        Ok(memory)
+        Ok(())
     }
 
     /// Where robust mutexes are refused the zeros are plain ones, and no table gets a second owner.

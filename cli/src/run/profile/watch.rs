@@ -101,10 +101,12 @@ pub fn run(options: &Options, mut command: Command) -> Result<ExitCode> {
         error: None,
     };
     let relay = Relay::new();
-    let status = match relay.run(&mut command, watcher.period(), || watcher.tick()) {
-        Ok(status) => status,
+    let child = match relay.spawn(&mut command) {
+        Ok(child) => child,
         Err(error) => return Ok(cannot_start(command.get_program(), &error)),
     };
+    memory.start_ticks()?;
+    let status = relay.wait_for(child, watcher.period(), || watcher.tick())?;
     let left = watcher.follow(&memory, &relay);
     // Nobody would hear why a process that is left had been aborted.
     memory.profile().checks.store(false, Relaxed);

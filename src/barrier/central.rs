@@ -3,7 +3,7 @@
 use super::gate::{Arrival, Gate};
 use super::tree::Header;
 use crate::sys;
-use crate::wait::ForkStamp;
+use crate::wait::{self, ForkStamp};
 
 /// A barrier for any number of threads. Zero is ready for use.
 #[derive(Default)]
@@ -29,13 +29,14 @@ impl RawBarrier {
     pub fn wait(&self, threads: u32) -> bool {
         sys::prefetch_for_write(&self.gate);
         self.settle();
+        wait::note_episode(threads);
         match self.gate.arrive(threads) {
             Arrival::Closer(ticket) => {
-                self.gate.open(ticket);
+                self.gate.open_for_all(ticket, threads);
                 true
             }
             Arrival::Waiter(ticket) => {
-                self.gate.wait(ticket, threads);
+                self.gate.wait_with_all(ticket, threads);
                 self.gate.depart();
                 false
             }

@@ -11,6 +11,9 @@ use crate::wait::{Crowd, WaitWord};
 /// Linux allows no more threads than this, so no waiting ticket is further ahead of a counter.
 const MOST_THREADS: u32 = 1 << 22;
 
+/// A wake-up takes about as long as the line needs for this many threads, and a few more.
+const HELPERS: u32 = 3;
+
 /// Zero is a gate with nobody at it.
 #[derive(Default)]
 #[repr(C)]
@@ -36,6 +39,13 @@ pub enum Arrival {
 
 #[derive(Clone, Copy, Default)]
 pub struct Ticket(u32);
+
+impl Ticket {
+    #[inline(always)]
+    fn passes(self, opened: u32) -> bool {
+        distance(opened, self.0) >= MOST_THREADS
+    }
+}
 
 impl Gate {
     /// Arrives for an episode of `threads`. If more than that come, they make up the next episodes.
@@ -69,11 +79,35 @@ impl Gate {
         self.opened.store(ticket.wrapping_add(1), Release);
     }
 
+    /// Like [`Self::open`], where all the barrier's `threads` wait.
+    #[inline(always)]
+    pub fn open_for_all(&self, Ticket(ticket): Ticket, threads: u32) {
+        // Pairs with `wait_with_all` and `watch`.
+        self.opened.store_for_crowd(ticket.wrapping_add(1), threads);
+    }
+
     /// Waits until the ticket may pass, in a barrier of `threads` in all.
     #[inline(always)]
-    pub fn wait(&self, Ticket(ticket): Ticket, threads: u32) {
-        let may_pass = move |opened| distance(opened, ticket) >= MOST_THREADS;
-        self.opened.wait(Crowd::Barrier(threads), may_pass);
+    pub fn wait(&self, ticket: Ticket, threads: u32) {
+        (self.opened).wait(Crowd::Barrier(threads), move |opened| ticket.passes(opened));
+    }
+
+    /// Like [`Self::wait`], where all the barrier's `threads` arrive and wait. Only the first few
+    /// help to wake the rest, who would otherwise come back faster than the line can serve them.
+    #[inline(always)]
+    pub fn wait_with_all(&self, ticket: Ticket, threads: u32) {
+        let helps = ticket.0.wrapping_sub(self.closed.load(Relaxed)) < HELPERS;
+        let passes = move |opened| ticket.passes(opened);
+        self.opened
+            .wait_in_crowd(Crowd::Counter(threads), helps, passes);
+    }
+
+    /// Like [`Self::wait`], for an [`Self::onlooker`].
+    #[inline(always)]
+    pub fn watch(&self, ticket: Ticket, threads: u32) {
+        let passes = move |opened| ticket.passes(opened);
+        self.opened
+            .wait_in_crowd(Crowd::Barrier(threads), true, passes);
     }
 
     /// A waiter's last access to the barrier.

@@ -86,6 +86,7 @@ impl Tree<'_> {
         if nodes[0].first.tree_nodes() < nodes.len() {
             Tree(nodes).prepare();
         }
+        wait::note_episode(threads);
         let cores = nodes[0].cores.load(Relaxed);
         let watch_root = threads > cores;
         let root = nodes[0].gate();
@@ -115,7 +116,7 @@ impl Tree<'_> {
                 }
                 Arrival::Waiter(ticket) => {
                     if watch_root {
-                        root.wait(root_ticket, threads);
+                        root.watch(root_ticket, threads);
                     } else {
                         gate.wait(ticket, threads);
                     }
@@ -125,10 +126,14 @@ impl Tree<'_> {
                 }
             }
         }
-        if watch_root && cores != sys::cores() {
+        if !watch_root {
+            open_downwards(&closed[..depth]);
+            return true;
+        }
+        if cores != sys::cores() {
             nodes[0].cores.store(sys::cores(), Relaxed);
         }
-        open_downwards(&closed[..depth]);
+        root.open_for_all(closed[0].1, threads);
         true
     }
 

@@ -20,6 +20,8 @@ const WAITS_PER_PROBE: u8 = 4;
 const MOST_SAVED: i32 = 2_000_000;
 /// A new thread gets no loan for this many waits, since it may never make more.
 const FIRST_WAITS: i32 = 8;
+/// A barrier's threads all get a loan once in this many episodes, about as often as one is repaid.
+const EPISODES_PER_LOAN: u16 = 1024;
 
 /// A yield that takes this much longer than the waiters' turns has given away a time slice.
 const SHORTEST_SLICE: u64 = 600_000;
@@ -116,6 +118,24 @@ pub struct Accounts {
     pub pause: Cell<u32>,
     /// How many waits in a queue have needed more than a spin, in a row.
     pub slow_turns: Cell<u8>,
+    /// The thread's episodes at barriers, wrapping.
+    episodes: Cell<u16>,
+}
+
+impl Accounts {
+    /// One sleeper makes an episode too long for the rest to stay awake, so a loan helps only if
+    /// all get it at once. Threads that work together have counted the same episodes.
+    #[inline]
+    pub fn note_episode(&self, threads: u32) {
+        let episodes = self.episodes.get().wrapping_add(1);
+        self.episodes.set(episodes);
+        if episodes % EPISODES_PER_LOAN == FIRST_WAITS as u16 {
+            // It has to outlast the waking of them all, which goes level by level.
+            let extra = (threads.ilog2() / 2).saturating_sub(1) as i32 * LOAN;
+            let balance = &self.barrier.raised_balance;
+            balance.set(balance.get().max(FIRST_WAITS * ALLOWANCE + extra));
+        }
+    }
 }
 
 sys::per_thread!(unsafe fn storage() -> Accounts);

@@ -7,6 +7,11 @@ use crate::sys::{self, Deadline, Waiting};
 
 /// Looks between readings of the clock, which costs as much as a pause or two.
 const LOOKS_PER_READING: usize = sys::scale(16, 1);
+/// Among more threads than this a look may queue for its cache line, so even the first are timed.
+const FEW: u32 = 8;
+/// Each core at a counter keeps all the others waiting for two transfers of its line, outside any
+/// wait that an account sees. Beyond this many, that costs each of them more than a sleep.
+const MOST_CORES_AT_COUNTER: u32 = 32;
 /// The CPU time of a yield. The rest of its time is other threads'.
 const YIELD: u64 = 1_500;
 /// Waits that are further apart than this many sleeps, and some for each thread on the core, have
@@ -28,15 +33,17 @@ pub enum Crowd {
     Signal(u32),
     /// This many threads, the waiter included, all have to run.
     Barrier(u32),
+    /// Likewise, and each has to write to the cache line that the waiter watches.
+    Counter(u32),
 }
 
 impl Crowd {
     #[inline(always)]
-    fn threads(self) -> u32 {
+    pub(super) fn threads(self) -> u32 {
         match self {
             Self::Queue(ahead) => ahead.saturating_add(1),
             Self::Signal(ahead) => ahead.saturating_add(2),
-            Self::Barrier(threads) => threads,
+            Self::Barrier(threads) | Self::Counter(threads) => threads,
         }
     }
 
@@ -45,7 +52,7 @@ impl Crowd {
         match self {
             Self::Queue(_) => &accounts().queue,
             Self::Signal(_) => &accounts().signal,
-            Self::Barrier(_) => &accounts().barrier,
+            Self::Barrier(_) | Self::Counter(_) => &accounts().barrier,
         }
     }
 }
@@ -59,7 +66,7 @@ pub fn awake(crowd: Crowd, deadline: Option<&Deadline>, mut done: impl FnMut() -
         Waiting::Spin => return spin_until(deadline, done),
     }
     let account = crowd.account();
-    let fits = crowd.threads() <= sys::cores();
+    let fits = crowd.threads() <= sys::cores().min(FEW);
     // Most spins end before the clock is first read.
     if fits && account.is_in_credit() && look(&mut done) {
         account.book(0, true);
@@ -67,6 +74,14 @@ pub fn awake(crowd: Crowd, deadline: Option<&Deadline>, mut done: impl FnMut() -
         return true;
     }
     spend_budget(crowd, deadline, &mut done)
+}
+
+/// For each of a barrier's `threads` to call in each episode.
+#[inline(always)]
+pub fn note_episode(threads: u32) {
+    if threads > 2 {
+        accounts().note_episode(threads);
+    }
 }
 
 /// Whether waits like this one have been ending awake.
@@ -77,6 +92,10 @@ pub fn pays(crowd: Crowd) -> bool {
 #[inline(never)]
 fn spend_budget(crowd: Crowd, deadline: Option<&Deadline>, done: &mut dyn FnMut() -> bool) -> bool {
     sys::note_cpu();
+    if matches!(crowd, Crowd::Counter(threads) if threads.min(sys::cores()) > MOST_CORES_AT_COUNTER)
+    {
+        return false;
+    }
     let (account, yields) = (crowd.account(), &accounts().yields);
     let per_core = u64::from(crowd.threads().div_ceil(sys::cores()));
     let mut now = sys::now();
@@ -93,6 +112,10 @@ fn spend_budget(crowd: Crowd, deadline: Option<&Deadline>, done: &mut dyn FnMut(
             (now, is_done, has_yielded) = (sys::now(), done(), true);
             yields.book(before, now, per_core);
             cost += YIELD.min(now - before);
+            if crowd.threads() > FEW {
+                let back = std::mem::replace(&mut now, sys::now());
+                cost += now - back;
+            }
         } else if may_spin {
             is_done = look(done);
             now = sys::now();

@@ -19,7 +19,7 @@ mod sleep;
 mod stamp;
 mod word;
 
-pub use awake::{Crowd, awake, is_in_convoy, pays, step_aside};
+pub use awake::{Crowd, awake, is_in_convoy, note_episode, pays, step_aside};
 pub use backoff::Backoff;
 pub use fork::ForkStamp;
 pub use poll::{Naps, poll, poll_at};

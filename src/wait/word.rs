@@ -12,6 +12,12 @@ use crate::sys::futex::Word;
 
 const PARKED: u32 = 1;
 
+/// A crowd is woken this many at a time, by the writer and by helpers that it has woken. One thread
+/// would take microseconds for each.
+const BATCH: u32 = sys::scale(4, 1) as u32;
+/// With fewer threads or cores than this, helping would not save what its system calls cost.
+const CROWD: u32 = sys::scale(8, 3) as u32;
+
 /// Holds 31 bits, and starts as 0.
 #[derive(Default)]
 #[repr(transparent)]
@@ -53,6 +59,17 @@ impl WaitWord {
         }
     }
 
+    /// Like [`Self::store`] with release ordering, for up to `threads` that may be in
+    /// [`Self::wait_in_crowd`]. It does not rely on their help.
+    #[inline(always)]
+    pub fn store_for_crowd(&self, value: u32, threads: u32) {
+        let futex = Word::from(&self.0);
+        let before = self.0.swap(value << 1, Release);
+        if before & PARKED != 0 && !wake_batches(futex, before, threads) {
+            Parked(futex).wake();
+        }
+    }
+
     /// Adds 1 with release ordering, and wakes the waiters. So does each later call, until
     /// [`Self::unpark`].
     #[inline(always)]
@@ -89,16 +106,58 @@ impl WaitWord {
         }
     }
 
+    /// Like [`Self::wait`], at a barrier. One that `helps`, and has slept, wakes others in its turn.
+    #[inline(always)]
+    pub fn wait_in_crowd(&self, crowd: Crowd, helps: bool, mut done: impl FnMut(u32) -> bool) {
+        if !done(self.load(Acquire)) {
+            self.wait_and_help(crowd, helps, done);
+        }
+    }
+
+    #[inline(never)]
+    fn wait_and_help(&self, crowd: Crowd, helps: bool, mut done: impl FnMut(u32) -> bool) {
+        if awake(crowd, None, || done(self.load(Acquire))) {
+            return;
+        }
+        while let Some(word) = self.sleep_unless(&mut done) {
+            if done(self.load(Acquire)) {
+                if helps {
+                    wake_batches((&self.0).into(), word, crowd.threads());
+                }
+                return;
+            }
+        }
+    }
+
     /// Sleeps once, unless `done` accepts the value. Returns whether it does in the end.
     #[cold]
     pub fn park(&self, mut done: impl FnMut(u32) -> bool) -> bool {
+        self.sleep_unless(&mut done).is_none() || done(self.load(Acquire))
+    }
+
+    /// Returns the word that it has slept on, if it has.
+    fn sleep_unless(&self, done: &mut impl FnMut(u32) -> bool) -> Option<u32> {
         let word = self.0.fetch_or(PARKED, SeqCst) | PARKED;
         // Pairs with the load in `unpark`.
         sys::fence_after_rmw();
         if done(word >> 1) {
-            return true;
+            return None;
         }
-        sleep(&self.0, word, ANYONE, None);
-        done(self.load(Acquire))
+        sleep(&self.0, word, mask_of(word), None);
+        Some(word)
     }
+}
+
+/// The futex mask of those who sleep on `word`. It mostly spares those who wait for a later change.
+fn mask_of(word: u32) -> u32 {
+    const GOLDEN_RATIO: u32 = 0x9e37_79b9;
+    1 << (word.wrapping_mul(GOLDEN_RATIO) >> (u32::BITS - u32::BITS.ilog2()))
+}
+
+/// Wakes those who sleep on `word`, if they may be a crowd. Returns true if none is left.
+#[cold]
+#[inline(never)]
+fn wake_batches(futex: Word, word: u32, threads: u32) -> bool {
+    threads.min(sys::cores()) >= CROWD
+        && (0..=threads / BATCH).any(|_| !wake(futex, BATCH, mask_of(word)))
 }

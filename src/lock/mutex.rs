@@ -60,6 +60,8 @@ struct Waiter {
     marks: u32,
     /// When it first woke to find the lock taken.
     passed_over: Option<Stamp>,
+    /// That stamp was the lock's `passed_over` when it last slept.
+    is_oldest: bool,
     /// It has just come by.
     is_visitor: bool,
     /// It is one of the VISITORS.
@@ -169,7 +171,7 @@ impl RawMutex {
             let Some(state) = self.take_or_mark(&mut waiter) else {
                 break true;
             };
-            if self.sleep(state, &waiter, deadline) == Slept::TimedOut {
+            if self.sleep(state, &mut waiter, deadline) == Slept::TimedOut {
                 break self.try_lock();
             }
             let state = self.state.load(Relaxed);
@@ -273,17 +275,21 @@ impl RawMutex {
         }
     }
 
-    fn sleep(&self, state: u32, waiter: &Waiter, deadline: Option<&Deadline>) -> Slept {
-        let is_oldest = waiter.passed_over.is_some_and(|mine| {
+    fn sleep(&self, state: u32, waiter: &mut Waiter, deadline: Option<&Deadline>) -> Slept {
+        waiter.is_oldest = waiter.passed_over.is_some_and(|mine| {
             let oldest = Stamp(self.passed_over.load(Relaxed));
-            let is_oldest = oldest.0 == 0 || oldest.age() <= mine.age();
+            // Of those with one stamp only the first counts, or they would be woken as a herd.
+            let is_oldest = match oldest == mine {
+                true => waiter.is_oldest,
+                false => oldest.0 == 0 || oldest.age() <= mine.age(),
+            };
             if is_oldest {
                 self.passed_over.store(mine.0, Relaxed);
             }
             is_oldest
         });
         let mask = ORDINARY
-            | if is_oldest { OVERDUE } else { 0 }
+            | if waiter.is_oldest { OVERDUE } else { 0 }
             | if waiter.is_counted { VISITOR } else { 0 };
         if state & LOCKED != 0 {
             return wait::sleep(&self.state, state, mask, deadline);

@@ -11,8 +11,8 @@ use crate::wait::{Crowd, WaitWord};
 /// Linux allows no more threads than this, so no waiting ticket is further ahead of a counter.
 const MOST_THREADS: u32 = 1 << 22;
 
-/// A wake-up takes about as long as the line needs for this many threads, and a few more.
-const HELPERS: u32 = 3;
+/// With more helpers than this, what the threads save in time they spend again in CPU.
+const HELPERS: u32 = 2;
 
 /// Zero is a gate with nobody at it.
 #[derive(Default)]

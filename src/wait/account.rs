@@ -13,15 +13,18 @@ const ALLOWANCE: i32 = 300;
 /// or two threads would go on putting each other to sleep.
 const LOAN: i32 = 64_000;
 /// A thread in debt spends about half its allowance on spins of a few cache-line transfers, by
-/// which it notices a peer that has stopped sleeping.
+/// which it notices a peer that has stopped sleeping. Such a spin overruns by up to half, and the
+/// rest of the allowance has to repay the debt.
 pub const PROBE: u64 = 1_000;
-const WAITS_PER_PROBE: u8 = 4;
+const WAITS_PER_PROBE: u8 = 8;
 /// Savings ride out a peer's hiccups. One wait may stake a quarter of them.
 const MOST_SAVED: i32 = 2_000_000;
 /// A new thread gets no loan for this many waits, since it may never make more.
 const FIRST_WAITS: i32 = 8;
-/// A barrier's threads all get a loan once in this many episodes, about as often as one is repaid.
+/// A barrier's threads all get a loan once in this many episodes, which costs less than the allowance.
 const EPISODES_PER_LOAN: u16 = 1024;
+/// Other debts are forgiven once in this many waits, or up to twice as many.
+const WAITS_PER_AMNESTY: u64 = 256;
 
 /// A yield that takes this much longer than the waiters' turns has given away a time slice.
 const SHORTEST_SLICE: u64 = 600_000;
@@ -62,6 +65,20 @@ impl Account {
             PROBE
         } else {
             0
+        }
+    }
+
+    fn forgive(&self, gift: i32) {
+        let balance = &self.raised_balance;
+        balance.set(balance.get().max(FIRST_WAITS * ALLOWANCE + gift));
+    }
+
+    /// Forgives the debt at round times. Threads that keep each other asleep wait equally often, so
+    /// they all get their next loan at once, which is the only way that it can help.
+    pub fn grant_amnesty(&self, last_wait: u64, now: u64) {
+        let period = ((now - last_wait) * WAITS_PER_AMNESTY).next_power_of_two();
+        if last_wait ^ now >= period {
+            self.forgive(0);
         }
     }
 
@@ -131,9 +148,8 @@ impl Accounts {
         self.episodes.set(episodes);
         if episodes % EPISODES_PER_LOAN == FIRST_WAITS as u16 {
             // It has to outlast the waking of them all, which goes level by level.
-            let extra = (threads.ilog2() / 2).saturating_sub(1) as i32 * LOAN;
-            let balance = &self.barrier.raised_balance;
-            balance.set(balance.get().max(FIRST_WAITS * ALLOWANCE + extra));
+            let levels = threads.ilog2() as i32;
+            self.barrier.forgive((levels / 2 - 1).max(0) * LOAN);
         }
     }
 }

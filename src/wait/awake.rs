@@ -92,22 +92,30 @@ pub fn pays(crowd: Crowd) -> bool {
 #[inline(never)]
 fn spend_budget(crowd: Crowd, deadline: Option<&Deadline>, done: &mut dyn FnMut() -> bool) -> bool {
     sys::note_cpu();
-    if matches!(crowd, Crowd::Counter(threads) if threads.min(sys::cores()) > MOST_CORES_AT_COUNTER)
-    {
+    let is_counter = matches!(crowd, Crowd::Counter(_));
+    if is_counter && crowd.threads().min(sys::cores()) > MOST_CORES_AT_COUNTER {
         return false;
     }
     let (account, yields) = (crowd.account(), &accounts().yields);
     let per_core = u64::from(crowd.threads().div_ceil(sys::cores()));
     let mut now = sys::now();
-    let is_rare =
-        now - account.last_wait.replace(now) > SLEEP * (RARE + RARE_PER_THREAD * per_core);
+    let last_wait = account.last_wait.replace(now);
+    let is_rare = now - last_wait > SLEEP * (RARE + RARE_PER_THREAD * per_core);
+    if !is_rare && matches!(crowd, Crowd::Queue(_) | Crowd::Signal(_)) {
+        account.grant_amnesty(last_wait, now);
+    }
+    // Each level of a large barrier would have to wait for a yield to come back.
+    let longest_spin = match crowd {
+        Crowd::Barrier(threads) if threads > FEW => SLEEP,
+        _ => YIELD,
+    };
     let budget = account.budget().min(if is_rare { PROBE } else { u64::MAX });
     let (mut cost, mut is_done, mut has_yielded) = (0, false, false);
     while !is_done && cost < budget && !deadline.is_some_and(Deadline::has_passed) {
         let before = now;
         let may_spin = per_core == 1;
         let may_yield = !is_rare && yields.are_allowed(now) && sys::waiting() == Waiting::Adaptive;
-        if may_yield && (!may_spin || cost >= YIELD) {
+        if may_yield && (!may_spin || cost >= longest_spin) {
             sys::yield_now();
             (now, is_done, has_yielded) = (sys::now(), done(), true);
             yields.book(before, now, per_core);

@@ -16,7 +16,8 @@ from typing import NamedTuple
 CORES = 2
 # A simulated ratio should be within this factor of the measured one.
 TOLERANCE = 1.5
-ROUNDS, MILLISECONDS = 5, 60
+ROUNDS, MILLISECONDS = 5, 40
+TRIES = 3
 BASELINES = {"log-barrier": "barrier", "ticket": "mutex", "mcs": "mutex"}
 
 
@@ -60,16 +61,22 @@ ROWS = [
 ]
 
 
-def lines_of(program: str, arguments: str = "") -> list[str]:
+def run(program: str, arguments: str = "") -> subprocess.CompletedProcess[str]:
     try:
-        run = subprocess.run([program, *arguments.split()], stdout=subprocess.PIPE, text=True, check=True, timeout=120)
-    except (OSError, subprocess.SubprocessError) as error:
+        done = subprocess.run([program, *arguments.split()], capture_output=True, text=True, timeout=120)
+    except (OSError, subprocess.TimeoutExpired) as error:
         sys.exit(f"check.py: {error}")
-    return run.stdout.splitlines()
+    if done.returncode != 0:
+        sys.exit(f"check.py: {program} {arguments} failed:\n{done.stderr}")
+    return done
+
+
+def lines_of(program: str, arguments: str = "") -> list[str]:
+    return run(program, arguments).stdout.splitlines()
 
 
 def measured(bench: str, row: Row) -> list[float]:
-    """The ratios of time and of CPU time."""
+    """The ratios of time and of CPU time, or nothing if other programs kept disturbing the run."""
     if row.workload != "saturated":
         case = f"{row.workload} --params {row.params} --skip preload"
     elif row.algorithm == "rwlock":
@@ -79,12 +86,16 @@ def measured(bench: str, row: Row) -> list[float]:
     else:
         case = f"{row.algorithm} --steps {row.params}"
     effort = f"--rounds {ROUNDS} --ms {MILLISECONDS}"
-    ours, glibc = csv.DictReader(lines_of(bench, f"--family {case} --threads {row.threads} {effort} --peers glibc --csv -"))
-    return [float(glibc["ratio"]), float(glibc["cpu_ns"]) / float(ours["cpu_ns"])]
+    for _ in range(TRIES):
+        done = run(bench, f"--family {case} --threads {row.threads} {effort} --peers glibc --csv -")
+        if "warning" not in done.stderr:
+            ours, glibc = csv.DictReader(done.stdout.splitlines())
+            return [float(glibc["ratio"]), float(glibc["cpu_ns"]) / float(ours["cpu_ns"])]
+    return []
 
 
 def simulated(mylib: str, costs: str, row: Row) -> list[float]:
-    """Likewise."""
+    """The same ratios."""
     algorithms = f"{row.algorithm},futex-{BASELINES.get(row.algorithm, row.algorithm)}"
     load = f"--threads {row.threads} --workload {row.workload} --params {row.params} --writes {row.writes}"
     command = f"simulate --algorithm {algorithms} --cores {CORES} {load} --cost {costs} --ms {MILLISECONDS} --format csv"
@@ -99,15 +110,19 @@ def main(calibration: str, bench: str, mylib: str) -> None:
     print(f"--cost {costs}\n")
     print("| Row | Threads | Time, measured | Time, simulated | CPU, measured | CPU, simulated |")
     print("|---|--:|--:|--:|--:|--:|")
-    hits = [0, 0]
+    hits, rows = [0, 0], 0
     for row in ROWS:
-        cells = []
-        for column, (real, model) in enumerate(zip(measured(bench, row), simulated(mylib, costs, row))):
+        reals, cells = measured(bench, row), []
+        if not reals:
+            print(f"check.py: left out {row} on {row.threads} threads: the machine is busy", file=sys.stderr)
+            continue
+        rows += 1
+        for column, (real, model) in enumerate(zip(reals, simulated(mylib, costs, row))):
             is_hit = 1 / TOLERANCE <= model / real <= TOLERANCE
             hits[column] += is_hit
             cells += [f"{real:.2f}", f"{model:.2f}" if is_hit else f"**{model:.2f}**"]
         print("|", " | ".join([str(row), str(row.threads), *cells]), "|", flush=True)
-    print(f"\nOf {len(ROWS)} rows, {hits[0]} are within a factor of {TOLERANCE} in time, and {hits[1]} in CPU.")
+    print(f"\nOf {rows} rows, {hits[0]} are within a factor of {TOLERANCE} in time, and {hits[1]} in CPU.")
 
 
 if __name__ == "__main__":

@@ -115,6 +115,15 @@ pub struct RmrCount {
     pub critical_path: Option<Amount>,
 }
 
+/// One line from `mylib simulate`.
+#[derive(Deserialize)]
+pub struct Simulation {
+    pub algorithm: String,
+    pub cores: u32,
+    pub threads: u32,
+    pub ns_per_op: Amount,
+}
+
 pub fn parse<T: DeserializeOwned>(csv: &str) -> Result<Vec<T>> {
     let records = csv::ReaderBuilder::new()
         .comment(Some(b'#'))

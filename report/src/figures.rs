@@ -1,6 +1,6 @@
 //! What each picture shows.
 
-use crate::data::{Amount, RmrCount, Timing, group_by};
+use crate::data::{Amount, RmrCount, Simulation, Timing, group_by};
 use crate::heat_map::{Cell, HeatMap};
 use crate::line_chart::{Curve, LineChart};
 use crate::page;
@@ -37,6 +37,7 @@ pub fn measured_barriers(timings: &[Timing], machine: &str) -> Result<String> {
         });
     let chart = LineChart {
         title: "Lower is better".into(),
+        x_label: "threads",
         y_label: "milliseconds",
         logarithmic: true,
         curves: curves.collect(),
@@ -62,6 +63,7 @@ fn workload(timing: &Timing) -> String {
 pub fn throughput(timings: &[Timing], machine: &str) -> Result<String> {
     let chart = |(title, timings): (String, Vec<&Timing>)| LineChart {
         title,
+        x_label: "threads",
         y_label: "million operations a second",
         logarithmic: true,
         curves: group_by(timings, |timing| timing.contender())
@@ -138,6 +140,7 @@ pub fn rmrs(counts: &[RmrCount]) -> Result<String> {
             }
             charts.push(LineChart {
                 title: format!("{group}, {} model", model.to_uppercase()),
+                x_label: "threads",
                 y_label: "mean RMRs in a passage",
                 logarithmic: true,
                 curves,
@@ -152,6 +155,7 @@ pub fn rmrs(counts: &[RmrCount]) -> Result<String> {
 pub fn simulated_barriers(counts: &[RmrCount]) -> Result<String> {
     let chart = |title: &str, most_threads, logarithmic| LineChart {
         title: title.into(),
+        x_label: "threads",
         y_label: "critical path, in remote references",
         logarithmic,
         curves: rmr_curves(
@@ -170,4 +174,49 @@ pub fn simulated_barriers(counts: &[RmrCount]) -> Result<String> {
     let note = "The library's own barriers, with a cache-coherent processor for each thread \
                 and accesses to one line served in turn. Lower is better.";
     page::draw("The length of one barrier, simulated", note, &charts)
+}
+
+fn scaling_group(algorithm: &str) -> &'static str {
+    match algorithm.trim_start_matches("futex-") {
+        "mutex" => "Mutex",
+        "rwlock-read" => "Rwlock, only reads",
+        "rwlock" => "Rwlock, 10% writes",
+        "condition" => "Condition: phases ended by a broadcast",
+        "barrier" | "log-barrier" => "Barriers",
+        _ => "Other locks",
+    }
+}
+
+pub fn scaling(rows: &[Simulation]) -> Result<String> {
+    let chart = |(title, rows): (&str, Vec<&Simulation>)| {
+        let mut curves = Vec::new();
+        for (colour, (name, rows)) in group_by(rows, |row| &row.algorithm).into_iter().enumerate() {
+            let name = if name.starts_with("futex-") {
+                "futex"
+            } else {
+                name
+            };
+            let point = |row: &&Simulation| (f64::from(row.cores), 1e3 / row.ns_per_op.0);
+            for (per_core, rows) in group_by(rows, |row| row.threads / row.cores.max(1)) {
+                curves.push(Curve {
+                    name: format!("{name} ×{per_core}"),
+                    colour,
+                    dashed: per_core > 1,
+                    points: rows.iter().map(point).collect(),
+                });
+            }
+        }
+        LineChart {
+            title: title.into(),
+            x_label: "simulated cores",
+            y_label: "million operations a second",
+            logarithmic: true,
+            curves,
+        }
+    };
+    let groups = group_by(rows, |row| scaling_group(&row.algorithm));
+    let charts: Vec<_> = groups.into_iter().map(chart).collect();
+    let note = "Saturated loops on one socket. ×4 is four threads for each core, and futex is the \
+                plain baseline. Higher is better.";
+    page::draw("Throughput against cores, simulated", note, &charts)
 }

@@ -1,4 +1,4 @@
-//! A panel of curves against the number of threads.
+//! A panel of curves against the number of threads or cores.
 
 use crate::page::{Area, FONT, Panel};
 use anyhow::{Result, ensure};
@@ -31,6 +31,7 @@ pub struct Curve {
 
 pub struct LineChart {
     pub title: String,
+    pub x_label: &'static str,
     pub y_label: &'static str,
     /// On both axes. A point at zero is then left out.
     pub logarithmic: bool,
@@ -139,7 +140,7 @@ impl Panel for LineChart {
             )?;
         chart
             .configure_mesh()
-            .x_desc("threads")
+            .x_desc(self.x_label)
             .y_desc(self.y_label)
             .x_label_formatter(&tick_label)
             .y_label_formatter(&tick_label)

@@ -38,7 +38,7 @@ struct Options {
     /// The benchmark harness
     #[arg(long, value_name = "FILE", default_value = "build/bench/bench")]
     bench: PathBuf,
-    /// The mylib command, for its RMR meter
+    /// The mylib command, for its RMR meter and its simulator
     #[arg(long, value_name = "FILE", default_value = "build/bin/mylib")]
     mylib: PathBuf,
 }
@@ -58,6 +58,8 @@ enum Part {
     Crossover,
     /// Simulated remote memory references, and the barriers' critical paths
     Rmr,
+    /// Simulated throughput against cores
+    Scaling,
 }
 
 impl Part {
@@ -69,6 +71,7 @@ impl Part {
             Part::Classic => "classic",
             Part::Crossover => "crossover",
             Part::Rmr => "rmr",
+            Part::Scaling => "scaling",
         }
     }
 }
@@ -94,6 +97,7 @@ fn render(part: Part, csv: &str) -> Result<Vec<(&'static str, String)>> {
             "rwlock-or-mutex.svg",
             figures::crossover(&data::parse(csv)?, machine)?,
         )],
+        Part::Scaling => vec![("scaling.svg", figures::scaling(&data::parse(csv)?)?)],
         Part::Rmr => {
             let counts = data::parse(csv)?;
             vec![

@@ -29,6 +29,13 @@ const CLASSIC_CASES: [&str; 1] =
 const CROSSOVER_GRID: &str = "--family rwlock --writes 0,1,5,10,25,50,100 \
     --steps 0/100,30/100,100/100,300/100,1000/100,10000/100";
 
+/// Each baseline is second in its panel, where it gets glibc's colour.
+const SCALING_CASES: [&str; 2] = [
+    "--threads-per-core 1,4 --algorithm mutex,futex-mutex,rwlock-read,futex-rwlock-read,rwlock,\
+     futex-rwlock,condition,futex-condition,barrier,futex-barrier,log-barrier",
+    "--algorithm ticket,mcs,ttas,hemlock,cna",
+];
+
 /// The part's CSV.
 pub fn part(part: Part, options: &Options) -> Result<String> {
     let (effort, cases) = match part {
@@ -44,6 +51,14 @@ pub fn part(part: Part, options: &Options) -> Result<String> {
                 )
             });
             (PLOT_EFFORT, cases.into())
+        }
+        Part::Scaling => {
+            let size = match options.quick {
+                true => "--cores 2,16,64 --ms 2",
+                false => "--cores 2,4,8,16,32,64,192 --ms 20",
+            };
+            let runs = SCALING_CASES.map(|case| format!("simulate --format csv {size} {case}"));
+            return csv_from(&options.mylib, runs);
         }
         Part::Rmr => {
             let threads = doubling(2, if options.quick { 64 } else { 1024 });

@@ -130,6 +130,18 @@ fn only_barriers_have_a_critical_path() {
 }
 
 #[test]
+fn simulated_throughput_has_a_curve_for_each_load_on_a_core() {
+    let csv = "algorithm,cores,threads,ns_per_op\nmutex,2,2,10\nmutex,2,8,10\nmutex,16,16,40\n";
+    let svg = redraw("scaling", csv, "scaling.svg");
+    assert!(has_text(&svg, "mutex ×4") && has_text(&svg, "simulated cores"));
+    let rates = dot_depths(&svg);
+    assert!(
+        matches!(rates[..], [_, two, more] if more > two),
+        "{rates:?}"
+    );
+}
+
+#[test]
 fn a_bad_file_is_named_with_the_cause() {
     for (csv, cause) in [
         (String::new(), "no results"),

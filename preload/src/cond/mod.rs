@@ -107,19 +107,33 @@ impl Cond {
 
     #[inline(always)]
     pub fn signal(&self) -> c_int {
-        if !self.is_ours() {
-            return bridge::wake(move || glibc::cond_signal(self));
-        }
-        self.queue.signal();
-        0
+        self.wake(RawCondvar::signal, glibc::cond_signal)
     }
 
     #[inline(always)]
     pub fn broadcast(&self) -> c_int {
-        if !self.is_ours() {
-            return bridge::wake(move || glibc::cond_broadcast(self));
+        self.wake(RawCondvar::broadcast, glibc::cond_broadcast)
+    }
+
+    #[inline(always)]
+    fn wake(&self, ours: impl Fn(&RawCondvar), glibcs: impl Fn(&Self) -> c_int) -> c_int {
+        if !self.tag.allows_shortcut() {
+            return self.wake_in_general(ours, glibcs);
         }
-        self.queue.broadcast();
+        ours(&self.queue);
+        0
+    }
+
+    #[inline(never)]
+    fn wake_in_general(
+        &self,
+        ours: impl Fn(&RawCondvar),
+        glibcs: impl Fn(&Self) -> c_int,
+    ) -> c_int {
+        if !self.is_ours() {
+            return bridge::wake(move || glibcs(self));
+        }
+        ours(&self.queue);
         0
     }
 

@@ -64,7 +64,9 @@ impl Mutex {
 
     #[inline(always)]
     pub fn clear(&self) {
-        self.0.iter().for_each(|word| word.store(0, Relaxed));
+        // SAFETY: the words are atomics, and no other thread uses a mutex that is being made. The
+        // next lock has to wait for these stores, so they are few and wide.
+        unsafe { std::ptr::from_ref(self).cast_mut().write_bytes(0, 1) };
     }
 
     #[inline(always)]

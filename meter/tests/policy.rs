@@ -81,6 +81,18 @@ fn waiters_stop_spinning_where_it_does_not_pay() {
 }
 
 #[test]
+fn a_short_queue_with_a_core_for_each_thread_gets_out_of_sleeping() {
+    let setup = Setup {
+        milliseconds: 100,
+        ..setup(Workload::Saturated, 4, 4)
+    };
+    for name in ["ticket", "mcs"] {
+        let figures = simulate(name, setup);
+        assert!(figures.wakes_per_op < 0.1, "{name}: {figures:?}");
+    }
+}
+
+#[test]
 fn a_hot_mutex_keeps_its_line_in_place() {
     let setup = Setup {
         params: Params(0, 0),

@@ -62,4 +62,4 @@ clean:
 	rm -rf build
 	$(CARGO) clean
 
-include $(wildcard */rules.mk c_tests/*/rules.mk)
+include $(wildcard */rules.mk c_tests/*/rules.mk crates/*/rules.mk packaging/*/rules.mk)

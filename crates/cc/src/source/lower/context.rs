@@ -1,0 +1,86 @@
+//! What is in sight while a function is turned into steps.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use tree_sitter::Node;
+
+use super::builder::{Builder, Label};
+use crate::code::{At, Step};
+use crate::source::outline::{Declared, Function, Outline};
+
+pub struct Lowering<'a> {
+    pub outline: &'a Outline<'a>,
+    pub code: Builder,
+    pub frame: Frame<'a>,
+    /// The function and the helpers that are being written out inside it, outermost first.
+    pub callers: Vec<&'a Function<'a>>,
+    pub helpers: Vec<(&'a Function<'a>, Range<At>)>,
+    pub imports: Vec<String>,
+}
+
+/// One function's own names and exits.
+pub struct Frame<'a> {
+    /// The innermost come last.
+    pub variables: Vec<(Declared<'a>, At)>,
+    pub labels: HashMap<&'a str, Label>,
+    pub on_break: Option<Label>,
+    pub on_continue: Option<Label>,
+    pub on_return: Label,
+    pub result: At,
+}
+
+impl<'a> Frame<'a> {
+    pub fn new(code: &mut Builder) -> Frame<'a> {
+        Frame {
+            variables: Vec::new(),
+            labels: HashMap::new(),
+            on_break: None,
+            on_continue: None,
+            on_return: code.label(),
+            result: code.add(Step::Local),
+        }
+    }
+}
+
+impl<'a> Lowering<'a> {
+    pub fn text(&self, node: Node) -> &'a str {
+        self.outline.text.of(node)
+    }
+
+    /// The local variable that `node` names. A qualified name is never one.
+    pub fn variable(&self, node: Node) -> Option<(Declared<'a>, At)> {
+        let mut variables = self.frame.variables.iter().rev().copied();
+        variables.find(|it| self.outline.name(&it.0) == self.text(node))
+    }
+
+    pub fn bind_parameters(&mut self, function: &Function<'a>, values: &[At]) {
+        for (parameter, &value) in function.parameters.iter().flatten().zip(values) {
+            let cell = self.code.add(Step::Local);
+            self.code.store(cell, value);
+            self.frame.variables.push((
+                Declared {
+                    is_array: false,
+                    ..*parameter
+                },
+                cell,
+            ));
+        }
+    }
+
+    /// Ends the function of this frame, and gives its result.
+    pub fn leave(&mut self) -> At {
+        self.code.here(self.frame.on_return);
+        self.code.load(self.frame.result)
+    }
+
+    pub fn work(&mut self, verb: &str, node: Node) -> At {
+        let words: Vec<_> = self.text(node).split_whitespace().take(8).collect();
+        self.code
+            .add(Step::Work(format!("{verb} {}", words.join(" "))))
+    }
+
+    pub fn unknown(&mut self, node: Node) -> At {
+        self.work("has code that is not understood:", node)
+    }
+}

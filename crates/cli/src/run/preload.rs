@@ -1,0 +1,127 @@
+//! The environment that puts a command on the preload.
+
+use std::env;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Result, anyhow, ensure};
+use clap::ValueEnum;
+
+use super::mutex::Mutex;
+use mylib_cc::install;
+
+const LIBRARY: &str = "libmylib_preload.so";
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum Source {
+    #[default]
+    Mylib,
+    Glibc,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum Wait {
+    /// Spin or yield for as long as that has been paying, and otherwise sleep
+    #[default]
+    Adaptive,
+    /// Sleep at once, with no system call but futex: for sandboxes
+    Sleep,
+    /// Never sleep: for experiments
+    Spin,
+}
+
+/// The choices besides the mutex.
+#[derive(Clone, Copy, clap::Args)]
+pub struct Others {
+    /// Whose rwlocks to use [default: $MYLIB_RWLOCK, or mylib]
+    #[arg(long, value_enum)]
+    rwlock: Option<Source>,
+    /// Whose barriers to use [default: $MYLIB_BARRIER, or mylib]
+    #[arg(long, value_enum)]
+    barrier: Option<Source>,
+    /// How threads wait [default: $MYLIB_WAIT, or adaptive]
+    #[arg(long, value_enum)]
+    pub wait: Option<Wait>,
+}
+
+/// Puts the preload after those already there, so that one which wraps locks wraps ours.
+pub fn add(command: &mut Command, mutex: Option<&Mutex>, others: Others) -> Result<()> {
+    let inherited = || Mutex::inherited("MYLIB_MUTEX");
+    let mutex = mutex.cloned().map_or_else(inherited, Ok)?;
+    command.env("MYLIB_MUTEX", mutex.setting()?);
+    choose(command, "MYLIB_RWLOCK", others.rwlock)?;
+    choose(command, "MYLIB_BARRIER", others.barrier)?;
+    choose(command, "MYLIB_WAIT", others.wait)?;
+    let mut preloads = other_preloads();
+    preloads.push(loadable_name(command, &install::library(LIBRARY)?)?);
+    command.env("LD_PRELOAD", preloads.join(OsStr::new(":")));
+    Ok(())
+}
+
+/// Leaves the command on glibc, even if we were ourselves started on the preload.
+pub fn remove(command: &mut Command) {
+    match other_preloads().as_slice() {
+        [] => command.env_remove("LD_PRELOAD"),
+        preloads => command.env("LD_PRELOAD", preloads.join(OsStr::new(":"))),
+    };
+}
+
+fn other_preloads() -> Vec<OsString> {
+    let list = env::var_os("LD_PRELOAD").unwrap_or_default();
+    let entries = list.as_bytes().split(|byte| b" :".contains(byte));
+    entries
+        .map(OsStr::from_bytes)
+        .filter(|entry| !entry.is_empty() && !Path::new(entry).ends_with(LIBRARY))
+        .map(OsString::from)
+        .collect()
+}
+
+/// `LD_PRELOAD` cannot hold a space, but the search path can.
+fn loadable_name(command: &mut Command, library: &Path) -> Result<OsString> {
+    let contains = |byte| library.as_os_str().as_bytes().contains(&byte);
+    ensure!(
+        !(contains(b':') || contains(b' ') && contains(b';')),
+        "the loader cannot preload {}, because of the punctuation in its path",
+        library.display()
+    );
+    if !contains(b' ') {
+        return Ok(library.into());
+    }
+    let mut path = env::var_os("LD_LIBRARY_PATH").unwrap_or_default();
+    if !path.is_empty() {
+        path.push(":");
+    }
+    path.push(library.parent().unwrap_or(library));
+    command.env("LD_LIBRARY_PATH", path);
+    Ok(LIBRARY.into())
+}
+
+/// Sets `variable` from the option. Without one it keeps its value, which has to be valid.
+fn choose<T: ValueEnum + Default>(
+    command: &mut Command,
+    variable: &str,
+    option: Option<T>,
+) -> Result<()> {
+    let inherited = env::var_os(variable).filter(|value| !value.is_empty());
+    let choice = match (option, inherited) {
+        (Some(choice), _) => choice,
+        (None, None) => T::default(),
+        (None, Some(value)) => T::from_str(&value.to_string_lossy(), false).map_err(|_| {
+            let valid: Vec<_> = T::value_variants().iter().map(name_of).collect();
+            anyhow!(
+                "{variable} is {value:?}; valid values are {}",
+                valid.join(", ")
+            )
+        })?,
+    };
+    command.env(variable, name_of(&choice));
+    Ok(())
+}
+
+/// The value as it is spelt on the command line.
+pub fn name_of(value: &impl ValueEnum) -> String {
+    let value = value.to_possible_value().expect("no value is skipped");
+    value.get_name().to_owned()
+}

@@ -1,0 +1,58 @@
+//! The model checker's `sys`: see the shipped one for what each name means.
+
+pub mod atomic;
+mod execution;
+pub mod futex;
+mod machine;
+pub(crate) mod script;
+mod storage;
+
+#[path = "../../../../src/sys/waiting.rs"]
+mod waiting;
+
+pub use loom::thread::yield_now;
+pub use machine::{
+    Deadline, cores, free, free_addresses, let_naps_end, let_time_fly, let_timed_sleeps_end_slices,
+    let_waiters_fight, let_waiters_spin, now, pass_time, priority, program_order, set_cores,
+    set_priority, waiting,
+};
+pub use script::end_slice;
+pub(crate) use storage::{find_global, global, immortal, per_thread};
+pub use waiting::Waiting;
+
+/// Starts an execution with a new machine, which has a core for each thread and a stopped clock.
+pub(crate) fn boot(stale_reads: usize) {
+    script::reset();
+    machine::reset();
+    storage::reset();
+    futex::reset();
+    machine::machine().stale_reads.set(stale_reads);
+    set_cores(script::MOST_THREADS as u32);
+}
+
+pub const fn scale(_real: usize, model: usize) -> usize {
+    model
+}
+
+pub fn fence_after_rmw() {
+    atomic::fence(atomic::Ordering::SeqCst);
+}
+
+pub fn cpu() -> u32 {
+    script::this_thread() as u32
+}
+
+pub fn note_cpu() {}
+
+/// Every spin ends by itself, so no other thread has to be let in.
+pub fn pause() {}
+
+pub fn fork_generation_hint() -> u32 {
+    0
+}
+
+pub fn prefetch_for_write<T>(_place: &T) {}
+
+pub fn fork_generation() -> u16 {
+    0
+}

@@ -1,9 +1,0 @@
-# Other targets: `make cross TARGET=…` builds the libraries, and `make test-cross` runs the C suites.
-
-.PHONY: cross test-cross
-
-cross:
-	+@cross/make '$(TARGET)' cross-libraries
-
-test-cross:
-	+@cross/make '$(TARGET)' cross-suites

@@ -39,6 +39,8 @@
 pub mod barrier;
 pub mod classic;
 pub mod ffi;
+#[doc(hidden)]
+pub mod hash;
 pub mod lock;
 pub mod lockfree;
 mod observe;

@@ -9,7 +9,7 @@ use super::ledger::Use;
 use super::pages::Pages;
 use super::process::{self, Thread};
 use super::threads::{self, Narrator, Told};
-use super::{stall, tools};
+use super::{stall, start};
 use crate::sys::atomic::AtomicBool;
 use crate::sys::atomic::Ordering::Relaxed;
 use std::fmt;
@@ -37,7 +37,7 @@ pub fn wait(call: Use, narrator: &dyn Narrator, attempt: Attempt) {
     /// Of several threads that see one circle, only one is to speak.
     static IS_ENDING: AtomicBool = AtomicBool::new(false);
 
-    let patience = tools::get().patience;
+    let patience = start::tools().patience;
     let (mut waited, mut has_spoken) = (Duration::ZERO, false);
     let mut earlier = Trouble::find(call);
     while let Some(suspected) = earlier {

@@ -4,7 +4,7 @@
 //! lock releases it, and that locks are created and destroyed, which this library does not. So only
 //! happens-before edges are described, and they are all that finding races needs.
 
-use super::spread;
+use crate::hash::spread;
 use crate::sys::atomic::AtomicU64;
 use crate::sys::valgrind::request;
 use crate::sys::{self, tsan};

@@ -6,7 +6,7 @@
 use super::ledger::{Access, Use};
 use super::pages::Pages;
 use super::process::Thread;
-use super::spread;
+use crate::hash::spread;
 
 const SMALLEST_INDEX: usize = 1024;
 

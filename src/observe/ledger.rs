@@ -5,7 +5,7 @@
 
 use super::pages::Pages;
 use super::process::Thread;
-use super::spread;
+use crate::hash::spread;
 use crate::lock::{RawCondvar, RawMutex};
 use crate::sys;
 use crate::wait::ForkStamp;

@@ -6,7 +6,7 @@
 //!
 //! | File | Its job |
 //! |---|---|
-//! | `tools` | Finds out, once, which tools are on |
+//! | `start`, `tools` | Find out, once, which tools are on |
 //! | `call` | The events of a call, and who hears of each |
 //! | `detector` | Speaks to ThreadSanitizer, Helgrind and DRD |
 //! | `ledger` | Records who holds what, and who is at which barrier |
@@ -30,6 +30,7 @@ mod pages;
 mod process;
 mod report;
 mod stall;
+mod start;
 mod threads;
 mod tools;
 
@@ -50,7 +51,7 @@ pub fn enter<T: Observable, R>(
     object: *mut T,
     body: impl FnOnce(Call, *mut T) -> R,
 ) -> R {
-    if tools::may_skip(object.addr()) {
+    if start::may_skip(object.addr()) {
         body(Call::new(function, object, None), object)
     } else {
         enter_observed(object, body, function)
@@ -68,7 +69,7 @@ fn enter_observed<T: Observable, R>(
     non_null(function, T::WHAT, object);
     let (mut body, mut result) = (Some(body), None);
     under_tools(&mut || {
-        let call = Call::new(function, object, Some(tools::get()));
+        let call = Call::new(function, object, Some(start::tools()));
         call.uses(object, 1);
         result = body.take().map(|body| body(call, object));
     });
@@ -77,12 +78,5 @@ fn enter_observed<T: Observable, R>(
 
 #[inline(never)]
 fn under_tools(body: &mut dyn FnMut()) {
-    tools::get().detector.hide(|| stall::watch(body));
-}
-
-/// Spreads keys over a table of `length` entries, a power of two above 1.
-fn spread(key: u64, length: usize) -> usize {
-    /// 2^64 divided by the golden ratio.
-    const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
-    (key.wrapping_mul(MULTIPLIER) >> (u64::BITS - length.ilog2())) as usize
+    start::tools().detector.hide(|| stall::watch(body));
 }

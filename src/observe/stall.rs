@@ -4,11 +4,12 @@
 //! lock for it. So the program is aborted once no other thread can run. Only a request for the
 //! write lock is given up on sooner: when patience ends, if the program has never handed a lock over.
 
+use super::episodes;
 use super::holds::{self, Access, SelfWait};
 use super::ledger::Ledger;
 use super::process::{self, Thread};
 use super::report::Site;
-use super::{episodes, tools};
+use super::tools::TOOLS;
 use crate::sys::futex::Word;
 use crate::sys::{self, Deadline};
 use std::cell::Cell;
@@ -70,7 +71,7 @@ pub fn begin(site: Site, wanted: Wanted) {
         site,
         wanted,
         since: None,
-        next_review: Some(FIRST_SURVEY.min(tools::get().patience)),
+        next_review: Some(FIRST_SURVEY.min(TOOLS.wait().patience)),
         has_spoken: false,
     }));
 }
@@ -83,7 +84,7 @@ pub fn end() {
 pub fn sleep(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
     // Taken out, so that a sleep inside a review is a plain one.
     let mut wait = replace(None);
-    let defers_signals = tools::get().detector.defers_signals();
+    let defers_signals = TOOLS.wait().detector.defers_signals();
     let outcome = loop {
         // A signal always interrupts a timed sleep, and libc's clock then runs its handler.
         let pause = [
@@ -128,7 +129,7 @@ impl Wait {
     }
 
     fn review(&mut self, waited: Duration) {
-        let patience = tools::get().patience;
+        let patience = TOOLS.wait().patience;
         let is_long = waited >= patience;
         let self_wait = self.abort_if_hopeless(is_long);
         if is_long && !self.has_spoken {

@@ -4,6 +4,7 @@
 //! in exclusion: a read lock that it lacks is released through the count, as another thread's is.
 
 use super::slots::Slot;
+use crate::hash::mix;
 use crate::sys;
 use std::cell::Cell;
 
@@ -212,7 +213,6 @@ impl Held {
 
 /// Scrambles an address, so that two sets of locks in one array do not have the same sum.
 fn fingerprint(name: u64) -> u64 {
-    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
-    let spread = name.wrapping_mul(ODD);
-    (spread ^ (spread >> 32)).wrapping_mul(ODD)
+    let once = mix(0, name);
+    mix(0, once ^ (once >> 32))
 }

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 /// The sizes of the name and the contents, the type, and the name. The contents follow: the distance
 /// from there to the state.
-const NOTE: [u32; 5] = [
+pub const NOTE: [u32; 5] = [
     6,
     4,
     1,
@@ -16,14 +16,24 @@ const NOTE: [u32; 5] = [
     u32::from_ne_bytes(*b"b\0\0\0"),
 ];
 
-std::arch::global_asm!(
-    ".pushsection .note.mylib,\"a\",%note",
-    ".balign 4",
-    ".long {}, {}, {}, {}, {}, {} - .",
-    ".popsection",
-    const NOTE[0], const NOTE[1], const NOTE[2], const NOTE[3], const NOTE[4],
-    sym super::fork::STATE,
-);
+/// Puts the note for this copy's `$state` in its image.
+macro_rules! announce {
+    ($state:path) => {
+        std::arch::global_asm!(
+            ".pushsection .note.mylib,\"a\",%note",
+            ".balign 4",
+            ".long {}, {}, {}, {}, {}, {} - .",
+            ".popsection",
+            const $crate::sys::copies::NOTE[0],
+            const $crate::sys::copies::NOTE[1],
+            const $crate::sys::copies::NOTE[2],
+            const $crate::sys::copies::NOTE[3],
+            const $crate::sys::copies::NOTE[4],
+            sym $state,
+        );
+    };
+}
+pub(super) use announce;
 
 /// The generation of the copies that have started. The others, the caller among them, have 0.
 pub fn highest_generation() -> u16 {

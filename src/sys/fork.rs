@@ -4,7 +4,9 @@ use super::atomic::AtomicU32;
 use super::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// The generation in the low half, and the number of forks under way in the high half.
-pub(super) static STATE: AtomicU32 = AtomicU32::new(0);
+static STATE: AtomicU32 = AtomicU32::new(0);
+#[cfg(not(target_env = "gnu"))]
+super::copies::announce!(STATE);
 const FORK_UNDER_WAY: u32 = 1 << 16;
 /// What [`process_mark`] gave in the process that is forking.
 static PARENT: AtomicU32 = AtomicU32::new(0);

@@ -1,7 +1,7 @@
 //! The seam between the algorithms and the machine.
 //!
 //! The algorithms and the waiting policy reach the outside through these names alone. The model
-//! checker and the RMR meter compile the same files over a `sys` of their own.
+//! checker and the simulator compile the same files over a `sys` of their own.
 //!
 //! Nothing here allocates, changes `errno`, is a cancellation point, or needs a constructor to have
 //! run: locks are taken from inside `malloc` and before any constructor.

@@ -5,6 +5,7 @@
 
 use super::awake::{Crowd, awake};
 use super::sleep::{ANYONE, sleep, wake};
+use crate::hash::spread;
 use crate::sys;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::atomic::{AtomicU32, Ordering};
@@ -150,8 +151,7 @@ impl WaitWord {
 
 /// The futex mask of those who sleep on `word`. It mostly spares those who wait for a later change.
 fn mask_of(word: u32) -> u32 {
-    const GOLDEN_RATIO: u32 = 0x9e37_79b9;
-    1 << (word.wrapping_mul(GOLDEN_RATIO) >> (u32::BITS - u32::BITS.ilog2()))
+    1 << spread(word.into(), u32::BITS as usize)
 }
 
 /// Wakes those who sleep on `word`, if they may be a crowd. Returns true if none is left.

@@ -22,7 +22,7 @@ pub fn count_up_to(most: u32, things: &'static str) -> impl TypedValueParser<Val
     move |text: &str| {
         let count = text.trim().parse().ok();
         (count.filter(|count| (1..=most).contains(count)))
-            .ok_or_else(|| format!("the meter simulates 1 to {most} {things}"))
+            .ok_or_else(|| format!("the simulator takes 1 to {most} {things}"))
     }
 }
 

@@ -1,4 +1,4 @@
-//! `mylib rmr`, as a user runs it. The counts themselves are tested in the meter's crate.
+//! `mylib rmr`, as a user runs it. The counts themselves are tested in the simulator's crate.
 
 #[path = "../../../tests/support/mod.rs"]
 mod support;

@@ -1,4 +1,4 @@
-//! `mylib simulate`, as a user runs it. The figures themselves are tested in the meter's crate.
+//! `mylib simulate`, as a user runs it. The figures themselves are tested in the simulator's crate.
 
 #[path = "../../../tests/support/mod.rs"]
 mod support;

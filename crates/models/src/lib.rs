@@ -5,6 +5,8 @@
 pub mod barrier;
 #[path = "../../../src/classic/mod.rs"]
 pub mod classic;
+#[path = "../../../src/hash.rs"]
+mod hash;
 #[path = "../../../src/lock/mod.rs"]
 pub mod lock;
 #[path = "../../../src/rwlock/mod.rs"]

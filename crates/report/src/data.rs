@@ -1,4 +1,4 @@
-//! The CSV files: the harness's and the meter's own columns, after a comment that names the machine.
+//! The CSV files: the harness's and the simulator's own columns, after a comment that names the machine.
 
 use anyhow::{Context, Result, ensure};
 use serde::de::{DeserializeOwned, Error};

@@ -1,6 +1,7 @@
-//! What each part asks of the harness or the meter.
+//! What each part asks of the harness or the simulator.
 
-use crate::{Options, Part, machine};
+use crate::machine;
+use crate::options::{Options, Part};
 use anyhow::{Context, Result, ensure};
 use std::path::Path;
 use std::process::{Command, Stdio};

@@ -5,7 +5,7 @@ use std::{fmt, io};
 /// Why there is no measurement.
 #[derive(Debug)]
 pub enum Error {
-    /// The algorithm, or the meter, does not take this many threads.
+    /// The algorithm, or the simulator, does not take this many threads.
     Count {
         algorithm: &'static str,
         threads: u32,

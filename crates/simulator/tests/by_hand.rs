@@ -1,4 +1,4 @@
-//! The meter itself, on traces that are small enough to count by hand.
+//! The simulator itself, on traces that are small enough to count by hand.
 
 #[path = "../../../tests/support/mod.rs"]
 mod support;

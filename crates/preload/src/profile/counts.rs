@@ -5,7 +5,8 @@
 
 use super::layout::{Count, Profile, THREAD_COUNTS};
 use super::subject::Subject;
-use super::table::{find_or_claim, home};
+use super::table::find_or_claim;
+use mylib::hash::spread;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// How many entries of the totals a lock may look through: two cache lines.
@@ -47,7 +48,7 @@ pub fn add_one(
 #[inline(never)]
 fn add_to_totals(profile: &Profile, key: u64, acquisitions: u64) {
     let (ordinary, reserved) = totals(profile);
-    let home = home(key, reserved.len());
+    let home = spread(key, reserved.len());
     let is_ours = |count: &&Count| count.key.load(Relaxed) == key;
     let total = find_or_claim(ordinary, |count| &count.key, key, PROBES, |_| ())
         .map(|index| &ordinary[index])

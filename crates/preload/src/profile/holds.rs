@@ -5,7 +5,7 @@
 
 use super::layout::{Access, HOLDS, Hold, TICK};
 use super::subject::Subject;
-use super::table::home;
+use mylib::hash::spread;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// A thread times this many holds in each period of about a second, and after that one in `SAMPLE`.
@@ -102,7 +102,7 @@ pub fn add(subject: Subject, taken: Taken) {
     let index = if length < HOLDS {
         length
     } else {
-        home(subject.key, HOLDS)
+        spread(subject.key, HOLDS)
     };
     write(&holds.entries[index], subject.key, taken);
     holds.length.store(HOLDS.min(length + 1) as u32, Relaxed);

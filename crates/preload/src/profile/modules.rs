@@ -1,8 +1,9 @@
 //! Turning addresses into places in files, which the command can look up after the process is gone.
 
 use super::layout::{ADDRESS_BITS, MODULES, Module, Profile};
-use super::table::{find_or_claim, mix};
+use super::table::find_or_claim;
 use libc::{c_char, c_int, c_void};
+use mylib::hash::mix;
 use std::ffi::CStr;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;

@@ -1,8 +1,8 @@
 //! Where each live lock was initialised.
 
 use super::layout::STACKS;
-use super::table::home;
 use super::zeros::Zeros;
+use mylib::hash::spread;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -26,7 +26,7 @@ fn bucket(lock: usize) -> impl Iterator<Item = &'static AtomicU64> {
     BUCKETS
         .get()
         .into_iter()
-        .flat_map(move |all| &all[home(lock as u64, all.len())].0)
+        .flat_map(move |all| &all[spread(lock as u64, all.len())].0)
 }
 
 fn entry(lock: usize) -> Option<&'static AtomicU64> {

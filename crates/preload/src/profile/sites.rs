@@ -2,8 +2,9 @@
 
 use super::layout::{Access, Role, Site};
 use super::subject::Subject;
-use super::table::{find_or_claim, mix};
+use super::table::find_or_claim;
 use super::{counts, memory, modules, origins};
+use mylib::hash::mix;
 use mylib::sys::keeping_errno;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 

@@ -6,9 +6,10 @@
 use super::layout::{FRAMES, Profile, Stack, THREADS};
 use super::modules::{self, PRELOAD, UNWINDER};
 use super::subject::Subject;
-use super::table::{find_or_claim, home, mix};
+use super::table::find_or_claim;
 use super::zeros::Zeros;
 use libc::{c_int, c_void};
+use mylib::hash::{mix, spread};
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, compiler_fence};
@@ -160,7 +161,7 @@ fn number(profile: &Profile, addresses: &[usize; FRAMES], need: Need) -> u32 {
 impl Memory {
     #[inline(always)]
     fn set(&self, base: usize) -> &Set {
-        &self.sets[home(base as u64, SETS)]
+        &self.sets[spread(base as u64, SETS)]
     }
 
     fn borrow(&self) -> bool {

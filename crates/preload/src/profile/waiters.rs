@@ -1,6 +1,6 @@
 //! Whether a lock has waiters, and since when. A lock of glibc's, or a spinlock, cannot say.
 
-use super::table::mix;
+use mylib::hash::mix;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 

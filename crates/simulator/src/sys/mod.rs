@@ -1,4 +1,4 @@
-//! The meter's `sys`: see the shipped one for what each name means. Each call goes to the machine
+//! The simulator's `sys`: see the shipped one for what each name means. Each call goes to the machine
 //! that runs the caller.
 
 pub mod atomic;

@@ -70,6 +70,9 @@ impl RawRwLock {
         has_collided: bool,
         deadline: Option<&Deadline>,
     ) -> bool {
+        if !reader.waiter.has_slept {
+            wait::avoid_crowd(deadline, || self.load().has(WRITERS));
+        }
         let mut backoff = reader.waiter.begin_spinning(deadline);
         // To drop a reservation takes no pause.
         let tries_at_once = !has_collided && self.load().has(WRITERS_NEXT);

@@ -132,6 +132,9 @@ impl RawRwLock {
     /// Tries for as long as it pays to stay awake. Until it insists it leaves the lock unreserved,
     /// so that the threads that are running get on undisturbed.
     fn spin_as_writer(&self, writer: &mut Writer, deadline: Option<&Deadline>) -> bool {
+        if !writer.is_registered {
+            wait::avoid_crowd(deadline, || self.load().has(WRITERS));
+        }
         let mut backoff = writer.waiter.begin_spinning(deadline);
         loop {
             if backoff.insists() {

@@ -16,7 +16,7 @@ const LONGEST_PAUSE: u32 = 4_096;
 const LONGEST_INSISTING: u64 = SLEEP;
 const LONGEST_FIGHT: u64 = 2 * LONGEST_PAUSE as u64 + LONGEST_INSISTING;
 /// A thread that collides again this soon is one of those that fight.
-const HOT: u64 = 3 * SLEEP;
+pub(super) const HOT: u64 = 3 * SLEEP;
 
 /// One stretch of waiting awake.
 pub struct Backoff<'a> {

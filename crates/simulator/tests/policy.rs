@@ -47,6 +47,17 @@ fn reads_scale_linearly() {
 }
 
 #[test]
+fn an_rwlock_with_frequent_writes_does_not_collapse_on_many_cores() {
+    for cores in [16, 96] {
+        let setup = Setup {
+            milliseconds: 10,
+            ..setup(Workload::Saturated, cores, cores)
+        };
+        assert_ahead("rwlock", "futex-rwlock", setup, 1.5);
+    }
+}
+
+#[test]
 fn the_log_barrier_grows_with_the_logarithm_of_the_cores() {
     for per_core in [1, 4] {
         let [few, many] = [12, 144].map(|cores| time("log-barrier", cores, per_core * cores));

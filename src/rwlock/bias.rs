@@ -67,8 +67,8 @@ impl RawRwLock {
     pub(super) fn begin_bias(&self) {
         let score = self.score();
         let is_earned = score < SCORE_TO_BIAS + MEETING;
-        // It stays so if no bias can begin now.
-        self.set_score(0);
+        // It stays so if a waiting writer keeps the bias from beginning, and puts off the next try.
+        self.set_score(-WRITE);
         self.settle();
         if self.bias.has_table(None) {
             self.bias.introduce_this_copy();

@@ -127,7 +127,8 @@ impl RawRwLock {
         }
     }
 
-    /// One collision is chance. Two mean that the lock is so hot that a pause will pay.
+    /// One collision is chance. Two mean that the lock is so hot that a pause will pay. So does
+    /// one while a writer waits: no bias can begin then, and a pause lets the lock drain.
     #[inline(always)]
     fn count_quickly(&self, mut state: State, kind: Kind) -> Result<(), Rest> {
         for _ in 0..2 {
@@ -138,6 +139,9 @@ impl RawRwLock {
             }
             if self.change(state, state.with_reader()) {
                 return Ok(());
+            }
+            if state.has(WRITERS_NEXT) {
+                break;
             }
             state = self.load();
         }

@@ -53,10 +53,15 @@ impl RawRwLock {
     }
 
     #[inline(always)]
-    fn uncount_quickly(&self, state: State) -> bool {
-        let may_leave =
-            state.count() > 1 || (state.count() == 1 && !state.has(RESERVATIONS | WRITERS_ASLEEP));
-        may_leave && self.change(state, state.without_reader())
+    fn uncount_quickly(&self, mut state: State) -> bool {
+        while state.count() > 1 || (state.count() == 1 && !state.has(RESERVATIONS | WRITERS_ASLEEP))
+        {
+            if self.change(state, state.without_reader()) {
+                return true;
+            }
+            state = self.load();
+        }
+        false
     }
 
     #[cold]

@@ -35,8 +35,11 @@ const VISITOR: u32 = 4;
 
 /// A claim lapses if the lock stays free for this many looks, since its waiter is not running.
 const LOOKS_FOR_CLAIMANT: u32 = sys::scale(24, 1) as u32;
-/// More spinners would only slow the owner down. The rest sleep.
-const MOST_SPINNERS: u8 = sys::scale(3, 1) as u8;
+/// More spinners would only slow the owner down.
+const CROWD: u8 = 3;
+/// The nanoseconds between threads that join a crowd. Sleepers are woken at about this rate, so a
+/// turn comes no later than at a plain futex.
+const SPACING: u64 = 3_000;
 /// Making way for a visitor costs about this many sleeps.
 const COST_OF_VISIT: u8 = sys::scale(4, 1) as u8;
 
@@ -47,9 +50,10 @@ pub struct RawMutex {
     state: AtomicU32,
     /// The oldest [`Stamp`] of a sleeper that was woken in vain, or 0. Advice only.
     passed_over: AtomicU16,
-    /// Advice too. Each wake-up resets it, so that a spinner that has vanished is forgotten.
+    /// Advice too. Spinners that have vanished only make others keep their [`SPACING`].
     spinners: AtomicU8,
-    /// The sleeps that spinning has saved here. A visitor pays from them to be counted.
+    /// The sleeps that spinning has saved here. A visitor pays from them to be counted. Nothing is
+    /// saved while one is, or visitors could follow each other for ever and starve the other sleepers.
     savings: AtomicU8,
 }
 
@@ -157,14 +161,17 @@ impl RawMutex {
     #[cold]
     #[inline(never)]
     fn lock_contended(&self, deadline: Option<&Deadline>) -> bool {
-        let backoff = Backoff::begin(deadline);
+        let mut backoff = Backoff::begin(deadline);
         let mut waiter = Waiter {
             is_visitor: backoff.is_visitor(),
             ..Waiter::default()
         };
+        backoff.avoid_crowd(self, SPACING, || self.spinners.load(Relaxed) >= CROWD);
         if self.spin(&waiter, backoff) {
-            let savings = self.savings.load(Relaxed).saturating_add(1);
-            self.savings.store(savings, Relaxed);
+            if self.state.load(Relaxed) & VISITORS == 0 {
+                let savings = self.savings.load(Relaxed).saturating_add(1);
+                self.savings.store(savings, Relaxed);
+            }
             return true;
         }
         let is_taken = loop {
@@ -217,13 +224,12 @@ impl RawMutex {
     /// Tries for as long as it pays to stay awake, and returns whether it took the lock.
     fn spin(&self, waiter: &Waiter, mut backoff: Backoff) -> bool {
         let mut state = self.state.load(Relaxed);
-        let has_room = self.spinners.fetch_add(1, Relaxed) < MOST_SPINNERS
-            || (backoff.insists() && state & CLAIMED == 0);
+        self.spinners.fetch_add(1, Relaxed);
         // Where spinning seldom pays, a lucky visitor would only overtake the sleepers.
         let would_overtake = waiter.is_visitor
             && state & SLEEPERS != 0
             && self.savings.load(Relaxed) < COST_OF_VISIT;
-        let may_spin = (has_room && !would_overtake) || sys::waiting() == sys::Waiting::Spin;
+        let may_spin = !would_overtake || sys::waiting() == sys::Waiting::Spin;
         // The claim is this thread's too once it has insisted on a held lock, or outlasted it.
         let mut looks_to_wait = LOOKS_FOR_CLAIMANT;
         let is_taken = loop {
@@ -338,17 +344,14 @@ impl RawMutex {
             return;
         }
         let word = Word::from(&self.state);
-        if state & SLEEPERS != 0 {
-            self.spinners.store(0, Relaxed);
-            if state & REAL_TIME == 0 && self.wake_overdue() {
-                let handed = HANDED | u32::from(Stamp::now().0) << STAMP_SHIFT;
-                // The waiter may have gone back to sleep, and those who met it must learn of HANDED.
-                let hand =
-                    |state| Some(state & VISITORS | if state & HANDED != 0 { handed } else { 0 });
-                let (Ok(before) | Err(before)) = self.state.fetch_update(Release, Relaxed, hand);
-                wake_after_handing(word, before);
-                return;
-            }
+        if state & (SLEEPERS | REAL_TIME) == SLEEPERS && self.wake_overdue() {
+            let handed = HANDED | u32::from(Stamp::now().0) << STAMP_SHIFT;
+            // The waiter may have gone back to sleep, and those who met it must learn of HANDED.
+            let hand =
+                |state| Some(state & VISITORS | if state & HANDED != 0 { handed } else { 0 });
+            let (Ok(before) | Err(before)) = self.state.fetch_update(Release, Relaxed, hand);
+            wake_after_handing(word, before);
+            return;
         }
         let before = self.state.fetch_and(CLAIMED | VISITORS, Release);
         if before & SLEEPERS == 0 {

@@ -14,10 +14,10 @@ mod slots;
 mod state;
 mod write;
 
+use crate::sys;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use crate::sys::atomic::{AtomicU16, AtomicU64};
 use crate::sys::futex::Word;
-use crate::sys::{self, Deadline};
 use crate::wait::{self, ANYONE, Backoff, ForkStamp, GRACE, PATIENCE, Stamp};
 use key::Bias;
 pub use read::Prepared;
@@ -99,6 +99,10 @@ impl Census {
     }
 }
 
+/// The nanoseconds between threads that join a crowd. It is twice the mutex's, since only writers
+/// are counted, so a crowd is noticed later.
+const SPACING: u64 = 6_000;
+
 /// What a reader or a writer knows of its own wait.
 #[derive(Default)]
 struct Waiter {
@@ -110,15 +114,13 @@ struct Waiter {
 }
 
 impl Waiter {
-    fn begin_spinning<'a>(&mut self, deadline: Option<&'a Deadline>) -> Backoff<'a> {
-        let backoff = Backoff::begin(deadline);
+    fn begin_spinning(&mut self, backoff: &Backoff) {
         if self.has_slept {
             self.passed_over.get_or_insert_with(Stamp::now);
         } else {
             self.is_visitor = backoff.is_visitor();
             self.has_waited_lately = backoff.has_waited_lately();
         }
-        backoff
     }
 
     fn is_overdue(&self) -> bool {

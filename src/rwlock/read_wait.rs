@@ -2,10 +2,10 @@
 
 use super::held::Held;
 use super::state::*;
-use super::{Census, Kind, RawRwLock, Waiter};
+use super::{Census, Kind, RawRwLock, SPACING, Waiter};
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::{self, Deadline};
-use crate::wait::{self, GRACE, Naps, Slept};
+use crate::wait::{self, Backoff, GRACE, Naps, Slept};
 use std::time::Duration;
 
 /// Doubtful claims pass a waiting writer freely, but wait when their number reaches this and each
@@ -70,10 +70,13 @@ impl RawRwLock {
         has_collided: bool,
         deadline: Option<&Deadline>,
     ) -> bool {
+        let mut backoff = Backoff::begin(deadline);
         if !reader.waiter.has_slept {
-            wait::avoid_crowd(deadline, || self.load().has(WRITERS));
+            // Readers that come by while one writer has its turn are no crowd: they all go next.
+            let few = u64::from(backoff.is_visitor());
+            backoff.avoid_crowd(self, SPACING, || self.load().writers() > few);
         }
-        let mut backoff = reader.waiter.begin_spinning(deadline);
+        reader.waiter.begin_spinning(&backoff);
         // To drop a reservation takes no pause.
         let tries_at_once = !has_collided && self.load().has(WRITERS_NEXT);
         let mut is_taken = tries_at_once && self.admit_or_barge(reader, held).is_ok();

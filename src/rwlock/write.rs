@@ -2,11 +2,12 @@
 
 use super::state::*;
 use super::{
-    Census, Kind, RawRwLock, Waiter, held, wake_readers, wake_writer, wake_writer_or_readers,
+    Census, Kind, RawRwLock, SPACING, Waiter, held, wake_readers, wake_writer,
+    wake_writer_or_readers,
 };
 use crate::sys::Deadline;
 use crate::sys::atomic::Ordering::Relaxed;
-use crate::wait::{self, ANYONE, GRACE, Naps, Slept};
+use crate::wait::{self, ANYONE, Backoff, GRACE, Naps, Slept};
 
 /// What a writer knows of its own wait.
 #[derive(Default)]
@@ -132,10 +133,11 @@ impl RawRwLock {
     /// Tries for as long as it pays to stay awake. Until it insists it leaves the lock unreserved,
     /// so that the threads that are running get on undisturbed.
     fn spin_as_writer(&self, writer: &mut Writer, deadline: Option<&Deadline>) -> bool {
+        let mut backoff = Backoff::begin(deadline);
         if !writer.is_registered {
-            wait::avoid_crowd(deadline, || self.load().has(WRITERS));
+            backoff.avoid_crowd(self, SPACING, || self.load().has(WRITERS));
         }
-        let mut backoff = writer.waiter.begin_spinning(deadline);
+        writer.waiter.begin_spinning(&backoff);
         loop {
             if backoff.insists() {
                 self.reserve(writer);

@@ -133,8 +133,6 @@ pub struct Accounts {
     pub yields: Yields,
     /// The first pause of the next back-off, if that comes soon.
     pub pause: Cell<u32>,
-    /// How long the thread next stays away from a lock that too many fight over.
-    pub absence: Cell<u32>,
     /// How many waits in a queue have needed more than a spin, in a row.
     pub slow_turns: Cell<u8>,
     /// The thread's episodes at barriers, wrapping.

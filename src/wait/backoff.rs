@@ -5,6 +5,7 @@
 //! turn, and looks without pause, once it has paused for long, or at once if it has just come by.
 
 use super::account::{PROBE, SLEEP, accounts};
+use super::gate::Gate;
 use super::stamp::PATIENCE;
 use crate::sys::{self, Deadline, Waiting};
 
@@ -16,7 +17,9 @@ const LONGEST_PAUSE: u32 = 4_096;
 const LONGEST_INSISTING: u64 = SLEEP;
 const LONGEST_FIGHT: u64 = 2 * LONGEST_PAUSE as u64 + LONGEST_INSISTING;
 /// A thread that collides again this soon is one of those that fight.
-pub(super) const HOT: u64 = 3 * SLEEP;
+const HOT: u64 = 3 * SLEEP;
+/// Up to this many cores, pauses are enough to keep a crowd off the line.
+const FEW_CORES: u32 = 4;
 
 /// One stretch of waiting awake.
 pub struct Backoff<'a> {
@@ -58,6 +61,29 @@ impl<'a> Backoff<'a> {
             _ => account.budget().clamp(PROBE, LONGEST_FIGHT),
         };
         backoff
+    }
+
+    /// Comes before a thread's first pause. If `is_crowded` says so, the thread waits at the lock's
+    /// [`Gate`], which lets one in every `spacing`.
+    #[inline]
+    pub fn avoid_crowd<T>(&mut self, lock: &T, spacing: u64, is_crowded: impl FnOnce() -> bool) {
+        if sys::cores() > FEW_CORES && is_crowded() {
+            self.wait_at(Gate::of(lock), spacing);
+        }
+    }
+
+    #[inline(never)]
+    fn wait_at(&mut self, gate: &Gate, spacing: u64) {
+        if sys::waiting() != Waiting::Adaptive || sys::priority() != 0 {
+            return;
+        }
+        // A visitor goes next, unless it is one of many, as after a broadcast.
+        if self.is_visitor() && gate.visit(self.now) > HOT {
+            return;
+        }
+        gate.pass(self.now, spacing, self.deadline);
+        Self::note_late_success();
+        *self = Self::begin(self.deadline);
     }
 
     /// Notes that the thread has got a lock after a sleep. If it is back soon, it is no visitor.

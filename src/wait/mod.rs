@@ -4,24 +4,23 @@
 //! |---|---|
 //! | `account` | Weighs what waiting awake has saved a thread against what it has cost |
 //! | [`awake`], [`Backoff`] | Spin and yield for as long as the account allows |
-//! | [`avoid_crowd`] | Thins out the threads at a hot rwlock, on many cores |
+//! | `gate` | Thins out the threads at a crowded lock, on many cores |
 //! | [`sleep`], [`wake`] | The futex |
 //! | [`WaitWord`] | A word whose writer wakes those who wait for it |
 //! | [`poll`] | Waits for a change that nobody announces |
 //! | [`Stamp`] | Tells when a waiter is owed a turn, and when it has missed it |
 //! | [`ForkStamp`] | Drops the waiters that a forked child has inherited |
 
-mod absence;
 mod account;
 mod awake;
 mod backoff;
 mod fork;
+mod gate;
 mod poll;
 mod sleep;
 mod stamp;
 mod word;
 
-pub use absence::avoid_crowd;
 pub use awake::{Crowd, awake, is_in_convoy, note_episode, pays, step_aside};
 pub use backoff::Backoff;
 pub use fork::ForkStamp;

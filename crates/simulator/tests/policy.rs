@@ -48,13 +48,55 @@ fn reads_scale_linearly() {
 
 #[test]
 fn an_rwlock_with_frequent_writes_does_not_collapse_on_many_cores() {
-    for cores in [16, 96] {
+    for (cores, threads) in [(16, 16), (96, 96), (64, 256)] {
         let setup = Setup {
             milliseconds: 10,
-            ..setup(Workload::Saturated, cores, cores)
+            ..setup(Workload::Saturated, cores, threads)
         };
         assert_ahead("rwlock", "futex-rwlock", setup, 1.5);
     }
+}
+
+#[test]
+fn a_saturated_mutex_keeps_half_its_peak_on_many_cores() {
+    let peak = time("mutex", 2, 2).min(time("mutex", 4, 4));
+    for (cores, threads) in [(16, 16), (64, 256), (192, 192)] {
+        let setup = Setup {
+            milliseconds: 5,
+            ..setup(Workload::Saturated, cores, threads)
+        };
+        let figures = assert_ahead("mutex", "futex-mutex", setup, 1.5);
+        assert!(figures.ns_per_op < 2.0 * peak, "{figures:?}, peak {peak}");
+        // Every thread has a turn in each round of the gate.
+        assert!(figures.p99_ns < Some(1_000_000), "{figures:?}");
+    }
+}
+
+#[test]
+fn a_lone_visitor_does_not_queue_behind_a_crowd() {
+    let setup = Setup {
+        milliseconds: 15,
+        ..setup(Workload::Visitor, 32, 128)
+    };
+    let figures = simulate("mutex", setup);
+    assert!(figures.p99_ns.unwrap() < 100_000, "{figures:?}");
+}
+
+#[test]
+fn the_threads_that_a_broadcast_wakes_take_turns_at_the_mutex() {
+    let setup = setup(Workload::Broadcast, 64, 64);
+    assert_ahead("condition", "futex-condition", setup, 2.0);
+}
+
+#[test]
+fn readers_that_wait_for_one_writer_do_not_take_turns() {
+    let setup = Setup {
+        params: Params(10_000, 200),
+        milliseconds: 10,
+        ..setup(Workload::Config, 64, 64)
+    };
+    // The baseline's readers never stop for the writer.
+    assert_ahead("rwlock", "futex-rwlock", setup, 0.9);
 }
 
 #[test]
@@ -119,6 +161,32 @@ fn a_long_queue_behind_a_blocking_owner_is_woken_one_by_one() {
         ..setup(Workload::Blocking, 64, 256)
     };
     assert!(assert_ahead("mutex", "futex-mutex", setup, 0.98).wakes_per_op < 1.5);
+}
+
+/// In each, a few threads could keep the lock among themselves for the whole run.
+#[test]
+fn no_thread_starves() {
+    for (name, workload, params, cores, threads) in [
+        ("mutex", Workload::Blocking, Params(50, 50), 64, 256),
+        ("mutex", Workload::Blocking, Params(20, 25), 16, 64),
+        ("mutex", Workload::Saturated, Params(3000, 2000), 64, 64),
+        ("mutex", Workload::Visitor, Params(3000, 20), 4, 8),
+        ("rwlock-write", Workload::Saturated, Params(3000, 100), 8, 8),
+        ("rwlock-write", Workload::Blocking, Params(5, 5), 4, 16),
+        ("rwlock", Workload::Config, Params(20_000, 20), 32, 32),
+    ] {
+        let setup = Setup {
+            params,
+            milliseconds: 100,
+            ..setup(workload, cores, threads)
+        };
+        let figures = simulate(name, setup);
+        let turn_for_each = figures.ns_per_op * f64::from(threads);
+        assert!(
+            (figures.longest_round_ns as f64) < 4.0 * turn_for_each + 5e6,
+            "{name}: {setup:?}: {figures:?}"
+        );
+    }
 }
 
 /// The workloads themselves check that a lock excludes and that a phase holds, and the computer

@@ -57,6 +57,8 @@ costs! {
     wake_delay = 8_630,
     /// The CPU time of a sleep that leaves its core idle.
     sleeper_cpu = 10_200,
+    /// How much later than its time-out a wait on a futex ends. This is Linux's default.
+    timer_slack = 50_000,
     /// From the end of a timed sleep until the thread runs on a core that was idle.
     nap_lateness = 11_260,
     /// How long a thread keeps a core that others are waiting for.

@@ -55,7 +55,9 @@ fn wait(word: usize, holds: impl Fn() -> bool, mask: u32, deadline: Option<u64>)
     with(|state, id| {
         let futex = state.futexes.entry(word).or_default();
         futex.sleepers.push_back((id, mask));
-        state.scheduler.sleep(id, deadline);
+        let slack = state.scheduler.costs.timer_slack;
+        let alarm = deadline.map(|deadline| deadline.saturating_add(slack));
+        state.scheduler.sleep(id, alarm);
     });
     suspend();
     with(|state, id| {

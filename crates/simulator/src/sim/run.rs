@@ -90,7 +90,7 @@ impl Algorithm {
         let scene = Scene {
             threads: setup.threads,
             params: setup.params,
-            tally: Tally::new(setup.milliseconds, progress),
+            tally: Tally::new(setup.threads, setup.milliseconds, progress),
             locks,
             filled: self.condition(),
             emptied: self.condition(),
@@ -119,6 +119,7 @@ impl Algorithm {
         computer.run(|id| {
             loop {
                 once(id);
+                scene.tally.end_round(id);
             }
         })?;
         Ok(scene.tally.figures().expect("only the tally ends a run"))

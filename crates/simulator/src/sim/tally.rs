@@ -21,6 +21,9 @@ pub struct Figures {
     /// Of the workload's waits, if any ended during the count.
     pub p50_ns: Option<u64>,
     pub p99_ns: Option<u64>,
+    /// The longest that any thread took to go once round its loop, in the warm-up too. Unlike the
+    /// percentiles it shows a thread that starves, since it counts rounds that never ended.
+    pub longest_round_ns: u64,
     pub wakes_per_op: f64,
     pub simulated_ms: f64,
 }
@@ -39,19 +42,24 @@ pub struct Tally<'a> {
     /// Its last operation is done, and waits for the threads that are behind in time.
     is_ending: Cell<bool>,
     waits: RefCell<Vec<u32>>,
+    /// When each thread's round began.
+    rounds: Vec<Cell<u64>>,
+    longest_round: Cell<u64>,
     figures: Cell<Option<Figures>>,
     progress: &'a dyn Fn(f64),
     percent_reported: Cell<u64>,
 }
 
 impl<'a> Tally<'a> {
-    pub fn new(milliseconds: u32, progress: &'a dyn Fn(f64)) -> Self {
+    pub fn new(threads: u32, milliseconds: u32, progress: &'a dyn Fn(f64)) -> Self {
         Self {
             milliseconds: milliseconds.into(),
             part: Cell::default(),
             operations: Cell::new(0),
             is_ending: Cell::new(false),
             waits: RefCell::default(),
+            rounds: vec![Cell::new(0); threads as usize],
+            longest_round: Cell::new(0),
             figures: Cell::new(None),
             progress,
             percent_reported: Cell::new(0),
@@ -63,6 +71,12 @@ impl<'a> Tally<'a> {
             let nanos = nanos.try_into().unwrap_or(u32::MAX);
             self.waits.borrow_mut().push(nanos);
         }
+    }
+
+    pub fn end_round(&self, id: u32) {
+        let now = with(|state, _| state.scheduler.time);
+        let length = now - self.rounds[id as usize].replace(now);
+        self.longest_round.set(self.longest_round.get().max(length));
     }
 
     /// Returns whether that was the last.
@@ -112,6 +126,7 @@ impl<'a> Tally<'a> {
             });
             return self.is_ending.set(false);
         }
+        (0..self.rounds.len() as u32).for_each(|id| self.end_round(id));
         let mut waits = self.waits.take();
         let mut percentile = |percent| {
             let index = waits.len() * percent / 100;
@@ -122,6 +137,7 @@ impl<'a> Tally<'a> {
             cpu_ns_per_op: (end.cpu_time - start.cpu_time) as f64 / operations,
             p50_ns: percentile(50),
             p99_ns: percentile(99),
+            longest_round_ns: self.longest_round.get(),
             wakes_per_op: (end.wakes - start.wakes) as f64 / operations,
             simulated_ms: (end.time - start.time) as f64 / 1e6,
         }));

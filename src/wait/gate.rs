@@ -1,0 +1,102 @@
+//! Letting threads in to a crowded lock one at a time. Times are in nanoseconds.
+//!
+//! On many cores each try queues for the lock's cache line, and each thread that goes to sleep has
+//! another woken, so a crowd never thins out by itself. A thread that finds one books the next free
+//! turn at a gate instead, and keeps away until then. The few inside have the line to themselves.
+//!
+//! A turn is only a time. Nobody has to be woken, so a waiter that is suspended or lost in a fork
+//! holds nobody up, and locks may share a gate, or have one in each copy of the library.
+
+use super::sleep::{ANYONE, nap};
+use super::stamp::GRACE;
+use crate::hash::spread;
+use crate::sys::atomic::Ordering::Relaxed;
+use crate::sys::atomic::{AtomicU32, AtomicU64};
+use crate::sys::{self, Deadline};
+use std::time::Duration;
+
+const GATES: usize = sys::scale(256, 2);
+/// A nap takes about this much CPU time, so a shorter wait is spun.
+const LONGEST_SPIN: u64 = 12_000;
+/// Linux ends a nap this much later than it was asked to, unless the program has said otherwise.
+const TIMER_SLACK: u64 = 50_000;
+/// With so many waiting, turns overlap. This also bounds the harm of a clock that jumps back.
+const LONGEST_WAIT: u64 = GRACE.as_nanos() as u64;
+
+#[derive(Default)]
+#[repr(C, align(64))]
+pub struct Gate {
+    next_turn: AtomicU64,
+    last_visit: AtomicU64,
+}
+
+sys::global!(unsafe fn gates() -> [Gate; GATES]);
+
+impl Gate {
+    pub fn of<T>(lock: &T) -> &'static Self {
+        &gates()[spread(std::ptr::from_ref(lock).addr() as u64, GATES)]
+    }
+
+    /// Notes a visitor, and returns the time since the one before.
+    pub fn visit(&self, now: u64) -> u64 {
+        now.saturating_sub(self.last_visit.swap(now, Relaxed))
+    }
+
+    /// Waits for a turn, unless it would come after the deadline. The next is `spacing` later.
+    pub fn pass(&self, now: u64, spacing: u64, deadline: Option<&Deadline>) {
+        let time_left = deadline.map_or(Duration::MAX, Deadline::remaining);
+        let Some(wait) = self.book(now, spacing, time_left) else {
+            return;
+        };
+        if wait > LONGEST_SPIN {
+            let length = Duration::from_nanos(wait.saturating_sub(TIMER_SLACK));
+            nap(&AtomicU32::new(0), 0, ANYONE, length, deadline);
+            return;
+        }
+        while sys::now().wrapping_sub(now) < wait {
+            sys::pause();
+        }
+    }
+
+    /// Returns how far off the turn is.
+    fn book(&self, now: u64, spacing: u64, time_left: Duration) -> Option<u64> {
+        let wait_for = |turn: u64| turn.saturating_sub(now).min(LONGEST_WAIT);
+        let book = |turn| {
+            let wait = wait_for(turn);
+            (Duration::from_nanos(wait) < time_left).then_some(now + wait + spacing)
+        };
+        let turn = self.next_turn.fetch_update(Relaxed, Relaxed, book);
+        turn.ok().map(wait_for)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const NOW: u64 = 1 << 40;
+    const FOR_EVER: Duration = Duration::MAX;
+
+    #[test]
+    fn turns_are_spaced_and_are_not_saved_up() {
+        let gate = Gate::default();
+        let waits = [0, 0, 10, 5_000, 5_000].map(|later| gate.book(NOW + later, 100, FOR_EVER));
+        assert_eq!(waits, [0, 100, 190, 0, 100].map(Some));
+    }
+
+    #[test]
+    fn no_wait_is_longer_than_the_longest() {
+        let gate = Gate::default();
+        gate.book(2 * NOW, 100, FOR_EVER);
+        assert_eq!(gate.book(NOW, 100, FOR_EVER), Some(LONGEST_WAIT));
+        assert_eq!(gate.book(NOW + 2 * LONGEST_WAIT, 100, FOR_EVER), Some(0));
+    }
+
+    #[test]
+    fn a_turn_beyond_the_deadline_is_left_for_others() {
+        let gate = Gate::default();
+        gate.book(NOW, 100, FOR_EVER);
+        assert_eq!(gate.book(NOW, 100, Duration::from_nanos(99)), None);
+        assert_eq!(gate.book(NOW, 100, Duration::from_nanos(101)), Some(100));
+    }
+}

@@ -20,6 +20,8 @@ struct Processor {
     looks: Looks,
     /// It is spinning in vain, and is off the agenda until a write wakes it.
     is_parked: bool,
+    /// The ticks by which it is ahead of the others, having done nothing that they could notice.
+    idle_ticks: u64,
 }
 
 pub(crate) struct State {
@@ -41,7 +43,8 @@ pub(crate) fn with<T>(action: impl FnOnce(&mut State) -> T) -> T {
 
 impl State {
     pub(crate) fn now(&self) -> u64 {
-        self.now
+        let idle = |id: u32| self.processors[id as usize].idle_ticks;
+        self.now + self.running.map_or(0, idle)
     }
 
     pub(crate) fn processors(&self) -> u32 {
@@ -122,7 +125,10 @@ impl Drop for Machine {
 
 /// Keeps the running processor busy for that many ticks, away from shared memory.
 pub fn work(ticks: u64) {
-    with(|state| state.schedule(state.running(), state.now + ticks));
+    with(|state| {
+        let idle_ticks = std::mem::take(&mut state.processor().idle_ticks);
+        state.schedule(state.running(), state.now + idle_ticks + ticks);
+    });
     suspend();
 }
 
@@ -133,6 +139,9 @@ pub fn rmrs() -> u64 {
 
 /// Returns at the moment when the access takes effect. Outside a run, accesses are free.
 pub(crate) fn access(address: usize, access: Access) {
+    if STATE.with_borrow(|state| state.as_ref().is_some_and(|state| state.now() > state.now)) {
+        work(0);
+    }
     let request = STATE.with_borrow_mut(|state| {
         let state = state.as_mut()?;
         let id = state.running?;
@@ -176,6 +185,10 @@ pub fn pause() {
         let processor = &mut state.processors[id as usize];
         match processor.looks.pause(&state.memory) {
             Outlook::Unknown => Next::Look,
+            Outlook::Idle => {
+                processor.idle_ticks += 1;
+                Next::Look
+            }
             Outlook::Busy => Next::Dawdle,
             Outlook::Futile(units) => {
                 units.iter().for_each(|&unit| state.memory.watch(unit, id));

@@ -22,6 +22,8 @@ pub struct Looks {
 pub enum Outlook<'a> {
     /// Perhaps something new.
     Unknown,
+    /// No access, like the last two: the processor is only letting time pass.
+    Idle,
     /// The same accesses again, but they have effects, so they must be made.
     Busy,
     /// The same values again, until one of these units is written.
@@ -44,10 +46,12 @@ impl Looks {
         let repeats = self.current == self.previous;
         let writes: u64 = self.current.iter().map(|&unit| memory.writes(unit)).sum();
         let is_stale = std::mem::take(&mut self.writes_seen) != writes;
-        let is_active = std::mem::take(&mut self.is_active) || self.current.is_empty();
+        let is_active = std::mem::take(&mut self.is_active);
         std::mem::swap(&mut self.current, &mut self.previous);
         self.current.clear();
-        if repeats && is_active {
+        if repeats && self.previous.is_empty() {
+            Outlook::Idle
+        } else if repeats && is_active {
             Outlook::Busy
         } else if repeats && !is_stale {
             Outlook::Futile(&self.previous)

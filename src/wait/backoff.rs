@@ -63,30 +63,34 @@ impl<'a> Backoff<'a> {
         backoff
     }
 
-    /// Comes before a thread's first pause. If `is_crowded` says so, the thread waits at the lock's
-    /// [`Gate`], which lets one in every `spacing`.
+    /// Comes before the first pause. If `is_crowded` says so, the thread waits at the lock's [`Gate`],
+    /// which lets one in every `spacing`. Returns whether it has.
     #[inline]
-    pub fn avoid_crowd<T>(&mut self, lock: &T, spacing: u64, is_crowded: impl FnOnce() -> bool) {
-        if sys::cores() > FEW_CORES && is_crowded() {
-            self.wait_at(Gate::of(lock), spacing);
-        }
+    pub fn avoid_crowd<T>(
+        &mut self,
+        lock: &T,
+        spacing: u64,
+        is_crowded: impl FnOnce() -> bool,
+    ) -> bool {
+        sys::cores() > FEW_CORES && is_crowded() && self.wait_at(Gate::of(lock), spacing)
     }
 
     #[inline(never)]
-    fn wait_at(&mut self, gate: &Gate, spacing: u64) {
-        if sys::waiting() != Waiting::Adaptive || sys::priority() != 0 {
-            return;
-        }
+    fn wait_at(&mut self, gate: &Gate, spacing: u64) -> bool {
         // A visitor goes next, unless it is one of many, as after a broadcast.
-        if self.is_visitor() && gate.visit(self.now) > HOT {
-            return;
+        if sys::waiting() != Waiting::Adaptive
+            || (self.is_visitor() && gate.visit(self.now) > HOT)
+            || sys::priority() != 0
+        {
+            return false;
         }
         gate.pass(self.now, spacing, self.deadline);
         Self::note_late_success();
         *self = Self::begin(self.deadline);
+        true
     }
 
-    /// Notes that the thread has got a lock after a sleep. If it is back soon, it is no visitor.
+    /// Notes that the thread has got a lock, or its turn, after a sleep. If it is back soon, it is no visitor.
     pub fn note_late_success() {
         if sys::waiting() != Waiting::Sleep {
             accounts().lock.last_wait.set(sys::now());

@@ -72,6 +72,19 @@ fn a_saturated_mutex_keeps_half_its_peak_on_many_cores() {
     }
 }
 
+/// A long queue of sleepers would keep itself going, with a wake-up for every other section.
+#[test]
+fn fighters_that_lose_do_not_pile_up_asleep() {
+    for seed in 1..=4 {
+        let setup = Setup {
+            milliseconds: 20,
+            seed,
+            ..setup(Workload::Saturated, 8, 256)
+        };
+        assert_ahead("mutex", "futex-mutex", setup, 1.5);
+    }
+}
+
 #[test]
 fn a_lone_visitor_does_not_queue_behind_a_crowd() {
     let setup = Setup {

@@ -13,7 +13,7 @@ const LOOKS_FOR_CLAIMANT: u32 = sys::scale(24, 1) as u32;
 /// More spinners would only slow the owner down.
 const CROWD: u8 = 3;
 /// The nanoseconds between threads that join a crowd. Sleepers are woken at about this rate, so a
-/// turn comes no later than at a plain futex.
+/// turn comes about as soon as at a plain futex.
 const SPACING: u64 = 3_000;
 /// Making way for a visitor costs about this many sleeps.
 const COST_OF_VISIT: u8 = sys::scale(4, 1) as u8;

@@ -105,8 +105,7 @@ impl RawMutex {
         };
         Backoff::note_late_success();
         if waiter.is_counted {
-            let uncount = |state| (state & VISITORS != 0).then(|| state - ONE_VISITOR);
-            let _ = self.state.fetch_update(Relaxed, Relaxed, uncount);
+            self.end_visit();
         }
         if let Some(Stamp(since)) = waiter.passed_over {
             let _ = self
@@ -117,6 +116,15 @@ impl RawMutex {
             }
         }
         is_taken
+    }
+
+    /// Uncounts a visitor. If it has timed out, others may have gone to sleep on the free lock for it.
+    fn end_visit(&self) {
+        let uncount = |state| (state & VISITORS != 0).then(|| state - ONE_VISITOR);
+        let (Ok(before) | Err(before)) = self.state.fetch_update(Relaxed, Relaxed, uncount);
+        if before & (LOCKED | SLEEPERS) == SLEEPERS {
+            wait::wake((&self.state).into(), 1, ANYONE);
+        }
     }
 
     /// For a waiter that leaves. The lock may be kept for it, and the sleepers may count on it.

@@ -90,7 +90,7 @@ impl<'a> Backoff<'a> {
         true
     }
 
-    /// Notes that the thread has got a lock, or its turn, after a sleep. If it is back soon, it is no visitor.
+    /// Notes the end of a sleep for a lock or a turn. If the thread is back soon, it is no visitor.
     pub fn note_late_success() {
         if sys::waiting() != Waiting::Sleep {
             accounts().lock.last_wait.set(sys::now());

@@ -7,7 +7,7 @@
 //! A turn is only a time. Nobody has to be woken, so a waiter that is suspended or lost in a fork
 //! holds nobody up, and locks may share a gate, or have one in each copy of the library.
 
-use super::sleep::{ANYONE, nap};
+use super::sleep::{ANYONE, TIMER_SLACK, nap};
 use super::stamp::GRACE;
 use crate::hash::spread;
 use crate::sys::atomic::Ordering::Relaxed;
@@ -18,8 +18,6 @@ use std::time::Duration;
 const GATES: usize = sys::scale(256, 2);
 /// A nap takes about this much CPU time, so a shorter wait is spun.
 const LONGEST_SPIN: u64 = 12_000;
-/// Linux ends a nap this much later than it was asked to, unless the program has said otherwise.
-const TIMER_SLACK: u64 = 50_000;
 /// With so many waiting, turns overlap. This also bounds the harm of a clock that jumps back.
 const LONGEST_WAIT: u64 = GRACE.as_nanos() as u64;
 
@@ -49,7 +47,7 @@ impl Gate {
             return;
         };
         if wait > LONGEST_SPIN {
-            let length = Duration::from_nanos(wait.saturating_sub(TIMER_SLACK));
+            let length = Duration::from_nanos(wait).saturating_sub(TIMER_SLACK);
             nap(&AtomicU32::new(0), 0, ANYONE, length, deadline);
             return;
         }

@@ -1,13 +1,13 @@
 //! Waiting for a change that nobody is sure to announce.
 
 use super::awake::{Crowd, awake};
-use super::sleep::{ANYONE, Slept, nap};
+use super::sleep::{ANYONE, Slept, TIMER_SLACK, nap};
 use crate::sys::Deadline;
 use crate::sys::atomic::AtomicU32;
 use std::time::Duration;
 
-/// The kernel's timer slack, below which no nap is shorter.
-const FIRST_NAP: Duration = Duration::from_micros(50);
+/// No nap is shorter.
+const FIRST_NAP: Duration = TIMER_SLACK;
 /// Less than the time slice for which the other thread has probably lost its core.
 const LONGEST_NAP: Duration = Duration::from_millis(1);
 

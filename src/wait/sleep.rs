@@ -7,6 +7,9 @@ use std::time::Duration;
 /// The futex mask that matches every sleeper, and the count that takes in all.
 pub const ANYONE: u32 = u32::MAX;
 
+/// Linux ends a nap this much later than it was asked to, unless the program has said otherwise.
+pub const TIMER_SLACK: Duration = Duration::from_micros(50);
+
 /// The type of [`sys::futex::wait`].
 type Sleep = fn(Word, u32, u32, Option<&Deadline>) -> bool;
 

@@ -22,7 +22,7 @@ pub struct Looks {
 pub enum Outlook<'a> {
     /// Perhaps something new.
     Unknown,
-    /// No access, like the last two: the processor is only letting time pass.
+    /// No access again: the processor is only letting time pass.
     Idle,
     /// The same accesses again, but they have effects, so they must be made.
     Busy,

@@ -1,0 +1,5 @@
+//! The rwlock. Under the model checker one counted read begins a bias.
+
+mod random;
+mod schedules;
+mod shared;

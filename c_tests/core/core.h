@@ -157,6 +157,8 @@ const char *beside_program(const char *name);
 /* Calls `after_each` after each of this thread's instructions, until `stop_stepping`. */
 void start_stepping(void (*after_each)(void));
 void stop_stepping(void);
+/* Tells `after_each` whether the next instruction has a lock prefix, as a compare-and-swap has. */
+bool next_step_is_atomic(void);
 
 /* Runs `body`, and `handler` in a signal handler after that many of its instructions. Gives false,
  * without having run `handler`, if there were fewer. */

@@ -10,9 +10,10 @@
 
 static void (*volatile step_hook)(void);
 static struct trace traced;
+static volatile bool is_before_atomic;
 
 #ifdef __x86_64__
-enum { TRAP_FLAG = 0x100 };
+enum { TRAP_FLAG = 0x100, LOCK_PREFIX = 0xf0 };
 
 /* The kernel's clock starts again if a tick falls within it, so slow steps would never get out. */
 static bool is_in_vdso(uintptr_t address) {
@@ -22,6 +23,7 @@ static bool is_in_vdso(uintptr_t address) {
 
 static void note_next_instruction(const greg_t *registers) {
     const unsigned char *code = (const void *)registers[REG_RIP];
+    is_before_atomic = code[0] == LOCK_PREFIX;
     traced.instructions++;
     traced.pauses += code[0] == 0xf3 && code[1] == 0x90;
     if (code[0] != 0x0f || code[1] != 0x05)
@@ -61,6 +63,8 @@ void start_stepping(void (*after_each)(void)) {
 #endif
 
 void stop_stepping(void) { step_hook = NULL; }
+
+bool next_step_is_atomic(void) { return is_before_atomic; }
 
 static void go_on(void) {}
 

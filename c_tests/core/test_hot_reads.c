@@ -1,6 +1,7 @@
 /* The rwlock's mode in which a read writes nothing to the lock. */
 #include "core.h"
 
+#include <semaphore.h>
 #include <signal.h>
 
 static any_lock_t *any;
@@ -78,6 +79,65 @@ TEST(reads_write_nothing_after_thousands_of_threads_have_come_and_gone) {
     CHECK(writes_nothing(run_team));
 }
 
+/* As docs/architecture.md says. */
+enum { SLOTS_PER_CPU = 32 };
+
+static pthread_barrier_t meeting;
+
+static void read_all_at_once(int id, void *unused) {
+    (void)id, (void)unused;
+    mylib_rwlock_rlock(lock);
+    pthread_barrier_wait(&meeting);
+    mylib_rwlock_unlock(lock);
+}
+
+static sem_t rivals_turn, rival_has_read;
+static int rivals_left;
+
+static void read_when_told(void *unused) {
+    (void)unused;
+    sem_wait(&rivals_turn);
+    mylib_rwlock_rlock(lock);
+    sem_post(&rival_has_read);
+}
+
+static void let_a_rival_read(void) {
+    rivals_left--;
+    sem_post(&rivals_turn);
+    sem_wait(&rival_has_read);
+}
+
+static void let_rivals_win_each_slot(void) {
+    if (next_step_is_atomic() && rivals_left > 0)
+        let_a_rival_read();
+}
+
+static void read_among_rivals(void) {
+    start_stepping(let_rivals_win_each_slot);
+    mylib_rwlock_rlock(lock);
+    stop_stepping();
+}
+
+/* Each rival is a thread of the same CPU, which takes the slot that the reader has just chosen. */
+TEST_EACH(a_reader_that_loses_slots_writes_nothing_until_none_is_left, 1, 3, 31, 32) {
+    pin(0);
+    make_hot_lock();
+    /* A slot's first use takes other atomic instructions, on which the rivals would be spent. */
+    pthread_barrier_init(&meeting, NULL, SLOTS_PER_CPU);
+    run_threads(SLOTS_PER_CPU, read_all_at_once, NULL);
+    sem_init(&rivals_turn, 0, 0);
+    sem_init(&rival_has_read, 0, 0);
+    for (rivals_left = 0; rivals_left < n; rivals_left++)
+        spawn(read_when_told, NULL);
+    CHECK_EQ(writes_nothing(read_among_rivals), n < SLOTS_PER_CPU);
+    CHECK_EQ(rivals_left, 0);
+    for (int i = 0; i < n + 1; i++) {
+        CHECK_EQ(mylib_rwlock_trywlock(lock), EBUSY);
+        mylib_rwlock_unlock(lock);
+    }
+    CHECK_EQ(mylib_rwlock_trywlock(lock), 0);
+}
+
 static void read_and_exit(int id, void *unused) {
     (void)id, (void)unused;
     mylib_rwlock_rlock(lock);
@@ -92,8 +152,6 @@ TEST_EACH(each_read_lock_left_by_an_exited_thread_counts, 1, 2, 7, 300) {
     mylib_rwlock_unlock(lock);
     CHECK_EQ(mylib_rwlock_trywlock(lock), 0);
 }
-
-static pthread_barrier_t meeting;
 
 static void read_until_told(int id, void *unused) {
     (void)unused;

@@ -24,7 +24,10 @@ enum Filled {
     InTime,
     /// With this key, whose bias had ended.
     Late(u64, &'static Slot),
-    No,
+    /// Another reader has it.
+    Taken,
+    /// The bias has ended, or the lock has moved.
+    NoKey,
 }
 
 /// What [`RawRwLock::prepare_to_read`] has found out.
@@ -167,7 +170,7 @@ impl RawRwLock {
                     drop(held);
                     return self.back_out(key, slot, otherwise, kind, deadline);
                 }
-                Filled::No => {}
+                Filled::Taken | Filled::NoKey => {}
             }
         }
         drop(held);
@@ -178,8 +181,11 @@ impl RawRwLock {
     #[inline(always)]
     fn read_in_slot(&self, slot: &'static Slot, held: &Held, depth: usize) -> Filled {
         let key = self.bias.key();
-        if !self.is_at_home(key) || !slot.fill(key) {
-            return Filled::No;
+        if !self.is_at_home(key) {
+            return Filled::NoKey;
+        }
+        if !slot.fill(key) {
+            return Filled::Taken;
         }
         // Keys are not reused, so if it is the same afterwards, this is that key's bias.
         if !self.load().has(BIASED) || self.bias.key() != key {
@@ -237,20 +243,20 @@ impl RawRwLock {
     }
 
     fn read_in_new_slot(&self, held: &Held) -> bool {
-        // Another thread of this CPU may take the slot first. There will seldom be a third.
-        for _ in 0..2 {
-            let table = self.load().has(BIASED).then(|| self.bias.table()).flatten();
-            let Some(slot) = table.and_then(|table| table.find_empty()) else {
-                return false;
-            };
-            match held
-                .make_room()
-                .then(|| self.read_in_slot(slot, held, held.depth()))
-            {
-                Some(Filled::InTime) => return true,
-                Some(Filled::Late(key, slot)) => slot.clear(key, table),
-                Some(Filled::No) | None => {}
+        let table = self.load().has(BIASED).then(|| self.bias.table()).flatten();
+        let Some(table) = table.filter(|_| held.make_room()) else {
+            return false;
+        };
+        // A slot that is lost once may be lost again and again, to a thread that has changed CPU
+        // and goes on reading in it. So each is tried only once.
+        for slot in table.empty_slots() {
+            match self.read_in_slot(slot, held, held.depth()) {
+                Filled::InTime => return true,
+                Filled::Taken => continue,
+                Filled::Late(key, slot) => slot.clear(key, Some(table)),
+                Filled::NoKey => {}
             }
+            break;
         }
         false
     }

@@ -67,19 +67,25 @@ impl Table {
         self.serial.fetch_add(1, Relaxed) | 1 << 31
     }
 
-    /// An empty slot of the caller's CPU, which scans will look at.
-    pub fn find_empty(&self) -> Option<&Slot> {
+    /// The slots of the caller's CPU that are empty when their turn comes. Scans will look at them.
+    pub fn empty_slots(&self) -> impl Iterator<Item = &Slot> {
         let group = sys::cpu() as usize % GROUPS;
-        let slots = &self.groups[group].0;
-        let index = slots.iter().position(|slot| slot.key.load(Relaxed) == 0)?;
-        // Like the filling of the slot, these come before the reader's second look at the lock.
+        let slots = self.groups[group].0.iter().enumerate();
+        let empty = slots.filter(|(_, slot)| slot.key.load(Relaxed) == 0);
+        empty.map(move |(index, slot)| {
+            self.include_in_scans(group, index);
+            slot
+        })
+    }
+
+    /// Like the filling of the slot, this comes before the reader's second look at the lock.
+    fn include_in_scans(&self, group: usize, index: usize) {
         if usize::from(self.slots_used[group].load(SeqCst)) <= index {
             self.slots_used[group].fetch_max(index as u8 + 1, SeqCst);
         }
         if self.groups_used.load(SeqCst) as usize <= group {
             self.groups_used.fetch_max(group as u32 + 1, SeqCst);
         }
-        Some(&slots[index])
     }
 
     /// How many CPUs' slots a scan looks at.

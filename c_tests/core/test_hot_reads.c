@@ -25,10 +25,14 @@ static bool writes_nothing(void (*body)(void)) {
     return !was_written;
 }
 
+static void read_once(void) {
+    mylib_rwlock_rlock(lock);
+    mylib_rwlock_unlock(lock);
+}
+
 static void read_often(void) {
     for (int i = 0; i < 1000; i++) {
-        mylib_rwlock_rlock(lock);
-        mylib_rwlock_unlock(lock);
+        read_once();
         CHECK_EQ(mylib_rwlock_tryrlock(lock), 0);
         mylib_rwlock_unlock(lock);
     }
@@ -80,7 +84,7 @@ TEST(reads_write_nothing_after_thousands_of_threads_have_come_and_gone) {
 }
 
 /* As docs/architecture.md says. */
-enum { SLOTS_PER_CPU = 32 };
+enum { SLOTS_PER_CPU = 32, SPARE_SLOTS = 1024 };
 
 static pthread_barrier_t meeting;
 
@@ -89,6 +93,50 @@ static void read_all_at_once(int id, void *unused) {
     mylib_rwlock_rlock(lock);
     pthread_barrier_wait(&meeting);
     mylib_rwlock_unlock(lock);
+}
+
+static void run_crowd(void) {
+    pthread_barrier_init(&meeting, NULL, (unsigned)team_size);
+    run_threads(team_size, read_all_at_once, NULL);
+    pthread_barrier_destroy(&meeting);
+}
+
+/* The later rounds need the spares that the first has given back. */
+TEST(a_thousand_read_locks_on_one_cpu_write_nothing) {
+    pin(0);
+    make_hot_lock();
+    team_size = 1000;
+    for (int round = 0; round < 3; round++)
+        CHECK(writes_nothing(run_crowd));
+    team_size = SLOTS_PER_CPU + SPARE_SLOTS + 1;
+    CHECK(!writes_nothing(run_crowd));
+    CHECK_EQ(mylib_rwlock_trywlock(lock), 0);
+}
+
+static void read_and_exit(int id, void *unused) {
+    (void)id, (void)unused;
+    mylib_rwlock_rlock(lock);
+}
+
+TEST(read_locks_that_stay_held_leave_other_reads_no_dearer) {
+    pin(0);
+    make_hot_lock();
+    int before = trace(read_once).instructions;
+    run_threads(3 * SLOTS_PER_CPU, read_and_exit, NULL);
+    make_hot_lock();
+    CHECK_EQ(trace(read_once).instructions, before);
+}
+
+TEST(reads_stop_looking_for_a_slot_when_all_are_held) {
+    pin(0);
+    make_hot_lock();
+    int in_a_slot = trace(read_once).instructions;
+    mylib_rwlock_t *first = lock;
+    make_hot_lock();
+    run_threads(SLOTS_PER_CPU + SPARE_SLOTS, read_and_exit, NULL);
+    lock = first;
+    read_once();
+    CHECK(trace(read_once).instructions < 2 * in_a_slot);
 }
 
 static sem_t rivals_turn, rival_has_read;
@@ -119,28 +167,23 @@ static void read_among_rivals(void) {
 }
 
 /* Each rival is a thread of the same CPU, which takes the slot that the reader has just chosen. */
-TEST_EACH(a_reader_that_loses_slots_writes_nothing_until_none_is_left, 1, 3, 31, 32) {
+TEST_EACH(a_reader_that_loses_slot_after_slot_writes_nothing, 1, 3, 31, 32, 40) {
     pin(0);
     make_hot_lock();
     /* A slot's first use takes other atomic instructions, on which the rivals would be spent. */
-    pthread_barrier_init(&meeting, NULL, SLOTS_PER_CPU);
-    run_threads(SLOTS_PER_CPU, read_all_at_once, NULL);
+    team_size = SLOTS_PER_CPU;
+    run_crowd();
     sem_init(&rivals_turn, 0, 0);
     sem_init(&rival_has_read, 0, 0);
     for (rivals_left = 0; rivals_left < n; rivals_left++)
         spawn(read_when_told, NULL);
-    CHECK_EQ(writes_nothing(read_among_rivals), n < SLOTS_PER_CPU);
+    CHECK(writes_nothing(read_among_rivals));
     CHECK_EQ(rivals_left, 0);
     for (int i = 0; i < n + 1; i++) {
         CHECK_EQ(mylib_rwlock_trywlock(lock), EBUSY);
         mylib_rwlock_unlock(lock);
     }
     CHECK_EQ(mylib_rwlock_trywlock(lock), 0);
-}
-
-static void read_and_exit(int id, void *unused) {
-    (void)id, (void)unused;
-    mylib_rwlock_rlock(lock);
 }
 
 TEST_EACH(each_read_lock_left_by_an_exited_thread_counts, 1, 2, 7, 300) {

@@ -13,6 +13,7 @@ const MEETING: i16 = 16;
 /// What a write takes off: to end a bias and begin the next is about that many misses.
 const WRITE: i16 = sys::scale(18, 0) as i16 * MEETING;
 /// The end of a bias takes this much more for each CPU whose slots the writer has had to scan.
+/// A spare slot takes 1, since its reader is seldom running.
 const SCAN: i16 = sys::scale(1, 0) as i16 * MEETING;
 /// Writes take the score no lower, so that a lock soon recovers when they stop.
 const LOWEST_SCORE: i16 = -6 * WRITE;
@@ -101,6 +102,17 @@ impl RawRwLock {
         });
     }
 
+    /// Called by a reader that has found no slot. To search again at each read would cost several
+    /// times what counting does.
+    pub(super) fn give_up_bias(&self) {
+        self.set_score(LOWEST_SCORE);
+        self.clear_biased();
+    }
+
+    fn clear_biased(&self) {
+        self.update(|state| state.has(BIASED).then(|| state.without(BIASED)));
+    }
+
     /// Called by the writer that has just cleared SLOTS. If the count was negative, the slots that
     /// still hold the key are those whose read locks other threads have released.
     pub(super) fn end_bias(&self, had_debts: bool) {
@@ -114,7 +126,7 @@ impl RawRwLock {
                 .scan(key)
                 .for_each(|slot| slot.clear(key, Some(table)));
         }
-        let score = self.score() - table.cpus() as i16 * SCAN;
+        let score = self.score() - table.cpus() as i16 * SCAN - table.spares_on_loan() as i16;
         self.set_score(match score < SCORE_TO_BIAS + MEETING {
             true => score.min(-WRITE),
             false => score,
@@ -155,7 +167,7 @@ impl RawRwLock {
     /// A census of a state that is not BIASED.
     pub(super) fn exact_census(&self) -> Census {
         loop {
-            self.update(|state| state.has(BIASED).then(|| state.without(BIASED)));
+            self.clear_biased();
             let census = self.census();
             if !census.state.has(BIASED) {
                 return census;

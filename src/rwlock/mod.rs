@@ -11,6 +11,7 @@ mod read;
 mod read_unlock;
 mod read_wait;
 mod slots;
+mod spares;
 mod state;
 mod write;
 

@@ -256,8 +256,9 @@ impl RawRwLock {
                 Filled::Late(key, slot) => slot.clear(key, Some(table)),
                 Filled::NoKey => {}
             }
-            break;
+            return false;
         }
+        self.give_up_bias();
         false
     }
 

@@ -3,7 +3,12 @@
 //! Each CPU has a group of them, so that threads which run at the same time share no cache line,
 //! and a scan takes as long for a thousand threads as for a few. A reader owns a slot from the
 //! compare-and-swap that fills it to the plain store that empties it, on whichever CPU that runs.
+//!
+//! Readers that sleep or are preempted keep their slots, so a group can be full. Its readers then
+//! borrow spares. A spare is opened after its loan begins and closed before that ends, so scans see
+//! every slot that can be filled.
 
+use super::spares::{Loans, SPARES};
 use crate::sys;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::atomic::{AtomicU8, AtomicU32, AtomicU64, fence};
@@ -12,8 +17,12 @@ use crate::wait::{self, ANYONE};
 
 /// CPUs beyond this many share groups.
 const GROUPS: usize = sys::scale(256, 2);
-/// Readers that are preempted keep their slots. When a group is full, its readers are counted.
 const GROUP_SIZE: usize = sys::scale(32, 2);
+
+/// In a spare that has been given back. It is no lock's key, and keeps former users from filling it.
+const CLOSED: u64 = 3;
+/// Among a spare's watchers: whoever empties it is to give it back.
+const CALLED_IN: u32 = 1 << 31;
 
 /// A cache line to itself, since a thread keeps using its slot after it has changed CPU.
 #[derive(Default)]
@@ -21,7 +30,7 @@ const GROUP_SIZE: usize = sys::scale(32, 2);
 pub struct Slot {
     /// 0 if it is empty.
     key: AtomicU64,
-    /// The futex masks of the writers that sleep until it is.
+    /// The futex masks of the writers that sleep until it is, and [`CALLED_IN`].
     watchers: AtomicU32,
 }
 
@@ -33,6 +42,8 @@ struct Group([Slot; GROUP_SIZE]);
 #[repr(C)]
 pub struct Table {
     groups: [Group; GROUPS],
+    spares: [Slot; SPARES],
+    loans: Loans,
     /// How many groups, and how many slots of each, have ever been used. They only grow.
     groups_used: AtomicU32,
     slots_used: [AtomicU8; GROUPS],
@@ -47,6 +58,8 @@ impl Default for Table {
     fn default() -> Self {
         Self {
             groups: std::array::from_fn(|_| Group(std::array::from_fn(|_| Slot::default()))),
+            spares: std::array::from_fn(|_| Slot::default()),
+            loans: Loans::default(),
             groups_used: AtomicU32::default(),
             slots_used: std::array::from_fn(|_| AtomicU8::default()),
             _gap: [0; 16],
@@ -67,15 +80,17 @@ impl Table {
         self.serial.fetch_add(1, Relaxed) | 1 << 31
     }
 
-    /// The slots of the caller's CPU that are empty when their turn comes. Scans will look at them.
+    /// The empty slots of the caller's CPU, and then spares. Scans will look at them.
     pub fn empty_slots(&self) -> impl Iterator<Item = &Slot> {
         let group = sys::cpu() as usize % GROUPS;
         let slots = self.groups[group].0.iter().enumerate();
         let empty = slots.filter(|(_, slot)| slot.key.load(Relaxed) == 0);
-        empty.map(move |(index, slot)| {
+        let own = empty.map(move |(index, slot)| {
             self.include_in_scans(group, index);
             slot
-        })
+        });
+        // Borrowers could call in each other's loans for ever.
+        own.chain(std::iter::from_fn(|| self.borrow_spare()).take(SPARES))
     }
 
     /// Like the filling of the slot, this comes before the reader's second look at the lock.
@@ -86,6 +101,35 @@ impl Table {
         if self.groups_used.load(SeqCst) as usize <= group {
             self.groups_used.fetch_max(group as u32 + 1, SeqCst);
         }
+    }
+
+    #[cold]
+    fn borrow_spare(&self) -> Option<&Slot> {
+        let (spare, loan) = self.loans.begin()?;
+        let slot = &self.spares[spare];
+        slot.watchers.fetch_and(!CALLED_IN, Relaxed);
+        // Pairs with `Slot::fill`, whose fence then puts the loan before a writer's scan.
+        slot.key.store(0, Release);
+        if let Some(older) = self.loans.keep(spare, loan) {
+            // A reader that leaves at this very moment may miss it. The slot's next one will not.
+            self.spares[older].watchers.fetch_or(CALLED_IN, SeqCst);
+            self.give_back(&self.spares[older]);
+        }
+        Some(slot)
+    }
+
+    /// Ends a spare's loan, if it is empty.
+    fn give_back(&self, slot: &Slot) {
+        let offset = (std::ptr::from_ref(slot).addr()).wrapping_sub(self.spares.as_ptr().addr());
+        let spare = offset / size_of::<Slot>();
+        if spare < SPARES && slot.fill(CLOSED) {
+            self.loans.end(spare);
+        }
+    }
+
+    /// How many spares a scan looks at.
+    pub fn spares_on_loan(&self) -> usize {
+        self.loans.iter().count()
     }
 
     /// How many CPUs' slots a scan looks at.
@@ -100,6 +144,7 @@ impl Table {
         let groups = self.groups.iter().zip(&self.slots_used);
         (groups.take(self.groups_used.load(Relaxed) as usize))
             .flat_map(|(group, used)| &group.0[..used.load(Relaxed).into()])
+            .chain(self.loans.iter().map(|spare| &self.spares[spare]))
             .filter(move |slot| slot.holds(key))
     }
 
@@ -128,7 +173,7 @@ impl Table {
 }
 
 fn mask_for(key: u64) -> u32 {
-    1 << ((key >> u32::BITS) as u32 % u32::BITS)
+    1 << ((key >> u32::BITS) as u32 % CALLED_IN.ilog2())
 }
 
 impl Slot {
@@ -159,7 +204,7 @@ impl Slot {
         drop(record);
         // A writer that begins to watch at this very moment may be missed. Its sleep is timed.
         sys::program_order();
-        self.wake_any_watchers(table);
+        self.tell_any_watchers(table);
     }
 
     /// Empties a slot that no reader is about to [`Self::leave`], if it still holds `key`.
@@ -168,20 +213,29 @@ impl Slot {
     pub fn clear(&self, key: u64, table: Option<&Table>) {
         let _ = self.key.compare_exchange(key, 0, SeqCst, Relaxed);
         sys::fence_after_rmw();
-        self.wake_any_watchers(table);
+        self.tell_any_watchers(table);
     }
 
     #[inline(always)]
-    fn wake_any_watchers(&self, table: Option<&Table>) {
+    fn tell_any_watchers(&self, table: Option<&Table>) {
         if self.watchers.load(Relaxed) != 0 {
-            self.wake_watchers(table);
+            self.tell_watchers(table);
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn wake_watchers(&self, table: Option<&Table>) {
+    fn tell_watchers(&self, table: Option<&Table>) {
+        let Some(table) = table else {
+            return;
+        };
         // Pairs with `watch`: what the writer read before, it read before our wake-up.
-        table.inspect(|table| table.wake(self.watchers.swap(0, Acquire)));
+        let watchers = self.watchers.fetch_and(CALLED_IN, Acquire);
+        if watchers & !CALLED_IN != 0 {
+            table.wake(watchers & !CALLED_IN);
+        }
+        if watchers & CALLED_IN != 0 {
+            table.give_back(self);
+        }
     }
 }

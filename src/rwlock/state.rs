@@ -12,7 +12,7 @@
 
 /// A writer holds the lock. The count is 0, and BIASED and SLOTS are clear.
 pub const WRITER: u64 = 1;
-/// Readers may take slots. Set by a reader; cleared by whoever needs an exact sum.
+/// Readers may take slots. Set by a reader; cleared by whoever needs an exact sum, or finds no slot.
 pub const BIASED: u64 = 1 << 1;
 /// Slots may hold the key. Set with BIASED; cleared by the next writer to enter.
 pub const SLOTS: u64 = 1 << 2;

@@ -3,3 +3,4 @@
 mod random;
 mod schedules;
 mod shared;
+mod spares;

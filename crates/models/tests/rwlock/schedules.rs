@@ -197,7 +197,7 @@ fn readers_that_pass_writers_still_exclude_them() {
 /// timed writer ends the bias and gives up. Thread 0 then goes on, in the midst of thread 1's read.
 #[test]
 fn a_reader_that_begins_a_bias_late_drops_no_other_reader() {
-    check_order(&[0, 1, 2, 1, 0, 1], &[0, 1, 3], 24, || {
+    check_order(&[0, 1, 2, 1, 0, 1], &[0, 1, 3], 26, || {
         together(3, Shared::after_reads(0), |shared, id| match id {
             0 => shared.read(),
             1 => {
@@ -216,7 +216,7 @@ fn a_reader_that_begins_a_bias_late_drops_no_other_reader() {
 /// The writer has scanned the slots of one bias when it is preempted, and then another would begin.
 #[test]
 fn a_scan_is_not_trusted_across_a_new_bias() {
-    check_order(&[0, 1, 0, 1], &[0, 1], 70, || {
+    check_order(&[0, 1, 0, 1], &[0, 1], 74, || {
         together(2, in_mode(1), |shared, id| {
             if id == 0 && shared.lock.try_write() {
                 shared.data.increment();

@@ -269,3 +269,39 @@ TEST(mutex_private_has_no_ceiling_and_no_consistency) {
     CHECK_EQ(pthread_mutex_consistent(&mutex), EINVAL);
     lock_and_unlock(&mutex);
 }
+
+static void check_held_by_me(void) {
+    CHECK(mutex.__data.__lock != 0);
+    CHECK_EQ(mutex.__data.__owner, gettid());
+}
+
+static void take_in_each_way_and_look(void *unused) {
+    static pthread_cond_t cond = PTHREAD_COND_INITIALIZER;
+    (void)unused;
+    OK(pthread_mutex_lock(&mutex));
+    check_held_by_me();
+    CHECK_EQ(pthread_cond_timedwait(&cond, &mutex, IN_US(CLOCK_REALTIME, SOON)), ETIMEDOUT);
+    check_held_by_me();
+    OK(pthread_mutex_unlock(&mutex));
+    CHECK_EQ(mutex.__data.__owner, 0);
+    OK(pthread_mutex_trylock(&mutex));
+    check_held_by_me();
+    OK(pthread_mutex_unlock(&mutex));
+    OK(pthread_mutex_timedlock(&mutex, IN_US(CLOCK_REALTIME, NEVER)));
+    check_held_by_me();
+    OK(pthread_mutex_unlock(&mutex));
+}
+
+TEST_EACH(mutex_shows_its_holder_to_a_debugger, EVERY_TYPE) {
+    if (getenv("MYLIB_MUTEX") && !is_chosen("MYLIB_MUTEX", "adaptive") &&
+        !is_chosen("MYLIB_MUTEX", "glibc"))
+        return;
+    init_mutex(&mutex, n, PRIVATE);
+    take_in_each_way_and_look(NULL);
+    OK(pthread_mutex_lock(&mutex));
+    test_thread_t *waiter = spawn_blocked(take_in_each_way_and_look, NULL);
+    check_held_by_me();
+    OK(pthread_mutex_unlock(&mutex));
+    join(waiter);
+    CHECK_EQ(mutex.__data.__owner, 0);
+}

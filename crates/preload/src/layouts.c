@@ -16,6 +16,7 @@
                    "glibc has moved " #field " in " #type)
 
 /* See mutex/mod.rs and mutex/loan.rs. */
+FIELD(pthread_mutex_t, __lock, 0, 4);
 FIELD(pthread_mutex_t, __owner, 8, 4);
 FIELD(pthread_mutex_t, __nusers, 12, 4);
 FIELD(pthread_mutex_t, __kind, 16, 4);

@@ -4,7 +4,7 @@ use super::fifo::{Fifo, Queue};
 use super::lock::Lock;
 use super::plugin::PluginLock;
 use crate::settings;
-use mylib::lock::{RawCnaLock, RawHemlock, RawMcsLock, RawMutex, RawTicketLock, RawTtasLock};
+use mylib::lock::{RawCnaLock, RawHemlock, RawMcsLock, RawTicketLock, RawTtasLock};
 use mylib::sys::Deadline;
 use std::sync::atomic::AtomicU16;
 
@@ -25,50 +25,13 @@ macro_rules! with_algorithm {
 }
 pub(super) use with_algorithm;
 
-pub type Adaptive = RawMutex;
+pub use super::adaptive::Adaptive;
 pub type Ttas = RawTtasLock;
 pub type Hemlock = Fifo<RawHemlock>;
 pub type Cna = Fifo<RawCnaLock>;
 pub type Plugin = Fifo<PluginLock>;
 pub type Ticket = Fifo<TicketAfterKind>;
 pub type Mcs = Fifo<RawMcsLock>;
-
-impl Lock for RawMutex {
-    #[inline(always)]
-    fn acquire_at_once(&self) -> bool {
-        const { assert!(size_of::<Self>() <= 8, "the lock would cover the kind") };
-        self.lock_at_once()
-    }
-
-    #[inline(always)]
-    fn try_acquire(&self) -> bool {
-        self.try_lock()
-    }
-
-    #[inline(always)]
-    fn acquire(&self, deadline: Option<&Deadline>) -> bool {
-        self.lock_until(deadline)
-    }
-
-    #[inline(always)]
-    fn release(&self) {
-        self.unlock();
-    }
-
-    fn is_held(&self) -> bool {
-        self.is_locked()
-    }
-
-    #[inline(always)]
-    fn acquire_alone(&self) -> bool {
-        self.try_lock_alone()
-    }
-
-    #[inline(always)]
-    fn release_alone(&self) {
-        self.unlock_alone();
-    }
-}
 
 impl Lock for RawTtasLock {
     #[inline(always)]

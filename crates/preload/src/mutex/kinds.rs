@@ -1,9 +1,11 @@
 //! Normal, recursive and error-checking mutexes, over any algorithm.
 
+use super::Mutex;
 use super::lock::Lock;
 use crate::timeout::Timeout;
 use crate::{thread, tried};
 use libc::{EAGAIN, EBUSY, EDEADLK, EPERM, ETIMEDOUT, c_int};
+use std::marker::PhantomData;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -65,17 +67,35 @@ const OWNER: u32 = thread::ID_LIMIT - 1;
 /// The count may wrap. Then a destroy that should have been refused is not.
 const ONE_LOAN: u32 = thread::ID_LIMIT;
 
-/// A mutex of ours. Only the holder of `lock` writes the other fields, so they need no ordering.
+/// A mutex of ours, with the lock `L`. The table in `mod.rs` says where its parts lie.
+#[repr(transparent)]
+pub struct Replaced<L>(Mutex, PhantomData<L>);
+
+/// Only the holder of the lock writes these, so they need no ordering.
 #[repr(C)]
-pub struct Replaced<L> {
+struct Counts {
     /// The owner's id if the kind has owners and, above it, the condition waits under way.
     users: AtomicU32,
     /// How many more times than once the owner has locked it.
     depth: AtomicU32,
-    pub lock: L,
 }
 
 impl<L: Lock> Replaced<L> {
+    #[inline(always)]
+    pub fn lock(&self) -> &L {
+        let offset = if L::COMES_FIRST { 0 } else { 8 };
+        const { assert!(size_of::<L>() <= if L::COMES_FIRST { 16 } else { 32 }) };
+        // SAFETY: it fits there, and is made of atomics.
+        unsafe { &*std::ptr::from_ref(self).byte_add(offset).cast() }
+    }
+
+    #[inline(always)]
+    fn counts(&self) -> &Counts {
+        let offset = if L::COMES_FIRST { 24 } else { 0 };
+        // SAFETY: they fit there, beside the lock, and are atomics.
+        unsafe { &*std::ptr::from_ref(self).byte_add(offset).cast() }
+    }
+
     /// Gives `EBUSY` if the caller has to go on to [`Self::wait`].
     #[inline(always)]
     pub fn lock_at_once(&self, kind: Kind) -> c_int {
@@ -96,7 +116,7 @@ impl<L: Lock> Replaced<L> {
     #[inline(always)]
     fn attempt(&self, kind: Kind, if_owned: c_int, enter: impl Fn(&L) -> bool) -> c_int {
         if !kind.has_owner() {
-            return tried(enter(&self.lock));
+            return tried(enter(self.lock()));
         }
         let me = thread::id();
         if self.owner() == me {
@@ -106,7 +126,7 @@ impl<L: Lock> Replaced<L> {
                 if_owned
             };
         }
-        let entered = enter(&self.lock);
+        let entered = enter(self.lock());
         if entered {
             self.add_users(me);
         }
@@ -116,10 +136,10 @@ impl<L: Lock> Replaced<L> {
     #[inline(always)]
     fn deepen(&self) -> c_int {
         // glibc's count, which includes the first time, has 32 bits.
-        match self.depth.load(Relaxed) + 1 {
+        match self.counts().depth.load(Relaxed) + 1 {
             u32::MAX => EAGAIN,
             depth => {
-                self.depth.store(depth, Relaxed);
+                self.counts().depth.store(depth, Relaxed);
                 0
             }
         }
@@ -135,7 +155,7 @@ impl<L: Lock> Replaced<L> {
                 ETIMEDOUT
             };
         }
-        let result = timeout.bound(|deadline| self.lock.acquire(deadline));
+        let result = timeout.bound(|deadline| self.lock().acquire(deadline));
         if result == 0 && kind.has_owner() {
             self.add_users(thread::id());
         }
@@ -149,13 +169,13 @@ impl<L: Lock> Replaced<L> {
             if self.owner() != me {
                 return EPERM;
             }
-            if let Some(depth) = self.depth.load(Relaxed).checked_sub(1) {
-                self.depth.store(depth, Relaxed);
+            if let Some(depth) = self.counts().depth.load(Relaxed).checked_sub(1) {
+                self.counts().depth.store(depth, Relaxed);
                 return 0;
             }
             self.add_users(me.wrapping_neg());
         }
-        self.lock.leave();
+        self.lock().leave();
         0
     }
 
@@ -175,22 +195,22 @@ impl<L: Lock> Replaced<L> {
 
     #[inline(always)]
     pub fn is_in_use(&self) -> bool {
-        self.lock.is_held() || self.users.load(Relaxed) != 0
+        self.lock().is_held() || self.counts().users.load(Relaxed) != 0
     }
 
     /// How many times the caller holds a mutex whose kind has owners.
     pub fn own_depth(&self) -> u32 {
-        u32::from(self.owner() == thread::id()) * (self.depth.load(Relaxed) + 1)
+        u32::from(self.owner() == thread::id()) * (self.counts().depth.load(Relaxed) + 1)
     }
 
     #[inline(always)]
     fn owner(&self) -> u32 {
-        self.users.load(Relaxed) & OWNER
+        self.counts().users.load(Relaxed) & OWNER
     }
 
     #[inline(always)]
     fn add_users(&self, change: u32) {
-        let users = self.users.load(Relaxed).wrapping_add(change);
-        self.users.store(users, Relaxed);
+        let users = self.counts().users.load(Relaxed).wrapping_add(change);
+        self.counts().users.store(users, Relaxed);
     }
 }

@@ -3,8 +3,11 @@
 use crate::thread;
 use mylib::sys::Deadline;
 
-/// A lock that starts at byte 8 of a mutex and leaves the kind alone. Any thread may release it.
+/// A lock that lies in a mutex and leaves the kind alone. Any thread may release it.
 pub trait Lock {
+    /// Whether it starts at byte 0 and ends before the kind. Otherwise it starts at byte 8.
+    const COMES_FIRST: bool = false;
+
     fn try_acquire(&self) -> bool;
     fn acquire(&self, deadline: Option<&Deadline>) -> bool;
     /// If the lock is free, nothing changes.

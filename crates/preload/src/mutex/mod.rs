@@ -1,12 +1,13 @@
 //! `pthread_mutex_*`.
 //!
-//! | Bytes | adaptive, ttas | The other algorithms |
-//! |---|---|---|
-//! | 0-7 | The owner | The owner |
-//! | 8-15 | The lock | Timed waiters |
-//! | 16-17 | glibc's kind | glibc's kind, in bits that the lock spares |
-//! | 18-39 | | The lock |
+//! | Bytes | adaptive | ttas | The other algorithms |
+//! |---|---|---|---|
+//! | 0-7 | The lock | The counts | The counts |
+//! | 8-15 | The holder's id | The lock | Timed waiters |
+//! | 16-17 | glibc's kind | glibc's kind | glibc's kind, in bits that the lock spares |
+//! | 18-39 | The counts, from 24 | | The lock |
 
+mod adaptive;
 mod algorithms;
 mod fifo;
 mod kinds;
@@ -20,13 +21,12 @@ pub use plugin::load as load_plugin;
 
 use crate::settings::{self, Algorithm, SHORTCUT_KIND};
 use crate::timeout::Timeout;
-use crate::{fits, glibc, profile, tried};
-use algorithms::with_algorithm;
+use crate::{glibc, profile, tried};
+use algorithms::{Adaptive, with_algorithm};
 use kinds::{Kind, Replaced};
 use libc::{EBUSY, EINVAL, c_int, clockid_t, pthread_mutex_t, pthread_mutexattr_t, timespec};
 use loan::Users;
 use lock::Lock;
-use mylib::lock::RawMutex;
 use mylib::sys::Clock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU16, AtomicU64};
@@ -82,16 +82,15 @@ impl Mutex {
 
     #[inline(always)]
     fn view<L: Lock>(&self) -> &Replaced<L> {
-        const { assert!(fits::<Replaced<L>, Self>()) };
-        // SAFETY: it fits, and is made of atomics. A process uses one algorithm for all its life.
+        // SAFETY: it is the same bytes. A process uses one algorithm for all its life.
         unsafe { &*std::ptr::from_ref(self).cast() }
     }
 
     /// The adaptive lock, if both the mutex and the settings are the default.
     #[inline(always)]
-    fn shortcut(&self) -> Option<&RawMutex> {
+    fn shortcut(&self) -> Option<&Adaptive> {
         (u32::from(self.kind().0) == SHORTCUT_KIND.load(Relaxed))
-            .then(|| &self.view::<RawMutex>().lock)
+            .then(|| self.view::<Adaptive>().lock())
     }
 
     pub fn is_ours(&self) -> bool {
@@ -110,8 +109,8 @@ impl Mutex {
 
     #[cold]
     #[inline(never)]
-    extern "C" fn lock_contended(lock: &RawMutex) -> c_int {
-        lock.lock();
+    extern "C" fn lock_contended(lock: &Adaptive) -> c_int {
+        lock.acquire(None);
         0
     }
 
@@ -272,7 +271,7 @@ impl Mutex {
     #[inline(always)]
     pub fn destroy(&self) -> c_int {
         match self.shortcut() {
-            Some(_) => self.destroy_as(self.view::<RawMutex>()),
+            Some(_) => self.destroy_as(self.view::<Adaptive>()),
             None => self.destroy_in_general(),
         }
     }
@@ -295,7 +294,7 @@ impl Mutex {
         if view.is_in_use() {
             return EBUSY;
         }
-        view.lock.retire();
+        view.lock().retire();
         self.kind_bits().store(Kind::DESTROYED.0, Relaxed);
         0
     }

@@ -41,7 +41,7 @@ extern "C" fn lock_plugin(mutex: &Mutex) -> c_int {
 
 #[inline(never)]
 extern "C" fn lock_normal<L: Lock>(mutex: &Mutex) -> c_int {
-    match mutex.view::<L>().lock.enter() {
+    match mutex.view::<L>().lock().enter() {
         true => 0,
         false => mutex.lock_in_general(),
     }
@@ -69,7 +69,7 @@ pub extern "C" fn unlock(mutex: &Mutex) -> c_int {
 
 #[inline(never)]
 extern "C" fn unlock_normal<L: Lock>(mutex: &Mutex) -> c_int {
-    mutex.view::<L>().lock.leave();
+    mutex.view::<L>().lock().leave();
     0
 }
 

@@ -1,6 +1,6 @@
 //! A mutex under a profile or the checks, which hear only of the first lock and the last unlock.
 
-use super::algorithms::with_algorithm;
+use super::algorithms::{Adaptive, with_algorithm};
 use super::kinds::Kind;
 use super::lock::Lock;
 use super::{Mutex, dispatch};
@@ -9,24 +9,21 @@ use crate::settings::{self, Algorithm};
 use crate::timeout::Timeout;
 use crate::{glibc, tried};
 use libc::c_int;
-use mylib::lock::RawMutex;
 use std::sync::atomic::Ordering::Relaxed;
 
 impl Mutex {
     /// The lock, if the mutex is adaptive and of the default kind.
     #[inline(always)]
-    pub(super) fn plain(&self) -> Option<&RawMutex> {
+    pub(super) fn plain(&self) -> Option<&Adaptive> {
         let is_plain = self.kind().is_normal() && settings::get().mutex == Algorithm::Adaptive;
-        is_plain.then(|| &self.view::<RawMutex>().lock)
+        is_plain.then(|| self.view::<Adaptive>().lock())
     }
 
     /// How many times the caller holds the mutex, if its kind knows its owner.
     #[inline(always)]
     fn own_depth(&self) -> Option<u32> {
-        self.kind().has_owner().then(|| match self.is_ours() {
-            true => self.view::<RawMutex>().own_depth(),
-            false => self.glibcs().own_depth(),
-        })
+        let depth = || dispatch!(self, |view, _| view.own_depth(), self.glibcs().own_depth());
+        self.kind().has_owner().then(depth)
     }
 
     #[inline(always)]

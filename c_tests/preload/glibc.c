@@ -2,6 +2,7 @@
 #include "pthreads.h"
 
 #include <dlfcn.h>
+#include <sys/auxv.h>
 
 TEST(glibc_robust_mutex_reports_a_dead_owner) {
     pthread_mutex_t mutex;
@@ -53,8 +54,9 @@ struct shared {
 };
 
 /* With `libc`, a call bypasses the preload, as in a process that was started without it. */
-static void *libc = RTLD_DEFAULT;
-#define CALL(function, ...) ((__typeof__(function) *)dlsym(libc, #function))(__VA_ARGS__)
+static void *libc;
+#define CALL(function, ...)                                                                        \
+    (libc ? (__typeof__(function) *)dlsym(libc, #function) : function)(__VA_ARGS__)
 
 static void increment_slowly(int *counter) {
     int seen = *counter;
@@ -84,7 +86,11 @@ static void play(struct shared *shared, int side) {
     CHECK_EQ(shared->spins, 2 * ROUNDS);
 }
 
-static void bypass_the_preload(void) { CHECK(libc = dlopen("libc.so.6", RTLD_NOW | RTLD_NOLOAD)); }
+/* A static program has no loader to ask, so there both processes go through the library. */
+static void bypass_the_preload(void) {
+    if (getauxval(AT_BASE))
+        CHECK(libc = dlopen("libc.so.6", RTLD_NOW | RTLD_NOLOAD));
+}
 
 static void play_on_glibc(void *shared) {
     bypass_the_preload();
@@ -113,7 +119,7 @@ TEST_EACH(glibc_shared_objects_work_with_a_process_without_the_preload, 0, 1) {
     if (n)
         bypass_the_preload();
     init_shared(shared);
-    libc = RTLD_DEFAULT;
+    libc = NULL;
     pid_t peer = spawn_process(play_on_glibc, shared);
     play(shared, 0);
     join_process(peer);

@@ -22,6 +22,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     // Exporting the core's `mylib_*` would take over the calls of a program that links libmylib.
     link_with("-Wl,--exclude-libs,ALL");
     link_with("-Wl,-z,nodelete");
+    // The name that a program linked with mylib-pthread asks for. If the library is preloaded too,
+    // the loader recognises it by this, and loads no second copy.
+    link_with("-Wl,-soname,libmylib_pthread.so.0");
     // See the core's src/sys/tls.rs.
     link_with("-Wl,--undefined=__mylib_initial_exec");
     link_without_versions(&Path::new(&env::var("OUT_DIR")?).join("empty"))

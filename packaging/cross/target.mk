@@ -1,7 +1,7 @@
 # What packaging/cross/make adds to the Makefile, in a tree whose build/ is the target's.
 
 CROSS_LIBRARIES := build/lib/libmylib.a $(if $(HAS_SHARED),build/lib/libmylib.so) \
-	$(if $(HAS_PRELOAD),build/lib/libmylib_preload.so)
+	$(if $(HAS_PRELOAD),build/lib/libmylib_preload.so $(PTHREAD_FILES))
 CROSS_LINKS := $(if $(HAS_SHARED),shared) static $(if $(HAS_PRELOAD),preload)
 LINKS ?= $(CROSS_LINKS)
 ifneq ($(filter-out $(CROSS_LINKS),$(LINKS)),)

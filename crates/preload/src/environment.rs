@@ -22,14 +22,15 @@ pub fn refuse(cause: fmt::Arguments) -> ! {
     }
 }
 
-/// For a variable that names a file. A setuid program must not let its caller choose one.
-pub fn trusted_variable(name: &str) -> Option<&'static CStr> {
+/// The variable's value, unless it is unset or empty. A setuid program has none, since it must not
+/// let its caller choose its locks, or a file to open.
+pub fn variable(name: &str) -> Option<&'static CStr> {
     // SAFETY: the call only reads what the kernel passed to the loader.
-    variable(name).filter(|_| unsafe { libc::getauxval(libc::AT_SECURE) } == 0)
+    look_up(name).filter(|_| unsafe { libc::getauxval(libc::AT_SECURE) } == 0)
 }
 
-/// The variable's value, unless it is unset or empty. Programs such as bash replace `getenv`.
-pub fn variable(name: &str) -> Option<&'static CStr> {
+/// Programs such as bash replace `getenv`.
+fn look_up(name: &str) -> Option<&'static CStr> {
     let mut entry = environment();
     // SAFETY: the environment is a list of C strings that ends in a null pointer.
     unsafe {

@@ -45,19 +45,37 @@ impl Symbol {
         let name = self.name.as_ptr().cast::<c_char>();
         // SAFETY: the strings end in a NUL.
         let address = mylib::sys::keeping_errno(|| unsafe {
-            let address = libc::dlsym(libc::RTLD_NEXT, name);
+            let address = look_up(name);
             // Before glibc 2.36, `dlsym` gave these in the version of 2002, with another layout.
             let has_old_version = cfg!(target_arch = "x86_64")
                 && self.name.starts_with("pthread_cond_")
                 && !self.name.contains("clock");
             match has_old_version && is_in_glibc(address) {
-                true => libc::dlvsym(libc::RTLD_NEXT, name, c"GLIBC_2.3.2".as_ptr()),
+                true => search(|scope| libc::dlvsym(scope, name, c"GLIBC_2.3.2".as_ptr())),
                 false => address,
             }
         });
         assert!(!address.is_null(), "mylib: glibc lacks {}", self.name);
         self.address.store(address, Relaxed);
         address
+    }
+}
+
+/// The address of a symbol of glibc's, or of a wrapper's between us and glibc, or null.
+///
+/// # Safety
+/// `name` is a C string.
+pub unsafe fn look_up(name: *const c_char) -> *mut c_void {
+    // SAFETY: the caller's promise.
+    search(|scope| unsafe { libc::dlsym(scope, name) })
+}
+
+/// glibc comes before us in the search order if only a library of the program is linked with
+/// mylib-pthread. No call reaches us then, but the constructor still runs.
+fn search(find: impl Fn(*mut c_void) -> *mut c_void) -> *mut c_void {
+    match find(libc::RTLD_NEXT) {
+        address if address.is_null() => find(libc::RTLD_DEFAULT),
+        address => address,
     }
 }
 

@@ -1,4 +1,5 @@
 //! `libmylib_preload.so`: glibc's mutexes, conditions, rwlocks, barriers and spinlocks, replaced.
+//! Programs that link with mylib-pthread get the same code: see `packaging/pthread`.
 //!
 //! The rule is that a program which is correct on glibc behaves the same here. All state lives in
 //! the caller's objects. Calls arrive before any constructor and from inside `malloc`, so nothing
@@ -74,6 +75,10 @@ extern "C" fn start() {
         mutex::load_plugin(path);
     }
 }
+
+/// A program that is linked with mylib-pthread refers to this, so that the linker keeps the library.
+#[unsafe(no_mangle)]
+extern "C" fn mylib_pthread_anchor() {}
 
 /// The result of a try.
 #[inline(always)]

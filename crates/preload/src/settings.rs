@@ -1,6 +1,6 @@
 //! The choices in the environment. They are read once, by the first call that needs them.
 
-use crate::environment::{refuse, trusted_variable, variable};
+use crate::environment::{refuse, variable};
 use crate::profile::layout;
 use mylib::Waiting;
 use std::ffi::CStr;
@@ -99,7 +99,7 @@ fn read() -> u8 {
         | mutex()
         | (choice("MYLIB_RWLOCK", &["mylib", "glibc"]) * GLIBC_RWLOCKS)
         | (choice("MYLIB_BARRIER", &["mylib", "glibc"]) * GLIBC_BARRIERS)
-        | trusted_variable(layout::VARIABLE).map_or(0, |_| PROFILING);
+        | variable(layout::VARIABLE).map_or(0, |_| PROFILING);
     PACKED.store(packed, Relaxed);
     if packed & (MUTEX | PROFILING) == 0 {
         SHORTCUT_KIND.store(0, Relaxed);
@@ -108,21 +108,14 @@ fn read() -> u8 {
 }
 
 fn mutex() -> u8 {
-    match variable(MUTEX_VARIABLE) {
-        Some(value) if is_path(value) => match plugin_path() {
-            Some(_) => Algorithm::Plugin as u8,
-            None => Algorithm::Adaptive as u8,
-        },
-        _ => choice(MUTEX_VARIABLE, &ALGORITHMS),
+    match plugin_path() {
+        Some(_) => Algorithm::Plugin as u8,
+        None => choice(MUTEX_VARIABLE, &ALGORITHMS),
     }
 }
 
 pub fn plugin_path() -> Option<&'static CStr> {
-    trusted_variable(MUTEX_VARIABLE).filter(|value| is_path(value))
-}
-
-fn is_path(value: &CStr) -> bool {
-    value.to_bytes().contains(&b'/')
+    variable(MUTEX_VARIABLE).filter(|value| value.to_bytes().contains(&b'/'))
 }
 
 /// The position of the variable's value among the `valid` ones, of which the first is the default.

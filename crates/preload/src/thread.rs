@@ -19,7 +19,7 @@ impl Field {
     pub fn find(&self, description: &CStr) {
         // SAFETY: the name is a C string, and each such symbol is those three numbers.
         let (found, record) = unsafe {
-            let address = libc::dlsym(libc::RTLD_NEXT, description.as_ptr());
+            let address = crate::glibc::look_up(description.as_ptr());
             (
                 address.cast::<[u32; 3]>().as_ref(),
                 libc::pthread_self() as usize,

@@ -99,6 +99,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             });
         }
     }
+    binary::explain_baseline(&args.command[0])?;
     binary::warn_if_out_of_reach(&args.command[0]);
     let stop = run_rounds(&args, &mut all)?;
     if let Some(Stop::CannotStart(error)) = &stop {

@@ -1,4 +1,4 @@
-//! Noticing the programs that a preload cannot reach.
+//! Noticing the programs that a preload cannot reach, and those that have its code linked in.
 
 use std::env;
 use std::ffi::{CString, OsStr};
@@ -8,6 +8,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use anyhow::{Result, bail};
 use object::read::ReadCache;
 use object::read::elf::{ElfFile64, ProgramHeader};
 use object::{Endianness, FileKind};
@@ -16,16 +17,62 @@ use object::{Endianness, FileKind};
 const MOST_INTERPRETERS: usize = 4;
 const LONGEST_LINE: u64 = 256;
 
+/// The owner and the type of the ELF note in `packaging/pthread/anchor.c`.
+const LINKED_NOTE: (&[u8], u32) = (b"mylib", 2);
+
 pub fn warn_if_out_of_reach(program: &OsStr) {
-    let executable = find(program).and_then(|path| {
-        let chain = std::iter::successors(Some(path), |path| interpreter(path));
-        chain.take(MOST_INTERPRETERS + 1).last()
-    });
-    if let Some(path) = executable
-        && let Some(obstacle) = privilege(&path).or_else(|| linkage(&path))
-    {
+    let Some(path) = executable(program) else {
+        return;
+    };
+    let obstacle = match is_linked(&path) {
+        true => privilege(&path)
+            .map(|(what, who)| format!("{what}, so it ignores the options unless {who} runs it")),
+        false => privilege(&path)
+            .map(|(what, who)| format!("{what}, so the preload does nothing unless {who} runs it"))
+            .or_else(|| linkage(&path).map(String::from)),
+    };
+    if let Some(obstacle) = obstacle {
         eprintln!("mylib: warning: {} {obstacle}", path.display());
     }
+}
+
+/// Says how a program that is linked with mylib-pthread is put on glibc's locks, or that it cannot be.
+pub fn explain_baseline(program: &OsStr) -> Result<()> {
+    let Some(path) = executable(program).filter(|path| is_linked(path)) else {
+        return Ok(());
+    };
+    let name = path.display();
+    if let Some((what, _)) = privilege(&path) {
+        bail!(
+            "{name} {what} and is linked with mylib-pthread, so it cannot be put on glibc's locks"
+        );
+    }
+    eprintln!(
+        "mylib: {name} is linked with mylib-pthread, which passes each call on in the runs on glibc"
+    );
+    Ok(())
+}
+
+/// The file that ends up running: the program, or the interpreter of a script.
+fn executable(program: &OsStr) -> Option<PathBuf> {
+    let chain = std::iter::successors(find(program), |path| interpreter(path));
+    chain.take(MOST_INTERPRETERS + 1).last()
+}
+
+/// Whether the file is linked with mylib-pthread, shared or static.
+fn is_linked(path: &Path) -> bool {
+    let search = || {
+        let data = &ReadCache::new(open(path)?);
+        let elf = ElfFile64::<Endianness, _>::parse(data).ok()?;
+        let endian = elf.endian();
+        let headers = elf.elf_program_headers().iter();
+        headers
+            .filter_map(|header| header.notes(endian, data).ok()?)
+            .flat_map(|notes| notes.map_while(Result::ok))
+            .any(|note| (note.name(), note.n_type(endian)) == LINKED_NOTE)
+            .then_some(())
+    };
+    search().is_some()
 }
 
 /// The file that `execvp` would run.
@@ -62,7 +109,8 @@ fn interpreter(script: &Path) -> Option<PathBuf> {
     Some(OsStr::from_bytes(name).into())
 }
 
-fn privilege(path: &Path) -> Option<&'static str> {
+/// What makes the program privileged, and who can run it without gaining a privilege.
+fn privilege(path: &Path) -> Option<(&'static str, &'static str)> {
     const SETGID: u32 = libc::S_ISGID | libc::S_IXGRP;
     let mode = path.metadata().ok().filter(|file| file.is_file())?.mode();
     let name = CString::new(path.as_os_str().as_bytes()).ok()?;
@@ -76,12 +124,11 @@ fn privilege(path: &Path) -> Option<&'static str> {
         )
     };
     if mode & libc::S_ISUID != 0 {
-        Some("is setuid, so the preload does nothing unless its owner runs it")
+        Some(("is setuid", "its owner"))
     } else if mode & SETGID == SETGID {
-        Some("is setgid, so the preload does nothing unless its group runs it")
+        Some(("is setgid", "its group"))
     } else {
-        (capabilities > 0)
-            .then_some("has capabilities, so the preload does nothing unless root runs it")
+        (capabilities > 0).then_some(("has capabilities", "root"))
     }
 }
 

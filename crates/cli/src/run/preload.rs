@@ -60,8 +60,12 @@ pub fn add(command: &mut Command, mutex: Option<&Mutex>, others: Others) -> Resu
     Ok(())
 }
 
-/// Leaves the command on glibc, even if we were ourselves started on the preload.
+/// Leaves the command on glibc, even if we were ourselves started on the preload. The variables
+/// are for any program in it that is linked with mylib-pthread.
 pub fn remove(command: &mut Command) {
+    for variable in ["MYLIB_MUTEX", "MYLIB_RWLOCK", "MYLIB_BARRIER"] {
+        command.env(variable, "glibc");
+    }
     match other_preloads().as_slice() {
         [] => command.env_remove("LD_PRELOAD"),
         preloads => command.env("LD_PRELOAD", preloads.join(OsStr::new(":"))),

@@ -18,7 +18,9 @@ pub struct Barrier {
 }
 
 const _: () = assert!(fits::<Barrier, pthread_barrier_t>());
-/// glibc counts arrivals in the first word, and starts again on reaching 2^31.
+const _: () = assert!(std::mem::offset_of!(Barrier, count) == 0);
+/// glibc counts arrivals in the first word, and starts again before 2^31. Threads that come during
+/// that restart add one each, and there are fewer than 2^22. No header shows this, so a test does.
 const OURS: u32 = 3 << 30;
 
 // SAFETY: each one is the C object, and is made of atomics.

@@ -21,7 +21,12 @@ FIELD(pthread_mutex_t, __owner, 8, 4);
 FIELD(pthread_mutex_t, __nusers, 12, 4);
 FIELD(pthread_mutex_t, __kind, 16, 4);
 
-/* See rwlock.rs. */
+/* See cond/mod.rs. The tag is in the high half of this counter. */
+FIELD(pthread_cond_t, __wseq, 0, 8);
+_Static_assert(offsetof(pthread_cond_t, __data.__wrefs) + 4 <= 40,
+               "glibc has moved __wrefs in pthread_cond_t");
+
+/* See rwlock.rs. The tag is in __pad2, where glibc only ever stores zero. */
 FIELD(pthread_rwlock_t, __shared, 28, 4);
 FIELD(pthread_rwlock_t, __pad2, 40, 8);
 FIELD(pthread_rwlock_t, __flags, 48, 4);

@@ -10,7 +10,8 @@ use std::sync::atomic::{AtomicU32, fence};
 #[repr(transparent)]
 pub struct Tag(AtomicU32);
 
-/// Far from any number that glibc keeps in the same place: zero, or a count of sleeping threads.
+/// glibc must never store either number in the tag's place, however long an object is used. Each
+/// struct that has a tag says why it cannot, and `layouts.c` checks what glibc keeps there.
 const OURS: u32 = 0xb1c7_4d59;
 /// Ours, but no call may take the shortest path.
 const PROFILED: u32 = OURS + 1;

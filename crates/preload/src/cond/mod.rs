@@ -13,22 +13,29 @@ use libc::{
 };
 use mylib::lock::RawCondvar;
 use mylib::wait::{ForkStamp, poll};
+use std::mem::offset_of;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32};
 
 /// A `pthread_cond_t`. Without the tag, the other fields are glibc's bytes.
 #[repr(C)]
 pub struct Cond {
-    queue: RawCondvar,
     /// Threads in a wait that may yet touch the condition: one that is cancelled after it was
     /// signalled has to pass the signal on.
     inside: AtomicU32,
+    /// In the high half of glibc's `__wseq`, which grows by 2 with each wait. At a wait in every
+    /// nanosecond it would take 200 years to get to the tag. The later fields move between versions
+    /// of glibc, and some run through all 32 bits.
+    tag: Tag,
+    queue: RawCondvar,
     fork: ForkStamp,
     clock: AtomicI32,
-    tag: Tag,
 }
 
 const _: () = assert!(fits::<Cond, pthread_cond_t>() && CLOCK_REALTIME == 0);
+const _: () = assert!(offset_of!(Cond, tag) == 4);
+// `is_ours` has to see glibc's `__wrefs`, which says that a condition is process-shared.
+const _: () = assert!(size_of::<Cond>() >= 40);
 
 // SAFETY: each one is the C object, and is made of atomics.
 unsafe impl glibc::Over<pthread_cond_t> for Cond {}

@@ -6,11 +6,11 @@
 #define LIFETIME(type)                                                                             \
     static void *type##_create(int threads) {                                                      \
         (void)threads;                                                                             \
-        return zeroed(sizeof(mylib_##type##_t));                                                   \
+        return new_object(sizeof(mylib_##type##_t));                                               \
     }                                                                                              \
     static void type##_destroy(void *lock) {                                                       \
         mylib_##type##_destroy(lock);                                                              \
-        free(lock);                                                                                \
+        free_object(lock);                                                                         \
     }
 
 #define RELEASE(type, ...)                                                                         \
@@ -32,6 +32,9 @@ static int mutex_acquire(void *lock, struct request *request) { return IN_ANY_WA
 LIFETIME(rwlock)
 RELEASE(rwlock, lock)
 static int rwlock_acquire(void *lock, struct request *request) {
+    if (request->past_writers)
+        return request->how == TRY ? mylib_rwlock_tryrlock_past_writers(lock)
+                                   : (mylib_rwlock_rlock_past_writers(lock), 0);
     return request->shared ? IN_ANY_WAY(rwlock, rlock) : IN_ANY_WAY(rwlock, wlock);
 }
 
@@ -73,11 +76,12 @@ CLASSIC(tournament)
     {"mylib_" #type, type##_create, type##_destroy, type##_acquire, type##_release,                \
      .traits = its_traits, .min_threads = fewest, .max_threads = most, __VA_ARGS__}
 
-enum { ORDINARY = HANDS_OVER | SURVIVES_FORK };
+enum { ORDINARY = HANDS_OVER | SURVIVES_FORK | FREED_AT_ONCE };
 
 static const struct lock_api mutex = LOCK(mutex, ORDINARY, 1, MAX_THREADS);
 static const struct lock_api rwlock =
-    LOCK(rwlock, ORDINARY | SHARES | REREADS, 1, MAX_THREADS, .change_mode = rwlock_change_mode);
+    LOCK(rwlock, ORDINARY | SHARES | REREADS | PASSES_WRITERS, 1, MAX_THREADS,
+         .change_mode = rwlock_change_mode);
 static const struct lock_api other_locks[] = {
     LOCK(ticket, ORDINARY, 1, MAX_THREADS),
     LOCK(mcs, ORDINARY, 1, MAX_THREADS),
@@ -108,11 +112,11 @@ static const struct barrier_api barriers[] = {
     {"mylib_logbarrier", sizeof(mylog_logbarrier_t), barrier_init, tree_wait, barrier_destroy, true},
 };
 
-static void *cond_create(void) { return zeroed(sizeof(mylib_cond_t)); }
+static void *cond_create(void) { return new_object(sizeof(mylib_cond_t)); }
 
 static void cond_destroy(void *cond) {
     mylib_cond_destroy(cond);
-    free(cond);
+    free_object(cond);
 }
 
 static int cond_wait(void *cond, void *lock, const struct request *request) {

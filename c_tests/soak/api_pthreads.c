@@ -15,7 +15,7 @@
     }                                                                                              \
     static void type##_destroy(void *lock) {                                                       \
         CHECK_EQ(pthread_##type##_destroy(lock), 0);                                               \
-        free(lock);                                                                                \
+        free_object(lock);                                                                         \
     }
 
 /* Makes a lock by its static initialiser, which is how most programs do. */
@@ -23,7 +23,7 @@
     static void *name##_create(int threads) {                                                      \
         (void)threads;                                                                             \
         static const type fresh = initializer;                                                     \
-        return memcpy(zeroed(sizeof fresh), &fresh, sizeof fresh);                                 \
+        return memcpy(new_object(sizeof fresh), &fresh, sizeof fresh);                             \
     }
 
 RELEASE_AND_DESTROY(mutex)
@@ -45,6 +45,17 @@ static void *pshared_create(int threads) {
 RELEASE_AND_DESTROY(rwlock)
 CREATE(for_readers, pthread_rwlock_t, PTHREAD_RWLOCK_INITIALIZER)
 CREATE(for_writers, pthread_rwlock_t, PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP)
+
+/* This kind has no static initialiser. */
+static void *for_recursive_writers_create(int threads) {
+    pthread_rwlock_t *lock = for_readers_create(threads);
+    pthread_rwlockattr_t attributes;
+    pthread_rwlockattr_init(&attributes);
+    pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NP);
+    CHECK_EQ(pthread_rwlock_init(lock, &attributes), 0);
+    return lock;
+}
+
 static int rwlock_acquire(void *lock, struct request *request) {
     return request->shared ? IN_ANY_WAY(rwlock, rdlock) : IN_ANY_WAY(rwlock, wrlock);
 }
@@ -53,7 +64,7 @@ RELEASE_AND_DESTROY(spin)
 
 static void *spin_create(int threads) {
     (void)threads;
-    void *lock = zeroed(sizeof(pthread_spinlock_t));
+    void *lock = new_object(sizeof(pthread_spinlock_t));
     CHECK_EQ(pthread_spin_init(lock, PTHREAD_PROCESS_PRIVATE), 0);
     return lock;
 }
@@ -64,7 +75,7 @@ static int spin_acquire(void *lock, struct request *request) {
 
 #define LOCK(name, type, traits, max_threads)                                                      \
     {"pthread_" #type " (" #name ")", name##_create, type##_destroy, type##_acquire,               \
-     type##_release,                  traits,        1,              max_threads}
+     type##_release, FREED_AT_ONCE | (traits), 1, max_threads}
 
 enum { NORMAL, RECURSIVE, PSHARED };
 
@@ -73,8 +84,9 @@ static const struct lock_api locks[] = {
     [RECURSIVE] = LOCK(recursive, mutex, RECURSES, MAX_THREADS),
     [PSHARED] = LOCK(pshared, mutex, 0, MAX_THREADS),
     LOCK(checking, mutex, 0, MAX_THREADS),
-    LOCK(for_readers, rwlock, SHARES | REREADS, MAX_THREADS),
-    LOCK(for_writers, rwlock, SHARES, MAX_THREADS),
+    LOCK(for_readers, rwlock, SHARES | REREADS | HANDS_READS_OVER, MAX_THREADS),
+    LOCK(for_writers, rwlock, SHARES | HANDS_READS_OVER, MAX_THREADS),
+    LOCK(for_recursive_writers, rwlock, SHARES | REREADS, MAX_THREADS),
     /* A spin lock need never sleep, so a crowd could take minutes to get through. */
     LOCK(spin, spin, 0, 8),
 };
@@ -95,14 +107,14 @@ static const struct barrier_api barrier = {
     "pthread_barrier", sizeof(pthread_barrier_t), barrier_init, barrier_wait, barrier_destroy, false};
 
 static void *cond_create(void) {
-    void *cond = zeroed(sizeof(pthread_cond_t));
+    void *cond = new_object(sizeof(pthread_cond_t));
     CHECK_EQ(pthread_cond_init(cond, NULL), 0);
     return cond;
 }
 
 static void cond_destroy(void *cond) {
     CHECK_EQ(pthread_cond_destroy(cond), 0);
-    free(cond);
+    free_object(cond);
 }
 
 static int cond_wait(void *cond, void *lock, const struct request *request) {

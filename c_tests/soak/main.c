@@ -33,11 +33,11 @@ static void play_until(void *end) {
 }
 
 static void report_progress(void) {
-    printf("  %ld rounds, %ld steps\n", progress->rounds, progress->steps);
+    printf("  %ld %s, %ld %s\n", progress->rounds, ROUNDS_NAME, progress->steps, STEPS_NAME);
 }
 
 static void report_failure(const char *what) {
-    fprintf(stderr, "%s in the round of SOAK_SEED=%" PRIu64 ": %s\n", what, progress->seed,
+    fprintf(stderr, "%s at SOAK_SEED=%" PRIu64 ": %s\n", what, progress->seed,
             progress->description);
 }
 
@@ -70,6 +70,8 @@ static bool supervise(pid_t player, uint64_t stall_s) {
         }
         sleep_us(POLL_US);
     }
+    if (WIFEXITED(status) && WEXITSTATUS(status) == EXIT_SKIPPED)
+        exit(EXIT_SKIPPED);
     if (status != 0)
         report_failure(WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : "failed");
     return status == 0;

@@ -17,14 +17,15 @@ void add_scene(struct scene scene) {
     scenes[scene_count++] = scene;
 }
 
-#define PICK(seed, ...)                                                                            \
-    ((const int[]){__VA_ARGS__}[random_below(seed, COUNT_OF(((const int[]){__VA_ARGS__})))])
-
 void *zeroed(size_t bytes) {
     void *memory = calloc(1, bytes);
     CHECK(memory);
     return memory;
 }
+
+void *new_object(size_t bytes) { return zeroed(bytes); }
+
+void free_object(void *object) { free(object); }
 
 struct timespec soon(uint64_t *seed, clockid_t clock) {
     return deadline_in_us(clock, PICK(seed, -1, 1, 10, 50, 200, 2000));
@@ -169,6 +170,8 @@ static void disturb(struct seat *seats, const struct disturbances *disturbances,
     if (seats->round->forks)
         in_child(play_round_in_child, NULL, seed);
 }
+
+const char ROUNDS_NAME[] = "rounds", STEPS_NAME[] = "steps";
 
 long play_round(uint64_t seed) {
     struct round round = {0};

@@ -1,5 +1,6 @@
 /* The soak: rounds of randomly chosen scenes, each disturbed in random ways and checking itself.
- * It is built twice, with api_mylib.c and with api_pthreads.c. */
+ * It is built twice, with api_mylib.c and with api_pthreads.c. So is the soak in short/, which has
+ * the same subjects and the same supervisor, but rounds and scenes of its own. */
 #ifndef SOAK_H
 #define SOAK_H
 
@@ -53,6 +54,8 @@ void add_scene(struct scene scene);
 
 /* Plays the round that `seed` stands for, and gives the number of steps taken. */
 long play_round(uint64_t seed);
+/* What the supervisor's reports call those rounds and steps. */
+extern const char ROUNDS_NAME[], STEPS_NAME[];
 
 /* What the supervisor sees of the process that plays. */
 struct progress {
@@ -70,8 +73,15 @@ static inline bool one_in(uint64_t *seed, int period) {
     return period > 0 && random_below(seed, (uint32_t)period) == 0;
 }
 
+/* One of the listed ints. */
+#define PICK(seed, ...)                                                                            \
+    ((const int[]){__VA_ARGS__}[random_below(seed, COUNT_OF(((const int[]){__VA_ARGS__})))])
+
 void maybe_dawdle(struct seat *seat);
 void *zeroed(size_t bytes);
+/* Zeros for a lock or a condition, and their end. */
+void *new_object(size_t bytes);
+void free_object(void *object);
 /* A deadline so near that it races with whatever is awaited. */
 struct timespec soon(uint64_t *seed, clockid_t clock);
 /* Runs `body` in a forked child under the supervisor's eye; `in_parent` runs while it does. */
@@ -83,6 +93,8 @@ enum how { WAIT, TRY, TIMED, CLOCKED, HOWS };
 
 struct request {
     bool shared;
+    /* Only for a read of a lock that PASSES_WRITERS. */
+    bool past_writers;
     enum how how;
     /* On CLOCK_REALTIME for TIMED, and on CLOCK_MONOTONIC for CLOCKED. */
     struct timespec deadline;
@@ -99,6 +111,11 @@ enum lock_trait {
     HANDS_OVER = 1 << 3,
     /* A child may release it and go on using it, whoever was waiting in the parent. */
     SURVIVES_FORK = 1 << 4,
+    /* Another thread may release a read lock. */
+    HANDS_READS_OVER = 1 << 5,
+    PASSES_WRITERS = 1 << 6,
+    /* Its last holder may free it while the one before is still in the unlock. */
+    FREED_AT_ONCE = 1 << 7,
 };
 
 struct lock_api {

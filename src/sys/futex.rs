@@ -1,6 +1,7 @@
 //! Sleeping in the kernel on a word of this process's memory.
 
 use super::atomic::{AtomicU32, AtomicU64};
+use super::hooks::around_futex;
 use super::syscall::syscall;
 use super::{Clock, Deadline};
 
@@ -46,7 +47,7 @@ pub fn wait(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -
             mask as usize,
         ];
         // SAFETY: the call only reads, and the kernel checks the addresses.
-        unsafe { syscall(call, args) }
+        around_futex(|| unsafe { syscall(call, args) })
     };
     let result = match deadline.map(Deadline::parts) {
         None => sleep(libc::SYS_futex, 0),
@@ -82,5 +83,5 @@ pub fn wake(word: Word, count: u32, mask: u32) -> usize {
         mask as usize,
     ];
     // SAFETY: a private wake-up reads and writes no user memory.
-    unsafe { syscall(libc::SYS_futex, args) }.unwrap_or(0)
+    around_futex(|| unsafe { syscall(libc::SYS_futex, args) }).unwrap_or(0)
 }

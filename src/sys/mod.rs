@@ -12,6 +12,8 @@ mod copies;
 mod cpus;
 mod fork;
 pub mod futex;
+#[cfg_attr(not(feature = "test-hooks"), path = "no_hooks.rs")]
+mod hooks;
 pub(crate) mod image;
 mod storage;
 mod syscall;
@@ -33,11 +35,11 @@ mod waiting;
 #[cfg(target_pointer_width = "32")]
 pub use clock::Time64;
 pub use clock::{Clock, Deadline, Time, now};
-pub use cpus::{cores, cpu, note_cpu};
+pub use cpus::note_cpu;
 pub use fork::{fork_generation, fork_generation_hint};
+pub use hooks::{atomic, cores, cpu, reached};
 // `pause` on x86. On AArch64 it is `isb`, which also takes some tens of cycles; `yield` takes none.
 pub use std::hint::spin_loop as pause;
-pub use std::sync::atomic;
 pub(crate) use storage::{global, immortal};
 pub use syscall::keeping_errno;
 pub(crate) use syscall::syscall;

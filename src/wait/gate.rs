@@ -46,6 +46,7 @@ impl Gate {
         let Some(wait) = self.book(now, spacing, time_left) else {
             return;
         };
+        sys::reached("a turn at the gate");
         if wait > LONGEST_SPIN {
             let length = Duration::from_nanos(wait).saturating_sub(TIMER_SLACK);
             nap(&AtomicU32::new(0), 0, ANYONE, length, deadline);

@@ -122,8 +122,8 @@ impl WaitWord {
         }
         while let Some(word) = self.sleep_unless(&mut done) {
             if done(self.load(Acquire)) {
-                if helps {
-                    wake_batches((&self.0).into(), word, crowd.threads());
+                if helps && wake_batches((&self.0).into(), word, crowd.threads()) {
+                    sys::reached("a barrier's helper");
                 }
                 return;
             }

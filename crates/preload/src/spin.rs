@@ -8,9 +8,9 @@ use crate::settings::{self, Algorithm};
 use crate::timeout::Timeout;
 use crate::{glibc, tried};
 use libc::c_int;
+use mylib::sys::atomic::Ordering::{Acquire, Relaxed, Release};
+use mylib::sys::atomic::{AtomicI32, AtomicU32};
 use mylib::wait::{self, Backoff};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicI32, AtomicU32};
 
 /// glibc counts down from 1 on x86, and up from 0 elsewhere.
 const FREE: i32 = cfg!(target_arch = "x86_64") as i32;

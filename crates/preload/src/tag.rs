@@ -4,8 +4,8 @@
 //! object may have been made by a process without the preload. So ours carry a tag. Static
 //! initialisers leave it out, and the first call adds it.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, fence};
+use mylib::sys::atomic::Ordering::{Acquire, Relaxed, Release};
+use mylib::sys::atomic::{AtomicU32, fence};
 
 #[repr(transparent)]
 pub struct Tag(AtomicU32);

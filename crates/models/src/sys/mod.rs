@@ -47,6 +47,8 @@ pub fn note_cpu() {}
 /// Every spin ends by itself, so no other thread has to be let in.
 pub fn pause() {}
 
+pub fn reached(_path: &'static str) {}
+
 pub fn fork_generation_hint() -> u32 {
     0
 }

@@ -7,10 +7,10 @@ use super::call::{Call, Form};
 use crate::glibc;
 use crate::mutex::Mutex;
 use libc::{CLOCK_REALTIME, c_int, c_void};
+use mylib::sys::atomic::AtomicBool;
+use mylib::sys::atomic::Ordering::Relaxed;
 use mylib::wait::ForkStamp;
 use std::mem::MaybeUninit;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 
 /// One serves the whole process: the pairing is rare, and nobody blocks while holding it.
 static STAND_IN: Mutex = Mutex::new();

@@ -12,10 +12,10 @@ use libc::{
     pthread_condattr_t,
 };
 use mylib::lock::RawCondvar;
+use mylib::sys::atomic::Ordering::{Acquire, Relaxed, Release};
+use mylib::sys::atomic::{AtomicBool, AtomicI32, AtomicU32};
 use mylib::wait::{ForkStamp, poll};
 use std::mem::offset_of;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32};
 
 /// A `pthread_cond_t`. Without the tag, the other fields are glibc's bytes.
 #[repr(C)]

@@ -5,11 +5,11 @@ use super::call::Call;
 use crate::mutex::Mutex;
 use libc::{ETIMEDOUT, c_int, clockid_t};
 use mylib::lock::{RawCondvar, Waiter};
+use mylib::sys::atomic::AtomicU32;
+use mylib::sys::atomic::Ordering::Relaxed;
 use mylib::sys::{self, Deadline, Waiting};
 use std::cell::Cell;
 use std::mem::MaybeUninit;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 /// A thread that only spins looks for a cancellation this often.

@@ -6,9 +6,9 @@
 
 use super::lock::Lock;
 use mylib::sys::Deadline;
+use mylib::sys::atomic::Ordering::Relaxed;
+use mylib::sys::atomic::{AtomicU8, AtomicU32};
 use mylib::wait::{self, ANYONE, ForkStamp};
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU8, AtomicU32};
 
 /// A lock whose waiters cannot give up. Most serve in order of arrival.
 pub trait Queue {

@@ -81,6 +81,8 @@ pub fn prefetch_for_write<T>(place: &T) {
     }
 }
 
+pub fn reached(_path: &'static str) {}
+
 pub fn fork_generation_hint() -> u32 {
     0
 }

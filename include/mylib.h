@@ -499,6 +499,13 @@ MYLIB_API void mylib_rwlock_rlock_past_writers(struct mylib_rwlock_t *l);
 MYLIB_API int mylib_rwlock_tryrlock_past_writers(struct mylib_rwlock_t *l);
 
 /**
+ * Takes a read lock behind the writers that wait, but passes them if they have not had their turn
+ * within a second. That time shrinks with each pass in the process, down to 0.25 ms. `mylib cc`
+ * uses this for the textbook's lock, whose readers pass only sometimes.
+ */
+MYLIB_API void mylib_rwlock_rlock_patiently(struct mylib_rwlock_t *l);
+
+/**
  * Makes `l` an unlocked rwlock, whatever it held.
  */
 MYLIB_API void mylib_rwlock_init(struct mylib_rwlock_t *l);

@@ -7,6 +7,7 @@
 mod bias;
 mod held;
 mod key;
+mod patient;
 mod read;
 mod read_unlock;
 mod read_wait;

@@ -1,5 +1,5 @@
 /* The pasted lock miscounts its writers, but only once a write has not had to wait. Until then a
- * reader stays behind a waiting writer, for longer than it would afterwards.
+ * reader stays behind a waiting writer.
  * expect: cured
  * only: c */
 #include <errno.h>

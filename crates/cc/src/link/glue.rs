@@ -12,7 +12,7 @@ use crate::compiler::push;
 use crate::names::Op;
 use crate::trial::{Count, Manner, Readers};
 
-const TOP: &str = "#include <dlfcn.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <time.h>\n\
+const TOP: &str = "#include <dlfcn.h>\n#include <stdio.h>\n#include <stdlib.h>\n\
     #define HIDDEN __attribute__((visibility(\"hidden\")))\n\
     static void set_up(void);\n";
 
@@ -21,36 +21,6 @@ const MISMATCH: &str = r#"static void mismatch(const char *name, int given, int 
     static char said;
     if (!__atomic_test_and_set(&said, __ATOMIC_RELAXED))
         fprintf(stderr, "mylib: %s is given %d threads, but waits for %d, as its pasted code does\n", name, given, used);
-}
-"#;
-
-/// For a lock whose readers pass a waiting writer only sometimes. In the book's, that begins with
-/// the first write that need not wait, which leaves its count of writers too low. A reader gives a
-/// writer time to take its turn, and then passes, in case the program is waiting for that reader.
-///
-/// A quarter of a second outlasts most read locks. It halves each time that a reader waits in vain,
-/// so that a program which counts on passing loses little in all. Before the miscount, a pasted
-/// reader would hardly ever pass, and the time is only a last resort. Locks that share a mark
-/// merely lose some patience.
-const PATIENCE: &str = r#"#define LOAD(at) __atomic_load_n(at, __ATOMIC_RELAXED)
-#define STORE(at, value) __atomic_store_n(at, value, __ATOMIC_RELAXED)
-#define MISCOUNTED(lock) &marks[(unsigned long)(lock) / 8 % sizeof marks]
-enum { LEAST_US = 250, USUAL_US = 250000, LAST_RESORT_US = 5000000 };
-static char marks[4093];
-static int patience_us = USUAL_US;
-static struct timespec end_of_patience(void *lock) {
-    struct timespec end;
-    clock_gettime(CLOCK_MONOTONIC, &end);
-    int usual = LOAD(&patience_us);
-    long long ns = end.tv_nsec + 1000LL * usual * (LOAD(MISCOUNTED(lock)) ? 1 : LAST_RESORT_US / USUAL_US);
-    end.tv_sec += ns / 1000000000;
-    end.tv_nsec = ns % 1000000000;
-    return end;
-}
-static void scale_patience(int times, int by) {
-    int us = LOAD(&patience_us) * times / by;
-    if (us > USUAL_US) us = USUAL_US;
-    if (us >= LEAST_US && us != LOAD(&patience_us)) STORE(&patience_us, us);
 }
 "#;
 
@@ -67,7 +37,7 @@ pub fn source(plan: &Plan, reach: &Reach) -> Option<String> {
     }
     let mut glue = Glue {
         reach,
-        text: format!("{TOP}{MISMATCH}{PATIENCE}"),
+        text: format!("{TOP}{MISMATCH}"),
         set_up: String::new(),
     };
     for family in &plan.vetoed {
@@ -88,7 +58,7 @@ pub fn source(plan: &Plan, reach: &Reach) -> Option<String> {
     }
     for (number, (symbol, op)) in plan.forwarded.iter().enumerate() {
         let head = format!("int forward_{number}({})", op.parameter_list());
-        let (call, result) = (glue.call(*op, ""), if op.is_try() { "" } else { ", 0" });
+        let (call, result) = (glue.call(*op), if op.is_try() { "" } else { ", 0" });
         glue.text +=
             &format!("{head} __asm__(\"{symbol}\");\n{head} {{ return {call}{result}; }}\n");
     }
@@ -109,85 +79,55 @@ pub fn source(plan: &Plan, reach: &Reach) -> Option<String> {
     ))
 }
 
-fn arguments(count: usize) -> String {
-    ["a0", "a1", "a2"][..count].join(", ")
+fn arguments(op: Op) -> String {
+    ["a0", "a1", "a2"][..op.parameters().len()].join(", ")
 }
 
 impl Glue<'_> {
-    /// Defines `to_NAME`, the library's function. Until `set_up` has run it is `first_NAME`, which
-    /// runs it: another constructor may take a lock before ours has had its turn.
-    fn pointer(&mut self, name: &str, count: usize, declare: impl Fn(&str) -> String) -> String {
-        let (pointer, first) = (format!("to_{name}"), declare(&format!("first_{name}")));
+    /// Defines `to_NAME`, the library's function for `op` with `suffix` added to its name. Until
+    /// `set_up` has run it is `first_NAME`, which runs it: another constructor may take a lock
+    /// before ours has had its turn.
+    fn pointer(&mut self, op: Op, suffix: &str) -> String {
+        let name = format!("{}{suffix}", op.library_name());
+        let (pointer, first) = (format!("to_{name}"), op.declare(&format!("first_{name}")));
         if self.text.contains(&first) {
             return pointer;
         }
-        self.text += &format!(
-            "static {first};\nstatic {} = first_{name};\n",
-            declare(&format!("(*{pointer})"))
-        );
-        self.text += &format!(
-            "static {first} {{ set_up(); return {pointer}({}); }}\n",
-            arguments(count)
-        );
+        let (variable, arguments) = (op.declare(&format!("(*{pointer})")), arguments(op));
+        self.text += &format!("static {first};\nstatic {variable} = first_{name};\n");
+        self.text += &format!("static {first} {{ set_up(); return {pointer}({arguments}); }}\n");
         let function = match self.reach {
             Reach::Loaded(_) => format!("find(\"{name}\")"),
             Reach::Linked(renamed) => {
-                let symbol = if renamed.iter().any(|it| it == name) {
-                    private_name(name)
-                } else {
-                    name.to_owned()
-                };
-                self.text += &format!(
-                    "{} __asm__(\"{symbol}\");\n",
-                    declare(&format!("linked_{name}"))
-                );
-                format!("linked_{name}")
+                let private = renamed.contains(&name).then(|| private_name(&name));
+                let (linked, symbol) = (format!("linked_{name}"), private.unwrap_or(name));
+                self.text += &format!("{} __asm__(\"{symbol}\");\n", op.declare(&linked));
+                linked
             }
         };
         self.set_up += &format!("{pointer} = {function};\n");
         pointer
     }
 
-    /// The library's function for `op`, or the one with `suffix` added to its name.
-    fn function(&mut self, op: Op, suffix: &str) -> String {
-        let name = format!("{}{suffix}", op.library_name());
-        self.pointer(&name, op.parameters().len(), |it| op.declare(it))
-    }
-
-    fn call(&mut self, op: Op, suffix: &str) -> String {
-        format!(
-            "{}({})",
-            self.function(op, suffix),
-            arguments(op.parameters().len())
-        )
+    fn call(&mut self, op: Op) -> String {
+        format!("{}({})", self.pointer(op, ""), arguments(op))
     }
 
     /// Defines the pointer that pasted functions test. A shared library's stays null if the program
     /// that loads it has had to keep the family.
     fn switch(&mut self, op: Op, manner: Manner, is_shared: bool) {
-        let adapted = match (op, manner.readers) {
-            (Op::Barrier | Op::LogBarrier, _) => Some(self.barrier(op, manner)),
-            (Op::Read, Readers::Either) => Some(self.patient_reader()),
-            (Op::Write, Readers::Either) => Some(self.miscounting_writer()),
-            _ => None,
-        };
-        let (first, target) = match adapted {
-            Some(body) => {
-                let name = format!("adapted_{op:?}");
-                self.text += &format!("static {} {{\n{body}\n}}\n", op.declare_switch(&name));
-                (name.clone(), name)
-            }
-            None => {
-                let pointer = self.function(
-                    op,
-                    if manner.readers == Readers::Pass {
-                        "_past_writers"
-                    } else {
-                        ""
-                    },
-                );
-                (pointer.replacen("to_", "first_", 1), pointer)
-            }
+        let (first, target) = if op.is_barrier_wait() {
+            let (name, body) = (format!("adapted_{op:?}"), self.barrier(op, manner));
+            self.text += &format!("static {} {{\n{body}\n}}\n", op.declare_switch(&name));
+            (name.clone(), name)
+        } else {
+            let suffix = match (op, manner.readers) {
+                (_, Readers::Pass) => "_past_writers",
+                (Op::Read, Readers::Either) => "_patiently",
+                _ => "",
+            };
+            let pointer = self.pointer(op, suffix);
+            (pointer.replacen("to_", "first_", 1), pointer)
         };
         let (initial, condition) = match is_shared {
             true => ("0".to_owned(), format!("if (!&{}) ", op.family().veto())),
@@ -218,30 +158,7 @@ impl Glue<'_> {
             // One thread alone may have any id.
             body += "if (a1 == 1) return;\n";
         }
-        body + &self.call(if manner.is_linear { Op::Barrier } else { op }, "") + ";"
-    }
-
-    fn patient_reader(&mut self) -> String {
-        let declare = |it: &str| format!("int {it}(void *a0, int a1, struct timespec *a2)");
-        let timed = self.pointer("mylib_rwlock_clockrlock", 3, declare);
-        let at_once = self.call(Op::TryRead, "");
-        let [try_passing, passing] =
-            [Op::TryRead, Op::Read].map(|op| self.call(op, "_past_writers"));
-        format!(
-            "if ({at_once} == 0) return;\n\
-             struct timespec end = end_of_patience(a0);\n\
-             if ({timed}(a0, CLOCK_MONOTONIC, &end) == 0) scale_patience(2, 1);\n\
-             else if ({try_passing} == 0) scale_patience(1, 2);\n\
-             else {passing};"
-        )
-    }
-
-    fn miscounting_writer(&mut self) -> String {
-        let [at_once, waiting] = [Op::TryWrite, Op::Write].map(|op| self.call(op, ""));
-        format!(
-            "if (!LOAD(MISCOUNTED(a0)) && {at_once} == 0) STORE(MISCOUNTED(a0), 1);\n\
-             else {waiting};"
-        )
+        body + &self.call(if manner.is_linear { Op::Barrier } else { op }) + ";"
     }
 }
 

@@ -150,9 +150,6 @@ pub fn study(kit: &Kit, knows_edeadlk: bool) -> Finding<Vec<(Op, Manner)>> {
             ..Manner::default()
         };
         manners.push((read.op, manner));
-        if (read.op, manner.readers) == (Op::Read, Readers::Either) {
-            manners.push((Op::Write, manner));
-        }
     }
     Ok(manners)
 }

@@ -7,7 +7,7 @@ PRELOAD_HAS_CXX := $(shell command -v $(CXX))
 PRELOAD_OBJECTS := $(patsubst %.c,build/%.o,$(wildcard c_tests/preload/*.c)) \
 	$(if $(PRELOAD_HAS_CXX),$(PRELOAD_TESTS)/standard_library.o)
 PRELOAD_PROGRAMS := $(addprefix $(PRELOAD_TESTS)/,differential sequences footprint early libearly.so contended terminal \
-	sleeper culprits faults calls counting.so straddle.so lookup deadlines $(if $(PRELOAD_HAS_CXX),guarded))
+	sleeper watcher culprits faults calls counting.so straddle.so lookup deadlines $(if $(PRELOAD_HAS_CXX),guarded))
 
 .PHONY: test-preload $(PRELOAD_SUITES:%=test-preload-%)
 test: test-preload

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::path::Path;
 use std::{env, fs};
 
-const C_FILES: [&str; 2] = ["src/layouts.c", "src/cond/cancel.c"];
+const C_FILES: [&str; 3] = ["src/layouts.c", "src/cond/cancel.c", "src/semaphore/wait.c"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     for file in C_FILES {

@@ -39,6 +39,9 @@
     X(__, pthread_barrier_destroy)                                                                 \
     X(__, pthread_barrier_wait)                                                                    \
     X(__, pthread_spin_lock)                                                                       \
+    X(__new_, sem_wait)                                                                            \
+    X(___, sem_timedwait)                                                                          \
+    X(___, sem_clockwait)                                                                          \
     X(__, pthread_cancel)                                                                          \
     X(__, sched_setscheduler)                                                                      \
     X(__, sched_setparam)                                                                          \

@@ -120,14 +120,24 @@ pub fn are_timed_waits_wrapped() -> bool {
 pub static COND_WAIT: Symbol = Symbol::named("pthread_cond_wait\0");
 pub static COND_TIMEDWAIT: Symbol = Symbol::named("pthread_cond_timedwait\0");
 pub static COND_CLOCKWAIT: Symbol = Symbol::named("pthread_cond_clockwait\0");
+pub static SEM_WAIT: Symbol = Symbol::named("sem_wait\0");
+pub static SEM_TIMEDWAIT: Symbol = Symbol::named("sem_timedwait\0");
+pub static SEM_CLOCKWAIT: Symbol = Symbol::named("sem_clockwait\0");
 pub static CANCEL: Symbol = Symbol::named("pthread_cancel\0");
 
 /// Makes every look-up, so that no later call needs the loader.
 pub fn find_all() {
     find_functions();
-    COND_WAIT.address();
-    CANCEL.address();
-    COND_CLOCKWAIT.address();
+    for symbol in [
+        &COND_WAIT,
+        &COND_CLOCKWAIT,
+        &SEM_WAIT,
+        &SEM_TIMEDWAIT,
+        &SEM_CLOCKWAIT,
+        &CANCEL,
+    ] {
+        symbol.address();
+    }
     are_timed_waits_wrapped();
 }
 

@@ -22,7 +22,7 @@ macro_rules! export {
     };
 }
 
-/// Exports functions of `cond/cancel.c`, which rustc would hide, as jumps that leave no frame.
+/// Exports functions of the C files, which rustc would hide, as jumps that leave no frame.
 macro_rules! export_from_c {
     ($($name:ident => $function:ident;)*) => {
         $(
@@ -51,6 +51,7 @@ mod mutex;
 mod priority;
 mod profile;
 mod rwlock;
+mod semaphore;
 mod settings;
 mod spin;
 mod tag;

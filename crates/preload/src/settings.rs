@@ -6,7 +6,7 @@ use mylib::Waiting;
 use std::ffi::CStr;
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU8, AtomicU32};
+use std::sync::atomic::{AtomicU16, AtomicU32};
 
 /// The algorithm behind mutexes. Conditions and spinlocks are glibc's if mutexes are.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,19 +33,21 @@ pub struct Settings {
     pub mutex: Algorithm,
     pub replaces_rwlocks: bool,
     pub replaces_barriers: bool,
+    pub watches_semaphores: bool,
     pub is_profiling: bool,
     /// Whether any but `futex` are allowed.
     pub may_make_system_calls: bool,
 }
 
 /// The settings, packed. Threads that race to fill this in all store the same value.
-static PACKED: AtomicU8 = AtomicU8::new(0);
-const MUTEX: u8 = 7;
-const GLIBC_RWLOCKS: u8 = 8;
-const GLIBC_BARRIERS: u8 = 16;
-const PROFILING: u8 = 32;
-const ONLY_FUTEX: u8 = 64;
-const READ: u8 = 128;
+static PACKED: AtomicU16 = AtomicU16::new(0);
+const MUTEX: u16 = 7;
+const GLIBC_RWLOCKS: u16 = 8;
+const GLIBC_BARRIERS: u16 = 16;
+const PROFILING: u16 = 32;
+const ONLY_FUTEX: u16 = 64;
+const GLIBC_SEMAPHORES: u16 = 128;
+const READ: u16 = 256;
 
 /// The kind of mutex that may take the shortest path: the default kind, once the settings are known
 /// to be the default too, and until then a number that no kind has. One comparison tests both.
@@ -64,7 +66,7 @@ pub fn if_read() -> Option<Settings> {
 }
 
 #[inline(always)]
-fn unpack(packed: u8) -> Settings {
+fn unpack(packed: u16) -> Settings {
     Settings {
         mutex: match packed & MUTEX {
             0 => Algorithm::Adaptive,
@@ -78,6 +80,7 @@ fn unpack(packed: u8) -> Settings {
         },
         replaces_rwlocks: packed & GLIBC_RWLOCKS == 0,
         replaces_barriers: packed & GLIBC_BARRIERS == 0,
+        watches_semaphores: packed & GLIBC_SEMAPHORES == 0,
         is_profiling: packed & PROFILING != 0,
         may_make_system_calls: packed & ONLY_FUTEX == 0,
     }
@@ -91,14 +94,15 @@ pub fn are_default() -> bool {
 
 #[cold]
 #[inline(never)]
-fn read() -> u8 {
+fn read() -> u16 {
     // The core reads this one too, but later, and would go on after a value that it does not know.
     let waiting = Waiting::ALL[usize::from(choice("MYLIB_WAIT", &Waiting::NAMES))];
     let packed = READ
-        | (u8::from(waiting == Waiting::Sleep) * ONLY_FUTEX)
+        | (u16::from(waiting == Waiting::Sleep) * ONLY_FUTEX)
         | mutex()
         | (choice("MYLIB_RWLOCK", &["mylib", "glibc"]) * GLIBC_RWLOCKS)
         | (choice("MYLIB_BARRIER", &["mylib", "glibc"]) * GLIBC_BARRIERS)
+        | (choice("MYLIB_SEMAPHORE", &["mylib", "glibc"]) * GLIBC_SEMAPHORES)
         | variable(layout::VARIABLE).map_or(0, |_| PROFILING);
     PACKED.store(packed, Relaxed);
     if packed & (MUTEX | PROFILING) == 0 {
@@ -107,9 +111,9 @@ fn read() -> u8 {
     packed
 }
 
-fn mutex() -> u8 {
+fn mutex() -> u16 {
     match plugin_path() {
-        Some(_) => Algorithm::Plugin as u8,
+        Some(_) => Algorithm::Plugin as u16,
         None => choice(MUTEX_VARIABLE, &ALGORITHMS),
     }
 }
@@ -119,7 +123,7 @@ pub fn plugin_path() -> Option<&'static CStr> {
 }
 
 /// The position of the variable's value among the `valid` ones, of which the first is the default.
-fn choice(name: &str, valid: &[&str]) -> u8 {
+fn choice(name: &str, valid: &[&str]) -> u16 {
     let Some(value) = variable(name) else {
         return 0;
     };
@@ -133,7 +137,7 @@ fn choice(name: &str, valid: &[&str]) -> u8 {
         refuse(format_args!(
             "{name} is \"{value:.64}\"; valid values are {valid}{or_path}"
         ))
-    }) as u8
+    }) as u16
 }
 
 struct List<'a>(&'a [&'a str]);

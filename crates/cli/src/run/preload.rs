@@ -41,6 +41,9 @@ pub struct Others {
     /// Whose barriers to use [default: $MYLIB_BARRIER, or mylib]
     #[arg(long, value_enum)]
     barrier: Option<Source>,
+    /// Whose way to wait for semaphores to use [default: $MYLIB_SEMAPHORE, or mylib]
+    #[arg(long, value_enum)]
+    semaphore: Option<Source>,
     /// How threads wait [default: $MYLIB_WAIT, or adaptive]
     #[arg(long, value_enum)]
     pub wait: Option<Wait>,
@@ -53,6 +56,7 @@ pub fn add(command: &mut Command, mutex: Option<&Mutex>, others: Others) -> Resu
     command.env("MYLIB_MUTEX", mutex.setting()?);
     choose(command, "MYLIB_RWLOCK", others.rwlock)?;
     choose(command, "MYLIB_BARRIER", others.barrier)?;
+    choose(command, "MYLIB_SEMAPHORE", others.semaphore)?;
     choose(command, "MYLIB_WAIT", others.wait)?;
     let mut preloads = other_preloads();
     preloads.push(loadable_name(command, &install::library(LIBRARY)?)?);
@@ -63,7 +67,12 @@ pub fn add(command: &mut Command, mutex: Option<&Mutex>, others: Others) -> Resu
 /// Leaves the command on glibc, even if we were ourselves started on the preload. The variables
 /// are for any program in it that is linked with mylib-pthread.
 pub fn remove(command: &mut Command) {
-    for variable in ["MYLIB_MUTEX", "MYLIB_RWLOCK", "MYLIB_BARRIER"] {
+    for variable in [
+        "MYLIB_MUTEX",
+        "MYLIB_RWLOCK",
+        "MYLIB_BARRIER",
+        "MYLIB_SEMAPHORE",
+    ] {
         command.env(variable, "glibc");
     }
     match other_preloads().as_slice() {

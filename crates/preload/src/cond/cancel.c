@@ -52,6 +52,7 @@ void preload_wait_cancelled(void *wait);
 int preload_bridge_enter(const struct call *, struct crossing *);
 void preload_bridge_leave(void *mutex);
 int preload_c11_result(int);
+int preload_sem_clockwait(sem_t *, clockid_t, const struct timespec *);
 int (*preload_next_cancel(void))(pthread_t);
 
 /* ---- Sleeping ---- */
@@ -74,10 +75,8 @@ static void await_cancel_signal(void) {
     if (!atomic_load(&program_cancels))
         return;
     const int saved = errno;
-    sem_t empty;
-    sem_init(&empty, 0, 0);
-    sem_clockwait(&empty, CLOCK_MONOTONIC, &(struct timespec){0, 0});
-    sem_destroy(&empty);
+    /* Zeros are an empty semaphore. The program may have a sem_init of its own. */
+    preload_sem_clockwait(&(sem_t){0}, CLOCK_MONOTONIC, &(struct timespec){0, 0});
     errno = saved;
 }
 

@@ -2,6 +2,7 @@
 #include "core.h"
 
 #include <sched.h>
+#include <semaphore.h>
 
 static any_lock_t lock;
 
@@ -46,6 +47,49 @@ TEST_PAIRINGS(a_suspended_waiter_blocks_nobody_who_sleeps_behind_it) {
     join(behind[1]);
     resume();
     join(absent);
+}
+
+static void read_briefly(void *unused) {
+    (void)unused;
+    struct timespec deadline = deadline_in_us(CLOCK_REALTIME, 2000);
+    if (mylib_rwlock_timedrlock(&lock.rwlock, &deadline) == 0)
+        mylib_rwlock_unlock(&lock.rwlock);
+}
+
+static sem_t readers_turn;
+
+static void read_briefly_when_told(void *unused) {
+    sem_wait(&readers_turn);
+    read_briefly(unused);
+}
+
+static void let_the_reader_come(void) {
+    sem_post(&readers_turn);
+    sleep_us(700);
+}
+
+static void write_without_hurry(void *unused) {
+    (void)unused;
+    visit(&kinds[WRITE], &lock);
+}
+
+static void unlock_rwlock(void) { mylib_rwlock_unlock(&lock.rwlock); }
+
+/* One timed reader has come and gone, and another comes at each instruction of the unlock. */
+TEST(a_timed_reader_does_not_take_the_wake_up_of_a_writer) {
+    sem_init(&readers_turn, 0, 0);
+    for (int steps = 1, was_reached = true; was_reached; steps++) {
+        mylib_rwlock_init(&lock.rwlock);
+        mylib_rwlock_wlock(&lock.rwlock);
+        test_thread_t *writer = spawn_blocked(write_without_hurry, NULL);
+        join(spawn(read_briefly, NULL));
+        test_thread_t *reader = spawn_blocked(read_briefly_when_told, NULL);
+        was_reached = interrupt_after(steps, unlock_rwlock, let_the_reader_come);
+        if (!was_reached)
+            sem_post(&readers_turn);
+        join(reader);
+        join(writer);
+    }
 }
 
 static atomic_bool is_served;

@@ -330,7 +330,10 @@ impl RawRwLock {
         };
         match self.update(release) {
             Some(state) if readers_go(state) => {
-                _ = wake_readers(futex, state) || wake_writer(futex, state)
+                // Only a reader that is counted in SLEPT is sure to wake a writer in its turn.
+                if !(wake_readers(futex, state) && state.has(SLEPT)) {
+                    wake_writer(futex, state);
+                }
             }
             Some(state) if count == 0 => wake_writer_or_readers(futex, state),
             _ => {}

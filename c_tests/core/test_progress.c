@@ -143,14 +143,37 @@ TEST_EACH(a_broadcast_gets_past_a_suspended_waiter, 0, 1, 2) {
     join(waiters[n]);
 }
 
+static void await_signal_without_hurry(void *unused) {
+    /* So that the broadcast which wakes this thread does not lose the CPU to it. */
+    sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+    await_signal(unused);
+}
+
+/* The mutex is held until the waiter is suspended, so the waiter cannot be inside it. */
+TEST_EACH(a_broadcast_gets_past_a_waiter_that_is_suspended_once_woken, 0, 1, 16) {
+    pin(0);
+    test_thread_t *waiters[20];
+    for (int i = 0; i < COUNT_OF(waiters); i++)
+        waiters[i] = spawn_blocked(await_signal_without_hurry, NULL);
+    mylib_mutex_lock(&lock.mutex);
+    mylib_cond_broadcast(&cond);
+    suspend(waiters[n]);
+    mylib_mutex_unlock(&lock.mutex);
+    for (int i = 0; i < COUNT_OF(waiters); i++)
+        if (i != n)
+            join(waiters[i]);
+    resume();
+    join(waiters[n]);
+}
+
 static void broadcast(void) { mylib_cond_broadcast(&cond); }
 
-TEST(a_broadcast_costs_its_caller_few_system_calls) {
+TEST(a_broadcast_makes_no_more_than_one_system_call_for_each_sleeper) {
     test_thread_t *waiters[64];
     for (int i = 0; i < COUNT_OF(waiters); i++)
         waiters[i] = spawn_blocked(await_signal, NULL);
     struct trace seen = trace(broadcast);
-    CHECK(seen.futex_wakes > 0 && seen.futex_wakes <= COUNT_OF(waiters) / 8);
+    CHECK(seen.futex_wakes > 0 && seen.futex_wakes <= COUNT_OF(waiters));
     CHECK_EQ(seen.futex_waits, 0);
     for (int i = 0; i < COUNT_OF(waiters); i++)
         join(waiters[i]);

@@ -1,13 +1,12 @@
 //! One thread's wait on a condition variable, and how its signal reaches it.
 //!
-//! A broadcast does not wake every sleeper itself. It wakes the first of each batch, which wakes
-//! the rest before it goes for the mutex. If that one is not asleep after all it may be suspended,
-//! so the broadcast wakes its batch too. Only addresses are passed on: a second wake-up is harmless.
+//! The signaller wakes each sleeper itself. If woken waiters passed the wake-up on, one that is
+//! suspended or has a low priority would keep the others asleep.
 
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicUsize};
+use crate::sys::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicU32};
 use crate::sys::futex::Word;
-use crate::sys::{self, Deadline};
+use crate::sys::Deadline;
 use crate::wait::{self, ANYONE, Crowd, Slept};
 use std::ptr::{self, null_mut};
 
@@ -20,9 +19,6 @@ const SIGNALLED: u32 = 4;
 /// Set by a waiter that gives up, and will unlink itself. Excludes PICKED.
 const LEAVING: u32 = 8;
 
-/// How many sleepers the first of a batch wakes.
-const FOLLOWERS: usize = sys::scale(15, 1);
-
 /// One thread's wait.
 #[derive(Default)]
 #[repr(C)]
@@ -34,12 +30,10 @@ pub struct Waiter {
     /// The links are guarded by the queue's lock, and belong to the signaller once it is unlinked.
     pub(super) previous: AtomicPtr<Waiter>,
     pub(super) next: AtomicPtr<Waiter>,
-    /// The futexes that it has to wake, up to the first 0. SIGNALLED publishes them.
-    followers: [AtomicUsize; FOLLOWERS],
 }
 
 impl Waiter {
-    /// Waits for a signal, sleeping through `sleep`, which stands for [`sys::futex::wait`]. Returns
+    /// Waits for a signal, sleeping through `sleep`, which stands for [`crate::sys::futex::wait`]. Returns
     /// false, with the waiter still queued, if the deadline came first.
     #[inline]
     pub fn wait(
@@ -67,12 +61,12 @@ impl Waiter {
     /// The first part of [`Self::wait`]. Returns whether the signal has come.
     pub fn wait_awake(&self, deadline: Option<&Deadline>) -> bool {
         let crowd = Crowd::Signal(self.ahead.load(Relaxed).into());
-        wait::awake(crowd, deadline, || self.receive())
+        wait::awake(crowd, deadline, || self.is_signalled())
     }
 
     /// Gives the futex and the value to sleep on, or `None` if the signal has come.
     pub fn prepare_to_sleep(&self) -> Option<(&AtomicU32, u32)> {
-        while !self.receive() {
+        while !self.is_signalled() {
             let state = self.state.fetch_or(ASLEEP, Relaxed) | ASLEEP;
             if state & SIGNALLED == 0 {
                 return Some((&self.state, state));
@@ -81,15 +75,10 @@ impl Waiter {
         None
     }
 
-    /// Whether the signal has come. If so, this passes it on to the followers.
     #[inline]
-    fn receive(&self) -> bool {
+    fn is_signalled(&self) -> bool {
         // Pairs with `signal`.
-        let is_signalled = self.state.load(Acquire) & SIGNALLED != 0;
-        if is_signalled {
-            wake_each(self.followers.iter().map(|word| word.load(Relaxed)));
-        }
-        is_signalled
+        self.state.load(Acquire) & SIGNALLED != 0
     }
 
     /// Sets PICKED, unless the waiter is leaving.
@@ -112,10 +101,12 @@ impl Waiter {
         before & rival == 0
     }
 
-    /// Lets the waiter return, and gives its futex if it may be asleep.
-    fn signal(&self) -> Option<Word> {
+    /// Lets the waiter return, which ends its life.
+    fn signal(&self) {
         let word = Word::from(&self.state);
-        (self.state.swap(PICKED | SIGNALLED, Release) & ASLEEP != 0).then_some(word)
+        if self.state.swap(PICKED | SIGNALLED, Release) & ASLEEP != 0 {
+            wait::wake(word, 1, ANYONE);
+        }
     }
 }
 
@@ -149,39 +140,8 @@ impl Picked {
 
     #[inline]
     pub(super) fn signal(self) {
-        if !self.first.is_null() {
-            self.signal_in_batches();
-        }
-    }
-
-    fn signal_in_batches(self) {
         // SAFETY: a picked waiter stays until it is signalled, and `follow` reads its link first.
-        let mut waiters = unsafe { follow(self.first) };
-        while let Some(first) = waiters.next() {
-            let mut followers = [0; FOLLOWERS];
-            if first.state.load(Relaxed) & ASLEEP != 0 {
-                for (mine, theirs) in followers.iter_mut().zip(&first.followers) {
-                    let Some(Word(word)) = waiters.find_map(Waiter::signal) else {
-                        break;
-                    };
-                    *mine = word;
-                    theirs.store(word, Relaxed);
-                }
-            }
-            if !first
-                .signal()
-                .is_some_and(|word| wait::wake(word, 1, ANYONE))
-            {
-                wake_each(followers.into_iter());
-            }
-        }
-    }
-}
-
-#[inline]
-fn wake_each(words: impl Iterator<Item = usize>) {
-    for word in words.take_while(|&word| word != 0) {
-        wait::wake(Word(word), 1, ANYONE);
+        unsafe { follow(self.first) }.for_each(Waiter::signal);
     }
 }
 

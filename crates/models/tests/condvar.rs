@@ -147,7 +147,7 @@ fn a_signal_does_not_wait_for_a_leaver() {
 }
 
 #[test]
-fn a_broadcast_reaches_each_batch_and_the_last_may_free_the_condition() {
+fn a_broadcast_reaches_each_waiter_and_the_last_may_free_the_condition() {
     sample(4, |_| {
         together(4, Monitor::default(), |monitor, id| {
             if id == 0 {
@@ -162,7 +162,7 @@ fn a_broadcast_reaches_each_batch_and_the_last_may_free_the_condition() {
     });
 }
 
-/// Thread 1, the first of its batch, stops for good between marking itself asleep and sleeping.
+/// Thread 1, the first in the queue, stops for good between marking itself asleep and sleeping.
 #[test]
 fn a_broadcast_gets_past_a_suspended_waiter() {
     check_order(&[1, 2, 0], &[], 1, || {

@@ -16,6 +16,8 @@ pub struct RawBarrier {
     gate: Gate,
 }
 
+crate::all_atomic!(RawBarrier { tree, fork, gate });
+
 impl RawBarrier {
     /// An idle barrier whose counters are at `ticket`, to show what happens when they wrap.
     pub fn starting_at(ticket: u32) -> Self {

@@ -29,6 +29,14 @@ pub struct Gate {
     departed: WaitWord,
 }
 
+crate::all_atomic!(Gate {
+    arrivals,
+    closed,
+    opened,
+    waiters,
+    departed
+});
+
 /// A thread's part in an episode.
 pub enum Arrival {
     /// It must [`Gate::wait`] and then [`Gate::depart`].

@@ -10,7 +10,7 @@
 use super::RawBarrier;
 use super::gate::{Arrival, Gate, Ticket};
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicU16, AtomicU32};
+use crate::sys::atomic::{AtomicU16, AtomicU32, AtomicU64};
 use crate::{sys, wait};
 
 /// The nodes in the header's fixed-size type. With more threads than they serve, leaves are shared.
@@ -35,11 +35,19 @@ pub struct Node {
     /// only the root's closer changes it, between episodes.
     cores: AtomicU32,
     /// Keeps the root's gate off the line of the header, which every thread reads.
-    _gap: [u32; 11],
+    _gap: [AtomicU32; sys::scale(11, 0)],
     /// Wherever the node lies, one of these is within a single cache line.
     gates: [Gate; 2],
-    _rest: [u64; 4],
+    _rest: [AtomicU64; sys::scale(4, 0)],
 }
+
+crate::all_atomic!(Node {
+    first,
+    cores,
+    _gap,
+    gates,
+    _rest
+});
 
 impl Node {
     #[inline(always)]
@@ -53,6 +61,8 @@ impl Node {
 #[derive(Default)]
 #[repr(transparent)]
 pub(super) struct Header(AtomicU16);
+
+crate::all_atomic!(Header { 0 });
 
 const PREPARING: u16 = 1 << 15;
 

@@ -5,12 +5,14 @@ use super::register::Register;
 use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::SeqCst;
-use crate::wait;
+use crate::wait::{self, Freeable};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
 /// A first-come-first-served lock made of loads and stores. A passage reads every thread's line.
-pub struct RawBakery {
+pub struct RawBakery(Freeable<Fields>);
+
+struct Fields {
     customers: Box<[CachePadded<Customer>]>,
 }
 
@@ -27,7 +29,7 @@ impl RawBakery {
     /// A free lock whose labels go on from `label`, to show that they outgrow 32 bits.
     pub fn starting_at(threads: u32, label: u32) -> Result<Self, CreateError> {
         let lock = Self::new(threads)?;
-        lock.customers[0].label.store(label.into(), SeqCst);
+        lock.0.customers[0].label.store(label.into(), SeqCst);
         Ok(lock)
     }
 }
@@ -36,22 +38,23 @@ impl RawBakery {
 unsafe impl RawClassicLock for RawBakery {
     fn new(threads: u32) -> Result<Self, CreateError> {
         check_count(threads, MOST_THREADS)?;
-        Ok(Self {
+        Ok(Self(Freeable::new(Fields {
             customers: array(threads)?,
-        })
+        })))
     }
 
     #[inline]
     fn threads(&self) -> u32 {
-        self.customers.len() as u32
+        self.0.customers.len() as u32
     }
 
     #[inline]
     fn lock(&self, id: u32) {
         let me = id as usize;
-        let mine = &self.customers[me];
+        let mine = &self.0.customers[me];
         mine.wants.write(1);
         let labels = self
+            .0
             .customers
             .iter()
             .map(|customer| customer.label.load(SeqCst));
@@ -60,7 +63,7 @@ unsafe impl RawClassicLock for RawBakery {
         mine.wants.write((label as u32) << 1 | 1);
 
         // Whoever has once been seen behind us stays there: its next label will be above ours.
-        for (other, theirs) in self.customers.iter().enumerate() {
+        for (other, theirs) in self.0.customers.iter().enumerate() {
             if other != me {
                 theirs.wants.wait(|| {
                     theirs.wants.read() == 0 || (theirs.label.load(SeqCst), other) > (label, me)
@@ -71,11 +74,11 @@ unsafe impl RawClassicLock for RawBakery {
 
     #[inline]
     fn unlock(&self, id: u32) {
-        self.customers[id as usize].wants.write(0);
+        self.0.customers[id as usize].wants.write(0);
         wait::step_aside();
     }
 
     fn local_memory(&self, id: u32) -> Range<usize> {
-        addresses_of(&self.customers[id as usize])
+        addresses_of(&self.0.customers[id as usize])
     }
 }

@@ -4,12 +4,14 @@
 
 use super::register::Register;
 use super::{CreateError, RawClassicLock, addresses_of, check_count};
-use crate::wait;
+use crate::wait::{self, Freeable};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
 /// A lock for two threads, each of which spins only on what the other writes.
-pub struct RawKessels {
+pub struct RawKessels(Freeable<Fields>);
+
+struct Fields {
     sides: CachePadded<[Side; 2]>,
     threads: u32,
 }
@@ -25,21 +27,21 @@ struct Side {
 unsafe impl RawClassicLock for RawKessels {
     fn new(threads: u32) -> Result<Self, CreateError> {
         check_count(threads, 2)?;
-        Ok(Self {
+        Ok(Self(Freeable::new(Fields {
             sides: CachePadded::default(),
             threads,
-        })
+        })))
     }
 
     #[inline]
     fn threads(&self) -> u32 {
-        self.threads
+        self.0.threads
     }
 
     #[inline]
     fn lock(&self, id: u32) {
         let (me, other) = (id as usize, id as usize ^ 1);
-        let (mine, theirs) = (&self.sides[me], &self.sides[other]);
+        let (mine, theirs) = (&self.0.sides[me], &self.0.sides[other]);
         mine.wants.write(1);
         let seen = theirs.turn.read();
         mine.turn.write(seen ^ id);
@@ -49,11 +51,11 @@ unsafe impl RawClassicLock for RawKessels {
 
     #[inline]
     fn unlock(&self, id: u32) {
-        self.sides[id as usize].wants.write(0);
+        self.0.sides[id as usize].wants.write(0);
         wait::step_aside();
     }
 
     fn local_memory(&self, id: u32) -> Range<usize> {
-        addresses_of(&self.sides[id as usize ^ 1])
+        addresses_of(&self.0.sides[id as usize ^ 1])
     }
 }

@@ -2,12 +2,14 @@
 
 use super::register::Register;
 use super::{CreateError, RawClassicLock, addresses_of, check_count};
-use crate::wait;
+use crate::wait::{self, Freeable};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
 /// A lock for two threads, made of three shared words.
-pub struct RawPeterson {
+pub struct RawPeterson(Freeable<Fields>);
+
+struct Fields {
     shared: CachePadded<Shared>,
     threads: u32,
 }
@@ -23,20 +25,20 @@ struct Shared {
 unsafe impl RawClassicLock for RawPeterson {
     fn new(threads: u32) -> Result<Self, CreateError> {
         check_count(threads, 2)?;
-        Ok(Self {
+        Ok(Self(Freeable::new(Fields {
             shared: CachePadded::default(),
             threads,
-        })
+        })))
     }
 
     #[inline]
     fn threads(&self) -> u32 {
-        self.threads
+        self.0.threads
     }
 
     #[inline]
     fn lock(&self, id: u32) {
-        let Shared { wants, victim } = &*self.shared;
+        let Shared { wants, victim } = &*self.0.shared;
         let (me, other) = (id as usize, id as usize ^ 1);
         wants[me].write(1);
         victim.write(id);
@@ -46,12 +48,12 @@ unsafe impl RawClassicLock for RawPeterson {
 
     #[inline]
     fn unlock(&self, id: u32) {
-        self.shared.wants[id as usize].write(0);
+        self.0.shared.wants[id as usize].write(0);
         wait::step_aside();
     }
 
     /// Both threads spin on `victim`, so no place for it is local to both.
     fn local_memory(&self, id: u32) -> Range<usize> {
-        addresses_of(&self.shared.wants[id as usize ^ 1])
+        addresses_of(&self.0.shared.wants[id as usize ^ 1])
     }
 }

@@ -8,7 +8,7 @@ use super::register::Register;
 use super::{CreateError, MOST_THREADS, RawClassicLock, addresses_of, array, check_count};
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::wait;
+use crate::wait::{self, Freeable};
 use crossbeam_utils::CachePadded;
 use std::ops::Range;
 
@@ -23,7 +23,9 @@ const RIVAL_ARRIVED: u32 = 1;
 const RIVAL_LEFT: u32 = 2;
 
 /// A lock made of loads and stores, with log n remote references for each passage.
-pub struct RawTournament {
+pub struct RawTournament(Freeable<Fields>);
+
+struct Fields {
     matches: Box<[CachePadded<Match>]>,
     players: Box<[CachePadded<Player>]>,
     levels: u32,
@@ -49,13 +51,13 @@ impl RawTournament {
     /// The match that thread `id` plays on `level`, and its side there.
     #[inline(always)]
     fn place(&self, id: u32, level: u32) -> (&Match, usize) {
-        let position = ((1 << self.levels) + id as usize) >> level;
-        (&self.matches[position / 2 - 1], position % 2)
+        let position = ((1 << self.0.levels) + id as usize) >> level;
+        (&self.0.matches[position / 2 - 1], position % 2)
     }
 
     #[inline(always)]
     fn flag(&self, id: u32, level: u32) -> &Register {
-        &self.players[id as usize].flags[level as usize]
+        &self.0.players[id as usize].flags[level as usize]
     }
 
     #[inline(always)]
@@ -96,32 +98,32 @@ unsafe impl RawClassicLock for RawTournament {
     fn new(threads: u32) -> Result<Self, CreateError> {
         check_count(threads, MOST_THREADS)?;
         let leaves = threads.next_power_of_two();
-        Ok(Self {
+        Ok(Self(Freeable::new(Fields {
             matches: array(leaves - 1)?,
             players: array(threads)?,
             levels: leaves.ilog2(),
-        })
+        })))
     }
 
     #[inline]
     fn threads(&self) -> u32 {
-        self.players.len() as u32
+        self.0.players.len() as u32
     }
 
     #[inline]
     fn lock(&self, id: u32) {
-        for level in 0..self.levels {
+        for level in 0..self.0.levels {
             self.win(id, level);
         }
     }
 
     #[inline]
     fn unlock(&self, id: u32) {
-        let is_leaving = &self.players[id as usize].is_leaving;
+        let is_leaving = &self.0.players[id as usize].is_leaving;
         // Leaving the root publishes this to the next owner.
         is_leaving.store(1, Relaxed);
         // From the root down, so that no two threads are ever on one side of a match.
-        for level in (0..self.levels).rev() {
+        for level in (0..self.0.levels).rev() {
             self.leave(id, level);
         }
         // Pairs with `drain`.
@@ -130,12 +132,12 @@ unsafe impl RawClassicLock for RawTournament {
     }
 
     fn drain(&self) {
-        for player in &self.players {
+        for player in &self.0.players {
             wait::poll(|| player.is_leaving.load(Acquire) == 0);
         }
     }
 
     fn local_memory(&self, id: u32) -> Range<usize> {
-        addresses_of(&self.players[id as usize])
+        addresses_of(&self.0.players[id as usize])
     }
 }

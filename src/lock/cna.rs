@@ -8,7 +8,7 @@
 use crate::sys;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
-use crate::wait::{self, Crowd, ForkStamp, WaitWord};
+use crate::wait::{self, Crowd, ForkStamp, GapBeforePointer, WaitWord};
 use std::ptr::{self, null_mut};
 
 /// As the tail, this names the stand-in.
@@ -21,11 +21,21 @@ const LONGEST_STREAK: u32 = sys::scale(256, 2) as u32;
 struct Node {
     next: AtomicPtr<Node>,
     granted: WaitWord,
-    socket: u32,
+    socket: AtomicU32,
     /// The first waiter's [`Secondary`]. Only the owner touches these, so they need no ordering.
     secondary: [AtomicPtr<Node>; 2],
     streak: AtomicU32,
+    _gap: GapBeforePointer,
 }
+
+crate::all_atomic!(Node {
+    next,
+    granted,
+    socket,
+    secondary,
+    streak,
+    _gap
+});
 
 /// The waiters that have been passed over, oldest first, and for how many handovers.
 #[derive(Clone, Copy, Default)]
@@ -41,10 +51,19 @@ pub struct RawCnaLock {
     /// The preload lays this over the kind of a `pthread_mutex_t`.
     _spare: AtomicU16,
     fork: ForkStamp,
+    _gap: GapBeforePointer,
     tail: AtomicPtr<Node>,
     /// The stand-in's successor. Null whenever the stand-in is not in the queue.
     first: AtomicPtr<Node>,
 }
+
+crate::all_atomic!(RawCnaLock {
+    _spare,
+    fork,
+    _gap,
+    tail,
+    first
+});
 
 impl RawCnaLock {
     /// Takes the lock. If it has to wait, it asks for the caller's `socket`.
@@ -83,7 +102,7 @@ impl RawCnaLock {
     #[inline(never)]
     fn queue(&self, socket: u32) {
         let node = &Node {
-            socket,
+            socket: AtomicU32::new(socket),
             ..Node::default()
         };
         // Pairs with `move_tail`, and puts each node's null before its successor's link.
@@ -125,8 +144,9 @@ impl RawCnaLock {
         let waiters = std::iter::successors(Some(first), |node| follow(&node.next));
         let mut passed = None;
         let local = (waiters.take_while(|_| secondary.streak < LONGEST_STREAK)).find(|&node| {
-            passed = (node.socket != socket).then_some(node).or(passed);
-            node.socket == socket
+            let is_local = node.socket.load(Relaxed) == socket;
+            passed = (!is_local).then_some(node).or(passed);
+            is_local
         });
         let successor = match (local, secondary.ends) {
             (Some(local), _) => {

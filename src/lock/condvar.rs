@@ -32,6 +32,14 @@ pub struct RawCondvar {
     fork: ForkStamp,
 }
 
+crate::all_atomic!(RawCondvar {
+    head,
+    tail,
+    lock,
+    length,
+    fork
+});
+
 impl RawCondvar {
     /// Joins the queue, calls `unlock`, and waits for a signal. Returns false if the deadline came
     /// first. The caller takes its mutex again.
@@ -53,7 +61,7 @@ impl RawCondvar {
     /// `waiter` must be new, and stay where it is until it has seen its signal or [`Self::leave`]
     /// has returned.
     pub unsafe fn enqueue(&self, waiter: &Waiter) {
-        let priority = sys::priority();
+        let priority = u16::from(sys::priority());
         waiter.priority.store(priority, Relaxed);
         self.lock_queue();
         let ahead = self.length.load(Relaxed);

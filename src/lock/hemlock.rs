@@ -10,7 +10,7 @@
 
 use crate::sys;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicU16, AtomicU64};
+use crate::sys::atomic::{AtomicU16, AtomicU32, AtomicU64};
 use crate::wait::{self, ANYONE, Crowd, ForkStamp};
 use std::cell::Cell;
 
@@ -60,11 +60,20 @@ pub struct RawHemlock {
     /// The preload lays this over the kind of a `pthread_mutex_t`.
     _spare: AtomicU16,
     fork: ForkStamp,
+    _gap: AtomicU32,
     /// The token of the last in the queue.
     tail: AtomicU64,
     /// The token of the owner, which alone writes it.
     owner: AtomicU64,
 }
+
+crate::all_atomic!(RawHemlock {
+    _spare,
+    fork,
+    _gap,
+    tail,
+    owner
+});
 
 impl RawHemlock {
     /// Takes the lock.

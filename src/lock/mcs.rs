@@ -4,8 +4,8 @@
 //! inside the lock, as in the K42 variant, so that the node need not outlive the wait.
 
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicPtr, AtomicU16};
-use crate::wait::{self, Crowd, ForkStamp, Parked, WaitWord};
+use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
+use crate::wait::{self, Crowd, ForkStamp, GapBeforePointer, Parked, WaitWord};
 use std::ptr::{self, null_mut};
 
 /// As the tail, this names the stand-in. It is no address, so the lock may be moved.
@@ -21,8 +21,14 @@ pub struct McsNode {
     granted: WaitWord,
     /// 1 if the waiter wants to be woken a turn early, so that the lock does not stand idle while
     /// it wakes. Advice only.
-    rises_early: AtomicU16,
+    rises_early: AtomicU32,
 }
+
+crate::all_atomic!(McsNode {
+    next,
+    granted,
+    rises_early
+});
 
 /// A lock that serves strictly in order of arrival. Zero is unlocked.
 #[derive(Default)]
@@ -32,10 +38,19 @@ pub struct RawMcsLock {
     /// lock: the preload lays them over the kind of a `pthread_mutex_t`.
     flags: AtomicU16,
     fork: ForkStamp,
+    _gap: GapBeforePointer,
     tail: AtomicPtr<McsNode>,
     /// The stand-in's successor. Null whenever the stand-in is not in the queue.
     stand_in_next: AtomicPtr<McsNode>,
 }
+
+crate::all_atomic!(RawMcsLock {
+    flags,
+    fork,
+    _gap,
+    tail,
+    stand_in_next
+});
 
 impl RawMcsLock {
     /// Takes the lock.

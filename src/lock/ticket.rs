@@ -6,7 +6,7 @@
 
 use crate::sys;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicU32, AtomicU64};
+use crate::sys::atomic::{AtomicU16, AtomicU32, AtomicU64};
 use crate::sys::futex::Word;
 use crate::wait::{self, ANYONE, Crowd, ForkStamp};
 
@@ -22,7 +22,15 @@ pub struct RawTicketLock {
     serving: AtomicU64,
     next: AtomicU32,
     fork: ForkStamp,
+    _gap: AtomicU16,
 }
+
+crate::all_atomic!(RawTicketLock {
+    serving,
+    next,
+    fork,
+    _gap
+});
 
 /// The alarm that goes off when `ticket` is served.
 fn own_alarm(ticket: u32) -> u32 {

@@ -23,6 +23,8 @@ const LONGEST_BACK_OFF: u32 = sys::scale(512, 1) as u32;
 #[repr(transparent)]
 pub struct RawTtasLock(AtomicU32);
 
+crate::all_atomic!(RawTtasLock { 0 });
+
 impl RawTtasLock {
     /// Takes the lock.
     #[inline]

@@ -3,10 +3,10 @@
 //! The signaller wakes each sleeper itself. If woken waiters passed the wake-up on, one that is
 //! suspended or has a low priority would keep the others asleep.
 
-use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicU32};
-use crate::sys::futex::Word;
 use crate::sys::Deadline;
+use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
+use crate::sys::futex::Word;
 use crate::wait::{self, ANYONE, Crowd, Slept};
 use std::ptr::{self, null_mut};
 
@@ -24,13 +24,21 @@ const LEAVING: u32 = 8;
 #[repr(C)]
 pub struct Waiter {
     state: AtomicU32,
-    pub(super) priority: AtomicU8,
+    pub(super) priority: AtomicU16,
     /// How many were waiting when it came.
     pub(super) ahead: AtomicU16,
     /// The links are guarded by the queue's lock, and belong to the signaller once it is unlinked.
     pub(super) previous: AtomicPtr<Waiter>,
     pub(super) next: AtomicPtr<Waiter>,
 }
+
+crate::all_atomic!(Waiter {
+    state,
+    priority,
+    ahead,
+    previous,
+    next
+});
 
 impl Waiter {
     /// Waits for a signal, sleeping through `sleep`, which stands for [`crate::sys::futex::wait`]. Returns

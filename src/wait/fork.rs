@@ -13,6 +13,8 @@ const REPAIRING: u16 = 1 << 15;
 #[repr(transparent)]
 pub struct ForkStamp(AtomicU16);
 
+crate::all_atomic!(ForkStamp { 0 });
+
 impl ForkStamp {
     /// Whether [`Self::settle`] has nothing to do. Fast paths test this, and leave the rest to a
     /// slow path, so that they need no stack frame.

@@ -10,11 +10,13 @@
 //! | [`poll`] | Waits for a change that nobody announces |
 //! | [`Stamp`] | Tells when a waiter is owed a turn, and when it has missed it |
 //! | [`ForkStamp`] | Drops the waiters that a forked child has inherited |
+//! | [`AllAtomic`], [`Freeable`] | Let a woken thread free the object that it waited at |
 
 mod account;
 mod awake;
 mod backoff;
 mod fork;
+mod freeable;
 mod gate;
 mod poll;
 mod sleep;
@@ -24,6 +26,7 @@ mod word;
 pub use awake::{Crowd, awake, is_in_convoy, note_episode, pays, step_aside};
 pub use backoff::Backoff;
 pub use fork::ForkStamp;
+pub use freeable::{AllAtomic, Freeable, GapBeforePointer};
 pub use poll::{Naps, poll, poll_at};
 pub use sleep::{ANYONE, SLEEP_HOOK, Slept, nap, sleep, wake};
 pub use stamp::{GRACE, PATIENCE, Stamp};

@@ -24,6 +24,8 @@ const CROWD: u32 = sys::scale(8, 3) as u32;
 #[repr(transparent)]
 pub struct WaitWord(AtomicU32);
 
+crate::all_atomic!(WaitWord { 0 });
+
 /// Threads that have to be woken.
 #[must_use]
 pub struct Parked(Word);

@@ -49,6 +49,13 @@ pub struct RawMutex {
     savings: AtomicU8,
 }
 
+crate::all_atomic!(RawMutex {
+    state,
+    passed_over,
+    spinners,
+    savings
+});
+
 impl RawMutex {
     /// Takes the lock.
     #[inline]

@@ -57,8 +57,11 @@ impl Lock for RawTtasLock {
 #[repr(C)]
 pub struct TicketAfterKind {
     kind: AtomicU16,
+    _gap: [AtomicU16; 3],
     lock: RawTicketLock,
 }
+
+mylib::all_atomic!(TicketAfterKind { kind, _gap, lock });
 
 impl Queue for TicketAfterKind {
     #[inline(always)]

@@ -5,6 +5,8 @@
 #include <dlfcn.h>
 #include <semaphore.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 static const struct mode {
@@ -35,7 +37,7 @@ static bool may_yield;
 static any_lock_t locks[EXCLUSIVE_KINDS];
 static mylog_logbarrier_t barriers[BARRIER_KINDS];
 static mylib_cond_t cond;
-static int turn;
+static int turn, hold_us = 200;
 static sem_t done, never;
 
 static void take_a_turn(int id) {
@@ -55,7 +57,7 @@ static void crowd_round(const struct kind *kind, any_lock_t *lock, int round, in
         kind->lock(lock, &node);
     barrier_kinds[CENTRAL].wait(barriers[CENTRAL], THREADS, id);
     if (holds) {
-        struct timespec soon = deadline_in_us(CLOCK_REALTIME, 200);
+        struct timespec soon = deadline_in_us(may_yield ? CLOCK_REALTIME : CLOCK_REALTIME_COARSE, hold_us);
         sem_timedwait(&never, &soon);
         kind->unlock(lock, &node);
     }
@@ -74,7 +76,7 @@ static void work_in_sandbox(void *id) {
     sem_wait(&never);
 }
 
-TEST_MODES(a_crowd_works_in_a_sandbox_after_the_choice_is_made) {
+static void run_crowd_in_sandbox(const struct mode *mode) {
     mylib_set_wait(mode->how);
     may_yield = mode->how != MYLIB_WAIT_SLEEP;
     sem_init(&done, 0, 0);
@@ -85,6 +87,45 @@ TEST_MODES(a_crowd_works_in_a_sandbox_after_the_choice_is_made) {
         sem_wait(&done);
     CHECK_EQ(turn, THREADS * ROUNDS * KINDS);
 }
+
+TEST_MODES(a_crowd_works_in_a_sandbox_after_the_choice_is_made) { run_crowd_in_sandbox(mode); }
+
+/* Reading the counter is then a segmentation fault. The holds are long enough to pass waiters over. */
+TEST(sleeping_needs_no_time_stamp_counter) {
+    skip_if_emulated("the emulator reads the counter");
+    mylib_set_wait(MYLIB_WAIT_SLEEP);
+    if (prctl(PR_SET_TSC, PR_TSC_SIGSEGV) != 0)
+        skip("the counter cannot be turned off");
+    hold_us = 6000;
+    run_crowd_in_sandbox(&modes[1]);
+    mylib_mutex_lock(&locks[MUTEX].mutex);
+    struct timespec soon = deadline_in_us(CLOCK_REALTIME_COARSE, 20000);
+    CHECK_EQ(mylib_mutex_timedlock(&locks[MUTEX].mutex, &soon), ETIMEDOUT);
+    mylib_rwlock_rlock(&locks[WRITE].rwlock);
+    soon = deadline_in_us(CLOCK_REALTIME_COARSE, 20000);
+    CHECK_EQ(mylib_rwlock_timedwlock(&locks[WRITE].rwlock, &soon), ETIMEDOUT);
+}
+
+#ifdef __GLIBC__
+static bool has_vdso = true;
+
+/* The library finds the vDSO through this, and without one it asks libc for the CPU. */
+unsigned long getauxval(unsigned long key) {
+    unsigned long __getauxval(unsigned long);
+    return key == AT_SYSINFO_EHDR && !has_vdso ? 0 : __getauxval(key);
+}
+
+int sched_getcpu(void) {
+    unsigned cpu = 0;
+    syscall(SYS_getcpu, &cpu, NULL, NULL);
+    return (int)cpu;
+}
+
+TEST(sleeping_needs_no_getcpu_where_the_vdso_lacks_it) {
+    has_vdso = false;
+    run_crowd_in_sandbox(&modes[1]);
+}
+#endif
 
 static void visit_each_lock(void *unused) {
     (void)unused;

@@ -1,6 +1,6 @@
 //! Clocks and deadlines.
 
-use super::vdso;
+use super::{Waiting, vdso, waiting};
 use std::time::Duration;
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
@@ -24,26 +24,40 @@ impl Clock {
         }
     }
 
+    /// Under [`Waiting::Sleep`] this reads the time of the kernel's last tick, which is up to 10 ms
+    /// behind. The exact time needs the CPU's time-stamp counter, and a sandbox may turn that off.
     #[inline]
-    fn read(self) -> u64 {
-        let id = match self {
-            Self::Monotonic => libc::CLOCK_MONOTONIC,
-            Self::Realtime => libc::CLOCK_REALTIME,
-        };
-        let mut time = libc::timespec {
-            tv_sec: 0,
-            tv_nsec: 0,
-        };
-        vdso::clock_gettime(id, &mut time);
-        // Without their sign, 32 bits of seconds last until 2106.
-        time.tv_sec as usize as u64 * NANOS_PER_SECOND + time.tv_nsec as u64
+    fn read_roughly(self) -> u64 {
+        read(match (self, waiting()) {
+            (Self::Monotonic, Waiting::Sleep) => libc::CLOCK_MONOTONIC_COARSE,
+            (Self::Realtime, Waiting::Sleep) => libc::CLOCK_REALTIME_COARSE,
+            (Self::Monotonic, _) => libc::CLOCK_MONOTONIC,
+            (Self::Realtime, _) => libc::CLOCK_REALTIME,
+        })
     }
 }
 
-/// Monotonic time in nanoseconds.
+#[inline]
+fn read(clock: libc::clockid_t) -> u64 {
+    let mut time = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
+    vdso::clock_gettime(clock, &mut time);
+    // Without their sign, 32 bits of seconds last until 2106.
+    time.tv_sec as usize as u64 * NANOS_PER_SECOND + time.tv_nsec as u64
+}
+
+/// Monotonic time in nanoseconds. A lock must not call this under [`Waiting::Sleep`].
 #[inline]
 pub fn now() -> u64 {
-    Clock::Monotonic.read()
+    read(libc::CLOCK_MONOTONIC)
+}
+
+/// Like [`now`], but under [`Waiting::Sleep`] it is allowed, and may be 10 ms behind.
+#[inline]
+pub fn rough_now() -> u64 {
+    Clock::Monotonic.read_roughly()
 }
 
 /// A `struct timespec`, of which 32-bit machines have two kinds.
@@ -86,7 +100,8 @@ impl Time for Time64 {
 /// The moment at which a wait gives up.
 #[derive(Clone, Copy, Debug)]
 pub struct Deadline {
-    clock: Clock,
+    /// Without a clock, the time counts from the start of each sleep.
+    clock: Option<Clock>,
     nanos: u64,
 }
 
@@ -102,29 +117,44 @@ impl Deadline {
                 .saturating_mul(NANOS_PER_SECOND)
                 .saturating_add(fraction)
         });
+        let clock = Some(clock);
         Some(Self { clock, nanos })
     }
 
     /// That long from now, on the monotonic clock.
     pub fn after(timeout: Duration) -> Self {
         let timeout = u64::try_from(timeout.as_nanos()).unwrap_or(u64::MAX);
-        Self {
-            clock: Clock::Monotonic,
-            nanos: now().saturating_add(timeout),
+        Self::monotonic(now().saturating_add(timeout))
+    }
+
+    /// The moment at which [`now`] reaches `nanos`.
+    pub fn monotonic(nanos: u64) -> Self {
+        let clock = Some(Clock::Monotonic);
+        Self { clock, nanos }
+    }
+
+    /// The end of one sleep of that length. Under [`Waiting::Sleep`] it reads no clock, and the
+    /// kernel then ignores the sleeper's futex mask.
+    pub fn for_one_sleep(length: Duration) -> Self {
+        if waiting() != Waiting::Sleep {
+            return Self::after(length);
         }
+        let nanos = length.as_nanos() as u64;
+        Self { clock: None, nanos }
     }
 
-    /// Whether the moment has come.
+    /// Whether the moment has come. Under [`Waiting::Sleep`] this may be 10 ms late.
     pub fn has_passed(&self) -> bool {
-        self.clock.read() >= self.nanos
+        self.remaining().is_zero()
     }
 
-    /// The time until the moment, or zero.
+    /// The time until the moment, or zero. Under [`Waiting::Sleep`] it may be 10 ms too long.
     pub fn remaining(&self) -> Duration {
-        Duration::from_nanos(self.nanos.saturating_sub(self.clock.read()))
+        let now = self.clock.map_or(0, Clock::read_roughly);
+        Duration::from_nanos(self.nanos.saturating_sub(now))
     }
 
-    pub(super) fn clock(&self) -> Clock {
+    pub(super) fn clock(&self) -> Option<Clock> {
         self.clock
     }
 

@@ -5,7 +5,8 @@
 
 use super::atomic::AtomicU32;
 use super::atomic::Ordering::Relaxed;
-pub use super::vdso::getcpu as cpu;
+use super::{Waiting, vdso, waiting};
+use std::cell::Cell;
 
 /// A bit for each CPU. Those beyond 1024 share.
 static SEEN: [AtomicU32; 32] = [const { AtomicU32::new(0) }; 32];
@@ -15,6 +16,22 @@ static CORES: AtomicU32 = AtomicU32::new(0);
 #[inline]
 pub fn cores() -> u32 {
     CORES.load(Relaxed).max(1)
+}
+
+/// The CPU that ran this thread a moment ago. On some machines that takes a system call, so under
+/// [`Waiting::Sleep`] each thread is given a number of its own instead, up to 16 in rotation.
+#[inline]
+pub fn cpu() -> u32 {
+    static THREADS: AtomicU32 = AtomicU32::new(0);
+    super::per_thread!(unsafe fn thread_number() -> Cell<u32>);
+
+    if waiting() != Waiting::Sleep {
+        return vdso::getcpu();
+    }
+    if thread_number().get() == 0 {
+        thread_number().set(THREADS.fetch_add(1, Relaxed) % 16 + 1);
+    }
+    thread_number().get() - 1
 }
 
 /// Counts the caller's CPU, if it is new.

@@ -33,10 +33,12 @@ impl From<&AtomicU64> for Word {
 /// Returns false if the deadline passed and no wake-up was consumed. True proves nothing: it also
 /// follows a signal.
 pub fn wait(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) -> bool {
-    let mut operation = libc::FUTEX_WAIT_BITSET | libc::FUTEX_PRIVATE_FLAG;
-    if deadline.is_some_and(|deadline| deadline.clock() == Clock::Realtime) {
-        operation |= libc::FUTEX_CLOCK_REALTIME;
-    }
+    let operation = libc::FUTEX_PRIVATE_FLAG
+        | match deadline.map(Deadline::clock) {
+            None | Some(Some(Clock::Monotonic)) => libc::FUTEX_WAIT_BITSET,
+            Some(Some(Clock::Realtime)) => libc::FUTEX_WAIT_BITSET | libc::FUTEX_CLOCK_REALTIME,
+            Some(None) => libc::FUTEX_WAIT,
+        };
     let sleep = |call, time: usize| {
         let args = [
             word.0,

@@ -34,7 +34,7 @@ mod waiting;
 
 #[cfg(target_pointer_width = "32")]
 pub use clock::Time64;
-pub use clock::{Clock, Deadline, Time, now};
+pub use clock::{Clock, Deadline, Time, now, rough_now};
 pub use cpus::note_cpu;
 pub use fork::{fork_generation, fork_generation_hint};
 pub use hooks::{atomic, cores, cpu, reached};

@@ -50,7 +50,7 @@ pub fn nap(
     if deadline.is_some_and(|deadline| deadline.remaining() <= length) {
         return sleep(word, expected, mask, deadline);
     }
-    sleep(word, expected, mask, Some(&Deadline::after(length)));
+    sleep(word, expected, mask, Some(&Deadline::for_one_sleep(length)));
     Slept::Woken
 }
 

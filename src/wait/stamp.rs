@@ -21,10 +21,10 @@ pub struct Stamp(pub u16);
 impl Stamp {
     /// This moment.
     pub fn now() -> Self {
-        Self(((sys::now() >> TICK_BITS) as u16).max(1))
+        Self(((sys::rough_now() >> TICK_BITS) as u16).max(1))
     }
 
-    /// The time since then, to the nearest tick.
+    /// The time since then, to the nearest tick. Under `Waiting::Sleep` it may be 10 ms out.
     pub fn age(self) -> Duration {
         Duration::from_nanos(u64::from(Self::now().0.wrapping_sub(self.0)) << TICK_BITS)
     }

@@ -114,6 +114,14 @@ impl Deadline {
         Self { length, has_passed }
     }
 
+    pub fn monotonic(nanos: u64) -> Self {
+        Self::after(Duration::from_nanos(nanos.saturating_sub(now())))
+    }
+
+    pub fn for_one_sleep(length: Duration) -> Self {
+        Self::after(length)
+    }
+
     pub fn has_passed(&self) -> bool {
         self.has_passed.get()
     }

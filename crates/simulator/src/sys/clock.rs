@@ -21,6 +21,14 @@ impl Deadline {
         Self(now().saturating_add(timeout.as_nanos().try_into().unwrap_or(u64::MAX)))
     }
 
+    pub fn monotonic(nanos: u64) -> Self {
+        Self(nanos)
+    }
+
+    pub fn for_one_sleep(length: Duration) -> Self {
+        Self::after(length)
+    }
+
     pub fn has_passed(&self) -> bool {
         now() >= self.0
     }

@@ -9,7 +9,7 @@ mod storage;
 mod waiting;
 
 pub(crate) use crate::variables::{find_global, find_own};
-pub use clock::{Deadline, now};
+pub use clock::{Deadline, now, now as rough_now};
 pub(crate) use storage::{global, immortal, per_thread};
 pub use waiting::Waiting;
 

@@ -15,6 +15,7 @@ pub mod futex;
 #[cfg_attr(not(feature = "test-hooks"), path = "no_hooks.rs")]
 mod hooks;
 pub(crate) mod image;
+mod priority;
 mod storage;
 mod syscall;
 mod thread;
@@ -39,11 +40,12 @@ pub use cpus::note_cpu;
 pub use fork::{fork_generation, fork_generation_hint};
 pub use hooks::{atomic, cores, cpu, reached};
 // `pause` on x86. On AArch64 it is `isb`, which also takes some tens of cycles; `yield` takes none.
+pub use priority::{PRIORITY_HOOK, is_real_time, priority};
 pub use std::hint::spin_loop as pause;
 pub(crate) use storage::{global, immortal};
 pub use syscall::keeping_errno;
 pub(crate) use syscall::syscall;
-pub use thread::{PRIORITY_HOOK, has_exited, priority, thread_identity, yield_now};
+pub use thread::{has_exited, thread_identity, yield_now};
 pub(crate) use tls::per_thread;
 pub use waiting::Waiting;
 
@@ -118,3 +120,8 @@ pub fn prefetch_for_write<T>(_place: &T) {
 #[used]
 #[unsafe(link_section = ".init_array")]
 static START: extern "C" fn() = fork::register;
+
+#[cfg(target_env = "gnu")]
+#[used]
+#[unsafe(link_section = ".init_array")]
+static FIND_PRIORITIES: extern "C" fn() = priority::find_record;

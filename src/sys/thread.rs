@@ -8,15 +8,6 @@ pub fn yield_now() {
     let _ = unsafe { syscall(libc::SYS_sched_yield, []) };
 }
 
-/// Once set, this answers for [`priority`]. Asking the kernel would take a system call.
-pub static PRIORITY_HOOK: std::sync::OnceLock<fn() -> u8> = std::sync::OnceLock::new();
-
-/// The calling thread's real-time priority, or 0 if it has none or that is not known.
-#[inline]
-pub fn priority() -> u8 {
-    PRIORITY_HOOK.get().map_or(0, |hook| hook())
-}
-
 /// Names the calling thread: the process id in the high half, and the thread id in the low.
 pub fn thread_identity() -> u64 {
     // SAFETY: the call takes no arguments.

@@ -26,11 +26,9 @@ const EPISODES_PER_LOAN: u16 = 1024;
 /// Other debts are forgiven once in this many waits, or up to twice as many.
 const WAITS_PER_AMNESTY: u64 = 256;
 
-/// A yield that takes this much longer than the waiters' turns has given away a time slice.
-const SHORTEST_SLICE: u64 = 600_000;
-/// Yields may come back late by this much in all, beyond what yielding has saved: a time slice or two.
+/// Yields or naps may come back late by this much in all, beyond what they have saved: a time slice or two.
 const MOST_LATENESS: u64 = 8_000_000;
-/// The thread then does not yield for about this many times as long as it has lost.
+/// The thread then does without them for about this many times as long as it has lost.
 const PENALTY: u64 = 128;
 
 /// The CPU time of one kind of wait.
@@ -93,25 +91,26 @@ impl Account {
     }
 }
 
-/// The wall time that a thread's yields have lost. Beside a busy program, or at a low priority, a
-/// yield gives away a time slice or many.
+/// The wall time that a thread has lost by giving up its core. Beside a busy program, or at a low
+/// priority, a yield gives away a time slice or many. With a long timer slack, every nap overruns.
 #[derive(Default)]
-pub struct Yields {
+pub struct Delays {
     lateness: Cell<u64>,
     resume_at: Cell<u64>,
 }
 
-impl Yields {
-    pub fn are_allowed(&self, now: u64) -> bool {
+impl Delays {
+    /// Whether the thread may give up its core in this way.
+    pub fn are_bearable(&self, now: u64) -> bool {
         now >= self.resume_at.get()
     }
 
-    /// Books a yield from `start` to `end`, which let `per_core` waiters have a turn.
-    pub fn book(&self, start: u64, end: u64, per_core: u64) {
-        let (round, length) = (SLEEP * per_core, end - start);
-        let lateness = match length > round + SHORTEST_SLICE {
+    /// Books an absence from `start` to `end`. It is late if it exceeds `expected` by `tolerance`.
+    pub fn book(&self, start: u64, end: u64, expected: u64, tolerance: u64) {
+        let length = end - start;
+        let lateness = match length > expected + tolerance {
             true => self.lateness.get() + length,
-            false => self.lateness.get().saturating_sub(round + LOAN as u64),
+            false => self.lateness.get().saturating_sub(expected + LOAN as u64),
         };
         self.lateness.set(lateness.min(MOST_LATENESS));
         if lateness > MOST_LATENESS {
@@ -130,7 +129,8 @@ pub struct Accounts {
     pub queue: Account,
     pub signal: Account,
     pub barrier: Account,
-    pub yields: Yields,
+    pub yields: Delays,
+    pub naps: Delays,
     /// The first pause of the next back-off, if that comes soon.
     pub pause: Cell<u32>,
     /// How many waits in a queue have needed more than a spin, in a row.

@@ -14,6 +14,8 @@ const FEW: u32 = 8;
 const MOST_CORES_AT_COUNTER: u32 = 32;
 /// The CPU time of a yield. The rest of its time is other threads'.
 const YIELD: u64 = 1_500;
+/// A yield that takes this much longer than the waiters' turns has given away a time slice.
+const SHORTEST_SLICE: u64 = 600_000;
 /// Waits that are further apart than this many sleeps, and some for each thread on the core, have
 /// too little to gain for a loan or a yield to be risked.
 const RARE: u64 = 256;
@@ -114,11 +116,11 @@ fn spend_budget(crowd: Crowd, deadline: Option<&Deadline>, done: &mut dyn FnMut(
     while !is_done && cost < budget && !deadline.is_some_and(Deadline::has_passed) {
         let before = now;
         let may_spin = per_core == 1;
-        let may_yield = !is_rare && yields.are_allowed(now) && sys::waiting() == Waiting::Adaptive;
+        let may_yield = !is_rare && yields.are_bearable(now) && sys::waiting() == Waiting::Adaptive;
         if may_yield && (!may_spin || cost >= longest_spin) {
             sys::yield_now();
             (now, is_done, has_yielded) = (sys::now(), done(), true);
-            yields.book(before, now, per_core);
+            yields.book(before, now, SLEEP * per_core, SHORTEST_SLICE);
             cost += YIELD.min(now - before);
             if crowd.threads() > FEW {
                 let back = std::mem::replace(&mut now, sys::now());

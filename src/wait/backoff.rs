@@ -80,7 +80,7 @@ impl<'a> Backoff<'a> {
         // A visitor goes next, unless it is one of many, as after a broadcast.
         if sys::waiting() != Waiting::Adaptive
             || (self.is_visitor() && gate.visit(self.now) > HOT)
-            || sys::priority() != 0
+            || !Gate::suits_thread(self.now)
         {
             return false;
         }

@@ -7,6 +7,7 @@
 //! A turn is only a time. Nobody has to be woken, so a waiter that is suspended or lost in a fork
 //! holds nobody up, and locks may share a gate, or have one in each copy of the library.
 
+use super::account::accounts;
 use super::sleep::{ANYONE, TIMER_SLACK, nap};
 use super::stamp::GRACE;
 use crate::hash::spread;
@@ -18,6 +19,8 @@ use std::time::Duration;
 const GATES: usize = sys::scale(256, 2);
 /// A nap takes about this much CPU time, so a shorter wait is spun.
 const LONGEST_SPIN: u64 = 12_000;
+/// A nap that ends this much after its turn has overrun. Waking on an idle core takes about 11 µs.
+const LONGEST_OVERRUN: u64 = 150_000;
 /// With so many waiting, turns overlap. This also bounds the harm of a clock that jumps back.
 const LONGEST_WAIT: u64 = GRACE.as_nanos() as u64;
 
@@ -35,6 +38,12 @@ impl Gate {
         &gates()[spread(std::ptr::from_ref(lock).addr() as u64, GATES)]
     }
 
+    /// Whether the calling thread should take turns. One with a real-time priority must not wait
+    /// behind ordinary threads, and one whose naps overrun would wait many times too long.
+    pub fn suits_thread(now: u64) -> bool {
+        !sys::is_real_time() && accounts().naps.are_bearable(now)
+    }
+
     /// Notes a visitor, and returns the time since the one before.
     pub fn visit(&self, now: u64) -> u64 {
         now.saturating_sub(self.last_visit.swap(now, Relaxed))
@@ -50,6 +59,7 @@ impl Gate {
         if wait > LONGEST_SPIN {
             let length = Duration::from_nanos(wait).saturating_sub(TIMER_SLACK);
             nap(&AtomicU32::new(0), 0, ANYONE, length, deadline);
+            accounts().naps.book(now, sys::now(), wait, LONGEST_OVERRUN);
             return;
         }
         while sys::now().wrapping_sub(now) < wait {

@@ -58,3 +58,7 @@ pub fn prefetch_for_write<T>(_place: &T) {}
 pub fn fork_generation() -> u16 {
     0
 }
+
+pub fn is_real_time() -> bool {
+    priority() != 0
+}

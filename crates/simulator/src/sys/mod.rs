@@ -94,3 +94,7 @@ pub fn fork_generation() -> u16 {
 pub fn priority() -> u8 {
     0
 }
+
+pub fn is_real_time() -> bool {
+    false
+}

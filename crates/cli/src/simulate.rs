@@ -62,7 +62,10 @@ pub struct Args {
     /// The sections that write, in the saturated loop of rwlock and futex-rwlock
     #[arg(long, value_name = "PERCENT", default_value = "10", allow_negative_numbers = true, value_parser = per_thousand)]
     writes: u32,
-    /// Replaces calibrated costs, as in transfer=40,wake_delay=3000
+    /// The set of costs: as measured on an EPYC, or with quicker caches and system calls
+    #[arg(long, value_name = "NAME", default_value = Costs::SETS[0], value_parser = Costs::SETS)]
+    costs: String,
+    /// Replaces some of those costs, as in transfer=40,wake_delay=3000
     #[arg(long, value_name = "NAME=NS,...", value_delimiter = ',', value_parser = cost)]
     cost: Vec<(String, u64)>,
     /// The simulated time to count. A row that is slow to simulate counts a part of it
@@ -127,6 +130,7 @@ impl Args {
             ..Setup::new(self.workload, cores)
         };
         setup.hardware.sockets = self.sockets;
+        setup.hardware.costs = Costs::set(&self.costs).expect("it was parsed");
         for (name, nanos) in &self.cost {
             *setup.hardware.costs.named(name).expect("it was parsed") = *nanos;
         }

@@ -51,6 +51,11 @@ costs! {
     yield_handover = 2_050,
     /// A wake-up, a sleep and the switch to the woken thread, all on one core.
     futex_handover = 3_180,
+    /// Walking past a sleeper that a wake-up's mask leaves out, among the first 256, whose entries
+    /// the nearest caches hold.
+    near_sleeper = 8,
+    /// The same for each further sleeper. Together they give 2 µs for 256, and 15 µs for 768.
+    far_sleeper = 25,
     /// The waker's time for a thread that goes to another core.
     wake_call = 3_660,
     /// From the start of that call until the thread runs on a core that was idle.
@@ -65,7 +70,39 @@ costs! {
     slice = 4_000_000,
 }
 
+/// How many sleepers cost `near_sleeper` each.
+const NEAR_SLEEPERS: u64 = 256;
+
 impl Costs {
+    /// The names of the sets of costs, the default first.
+    pub const SETS: [&str; 2] = ["epyc", "quick"];
+
+    /// The set with that name. `quick` is for machines such as a Graviton or a Xeon: a line moves in
+    /// half the time, and the kernel's work costs a third.
+    pub fn set(name: &str) -> Option<Self> {
+        let epyc = Self::default();
+        let quick = Self {
+            transfer: 50,
+            system_call: epyc.system_call / 3,
+            lone_yield: epyc.lone_yield / 3,
+            yield_handover: epyc.yield_handover / 3,
+            futex_handover: epyc.futex_handover / 3,
+            wake_call: epyc.wake_call / 3,
+            wake_delay: epyc.wake_delay / 3,
+            sleeper_cpu: epyc.sleeper_cpu / 3,
+            nap_lateness: epyc.nap_lateness / 3,
+            ..epyc
+        };
+        let index = Self::SETS.iter().position(|&each| each == name)?;
+        Some([epyc, quick][index])
+    }
+
+    /// A wake-up's time for that many sleepers that it does not wake.
+    pub(super) fn walk_past(&self, sleepers: u64) -> u64 {
+        let near = sleepers.min(NEAR_SLEEPERS);
+        near * self.near_sleeper + (sleepers - near) * self.far_sleeper
+    }
+
     /// Changing a core from one thread to another.
     pub(super) fn switch(&self) -> u64 {
         self.yield_handover.saturating_sub(self.lone_yield)

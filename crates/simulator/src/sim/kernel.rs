@@ -92,15 +92,20 @@ fn wake(word: usize, count: u32, mask: u32) -> usize {
     with(|state, id| {
         let (mut woken, threads) = (Vec::new(), &state.scheduler.threads);
         let futex = state.futexes.entry(word).or_default();
+        let mut passed = 0;
         futex.sleepers.retain(|&(sleeper, its_mask)| {
-            let wakes = woken.len() < count as usize
-                && its_mask & mask != 0
-                && threads[sleeper as usize].is_asleep;
+            let is_reached = woken.len() < count as usize;
+            let wakes = is_reached && its_mask & mask != 0 && threads[sleeper as usize].is_asleep;
             if wakes {
                 woken.push(sleeper);
             }
+            passed += u64::from(is_reached && !wakes);
             !wakes
         });
+        // The kernel's lock is held during the walk.
+        let walk = state.scheduler.costs.walk_past(passed);
+        futex.locked_until += walk;
+        state.thread(id).now += walk;
         state.scheduler.wake(id, &woken);
         state.wakes += woken.len() as u64;
         woken.len()

@@ -331,7 +331,8 @@ impl RawRwLock {
         match self.update(release) {
             Some(state) if readers_go(state) => {
                 // Only a reader that is counted in SLEPT is sure to wake a writer in its turn.
-                if !(wake_readers(futex, state) && state.has(SLEPT)) {
+                let readers_will = wake_readers(futex, state) && state.has(SLEPT);
+                if !readers_will {
                     wake_writer(futex, state);
                 }
             }

@@ -6,7 +6,7 @@ use super::plugin::PluginLock;
 use crate::settings;
 use mylib::lock::{RawCnaLock, RawHemlock, RawMcsLock, RawTicketLock, RawTtasLock};
 use mylib::sys::Deadline;
-use std::sync::atomic::AtomicU16;
+use mylib::sys::atomic::AtomicU16;
 
 /// Evaluates `$ours` with `$lock` as the type for `$algorithm`, or else `$glibc`.
 macro_rules! with_algorithm {

@@ -450,6 +450,22 @@ MYLIB_API void mylib_mcs_unlock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *
 MYLIB_API int mylib_mcs_trylock(struct mylib_mcs_t *l, struct mylib_mcs_node_t *node);
 
 /**
+ * Like `mylib_mcs_lock`, for a caller that has nowhere to keep a node. It costs a little more when
+ * it has to wait. Callers of both kinds can share one lock.
+ */
+MYLIB_API void mylib_mcs_lock_without_node(struct mylib_mcs_t *l);
+
+/**
+ * Releases the lock, which must have been taken without a node.
+ */
+MYLIB_API void mylib_mcs_unlock_without_node(struct mylib_mcs_t *l);
+
+/**
+ * Takes the lock, without a node, if it is free. Returns 0, or EBUSY with nothing changed.
+ */
+MYLIB_API int mylib_mcs_trylock_without_node(struct mylib_mcs_t *l);
+
+/**
  * Makes `l` an unlocked mutex, whatever it held.
  */
 MYLIB_API void mylib_mutex_init(struct mylib_mutex_t *l);

@@ -2,7 +2,8 @@
 
 use super::arguments::{Storage, destroy, enter, init, object, tried};
 use crate::lock::{McsNode, RawMcsLock};
-use crate::observe::{Access::Node, Observable};
+use crate::observe::Access::{Exclusive, Node};
+use crate::observe::Observable;
 use libc::c_int;
 
 /// The MCS queue lock, which serves strictly in order of arrival. Each waiter spins on its own node.
@@ -85,6 +86,43 @@ pub unsafe extern "C" fn mylib_mcs_trylock(
         enter!("mylib_mcs_trylock", l, |call, lock| {
             call.on(node);
             tried(call.tried(Node(node.addr()), lock.try_lock(object(node))))
+        })
+    }
+}
+
+/// Like `mylib_mcs_lock`, for a caller that has nowhere to keep a node. It costs a little more when
+/// it has to wait. Callers of both kinds can share one lock.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_mcs_lock_without_node(l: *mut mylib_mcs_t) {
+    // SAFETY: the contract of the C API.
+    unsafe {
+        enter!("mylib_mcs_lock_without_node", l, |call, lock| {
+            call.asks(Exclusive);
+            lock.lock_without_node();
+            call.took(Exclusive);
+        })
+    }
+}
+
+/// Releases the lock, which must have been taken without a node.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_mcs_unlock_without_node(l: *mut mylib_mcs_t) {
+    // SAFETY: the contract of the C API.
+    unsafe {
+        enter!("mylib_mcs_unlock_without_node", l, |call, lock| {
+            call.releases(|| Exclusive, || Some(lock.is_locked()));
+            lock.unlock_without_node();
+        })
+    }
+}
+
+/// Takes the lock, without a node, if it is free. Returns 0, or EBUSY with nothing changed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mylib_mcs_trylock_without_node(l: *mut mylib_mcs_t) -> c_int {
+    // SAFETY: the contract of the C API.
+    unsafe {
+        enter!("mylib_mcs_trylock_without_node", l, |call, lock| {
+            tried(call.tried(Exclusive, lock.try_lock_without_node()))
         })
     }
 }

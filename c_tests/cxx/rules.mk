@@ -1,0 +1,5 @@
+.PHONY: test-cxx
+test: test-cxx
+
+test-cxx: all $(HARNESS)
+	c_tests/cxx/run $(TESTS)

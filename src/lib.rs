@@ -32,7 +32,8 @@
 //! ```
 //!
 //! The modules hold the bare algorithms, on which the C API is built. Those in [`lock`] and
-//! [`rwlock`] implement `lock_api`'s raw traits.
+//! [`rwlock`] implement `lock_api` 0.4's raw traits, and with the feature `lock_api_05` those of
+//! 0.5 too. The default feature `crossbeam-epoch` is needed only for the lock-free list.
 
 #![warn(missing_docs)]
 

@@ -10,6 +10,7 @@ mod arguments;
 pub mod barrier;
 pub mod classic;
 pub mod cond;
+#[cfg(feature = "crossbeam-epoch")]
 pub mod list;
 pub mod mcs;
 pub mod mutex;

@@ -18,6 +18,11 @@ pub type Lock<R, T> = lock_api::Mutex<Adapter<R>, T>;
 /// Ownership of a [`Lock`], until it is dropped. It may be sent to another thread.
 pub type Guard<'a, R, T> = lock_api::MutexGuard<'a, Adapter<R>, T>;
 
+/// The guard of a [`Mutex`].
+pub type MutexGuard<'a, T> = Guard<'a, RawMutex, T>;
+/// What `MutexGuard::map` gives: a guard for a part of the value.
+pub type MappedMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, Adapter<RawMutex>, T>;
+
 /// An algorithm that [`Lock`] can use.
 ///
 /// # Safety

@@ -4,6 +4,9 @@ mod barrier;
 mod classic;
 mod condvar;
 mod lock;
+#[cfg(feature = "lock_api_05")]
+mod lock_api_05;
+mod reentrant;
 #[cfg(doctest)]
 mod refused;
 mod rwlock;
@@ -14,9 +17,15 @@ pub use classic::{
     AndersonLock, BakeryLock, ClassicLock, GraunkeThakkarLock, KesselsLock, PetersonLock, Seat,
     SeatGuard, TournamentLock,
 };
-pub use condvar::Condvar;
-pub use lock::{Adapter, Guard, Lock, McsLock, Mutex, RawLock, TicketLock};
-pub use rwlock::{ReadGuard, RwLock, TryUpgrade, WriteGuard};
+pub use condvar::{Condvar, WaitTimeoutResult};
+pub use lock::{
+    Adapter, Guard, Lock, MappedMutexGuard, McsLock, Mutex, MutexGuard, RawLock, TicketLock,
+};
+pub use reentrant::{RawThreadId, ReentrantMutex, ReentrantMutexGuard};
+pub use rwlock::{
+    MappedRwLockReadGuard, MappedRwLockWriteGuard, ReadGuard, RwLock, RwLockReadGuard,
+    RwLockWriteGuard, TryUpgrade, WriteGuard,
+};
 
 use std::time::{Duration, Instant};
 

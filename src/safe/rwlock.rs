@@ -22,6 +22,15 @@ pub type ReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawRwLock, T>;
 /// read lock, with no writer between.
 pub type WriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, RawRwLock, T>;
 
+/// parking_lot's name for a [`ReadGuard`].
+pub type RwLockReadGuard<'a, T> = ReadGuard<'a, T>;
+/// parking_lot's name for a [`WriteGuard`].
+pub type RwLockWriteGuard<'a, T> = WriteGuard<'a, T>;
+/// What `ReadGuard::map` gives: a guard for a part of the value.
+pub type MappedRwLockReadGuard<'a, T> = lock_api::MappedRwLockReadGuard<'a, RawRwLock, T>;
+/// What `WriteGuard::map` gives: a guard for a part of the value.
+pub type MappedRwLockWriteGuard<'a, T> = lock_api::MappedRwLockWriteGuard<'a, RawRwLock, T>;
+
 /// Turns a read guard into a write guard. `lock_api`'s own upgrade needs a third kind of guard,
 /// which this lock does without.
 ///

@@ -9,7 +9,7 @@ use crate::glibc::{self, Symbol};
 use crate::settings;
 use crate::timeout::Timeout;
 use libc::{c_void, clockid_t, sem_t, timespec};
-use mylib::sys::Deadline;
+use mylib::sys::{self, Deadline, Waiting};
 use mylib::wait::{Crowd, awake};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
@@ -49,7 +49,8 @@ impl Semaphore {
 
     #[inline(never)]
     fn watch(&self, timeout: Timeout) {
-        if !settings::get().watches_semaphores || self.sharing.load(Relaxed) != 0 {
+        let is_wanted = settings::get().watches_semaphores && sys::waiting() != Waiting::Sleep;
+        if !is_wanted || self.sharing.load(Relaxed) != 0 {
             return;
         }
         // It is for glibc to refuse a bad time.

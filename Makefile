@@ -6,7 +6,10 @@ CARGO_TARGET_DIR ?= target
 CFLAGS ?= -O2 -g
 STRICT := -Wall -Wextra -Werror
 RELEASE := $(CARGO_TARGET_DIR)/release
-PACKAGES := -p mylib-sync -p mylib-cli -p mylib-preload
+# A system that cannot have the preload, such as RHEL 8, gets all the rest.
+PRELOAD_OBSTACLE := $(shell packaging/preload-obstacle $(CC))
+HAS_PRELOAD := $(if $(PRELOAD_OBSTACLE),,yes)
+PACKAGES := -p mylib-sync -p mylib-cli $(if $(HAS_PRELOAD),-p mylib-preload)
 SONAME := libmylib.so.0
 
 # How a program in a folder of build/ compiles and links against the library beside it.

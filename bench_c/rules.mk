@@ -8,7 +8,7 @@ BENCH_PEERS ?= ck nsync parking_lot
 BENCH_OBJ := build/bench/obj
 BENCH_OBJECTS := $(patsubst bench_c/%.c,$(BENCH_OBJ)/%.o,\
 	$(sort $(wildcard bench_c/*.c $(patsubst %,bench_c/%/*.c,locks shapes structures programs))))
-BENCH_LIBRARIES := build/lib/libmylib.so build/lib/libmylib_preload.so build/bench/libempty.so \
+BENCH_LIBRARIES := build/lib/libmylib.so $(if $(HAS_PRELOAD),build/lib/libmylib_preload.so) build/bench/libempty.so \
 	$(if $(filter parking_lot,$(BENCH_PEERS)),build/bench/libparking_lot_peer.so)
 # Aligned, so that where the linker puts a loop does not decide a race between two locks.
 BENCH_CFLAGS = -std=gnu11 -D_GNU_SOURCE -O2 -falign-functions=64 -falign-loops=32 $(CFLAGS) $(STRICT)

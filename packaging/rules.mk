@@ -8,7 +8,7 @@ install uninstall: export DESTDIR := $(DESTDIR)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 DIST := build/mylib-$(VERSION).tar.gz
 
-.PHONY: install uninstall dist abi-baseline test-abi test-install test-dist
+.PHONY: install uninstall dist abi-baseline test-abi test-install test-dist test-old-glibc
 
 TOOLCHAIN_FILES := $(addprefix build/lib/,pkgconfig/mylib.pc cmake/mylib/mylib-config.cmake \
 	cmake/mylib/mylib-config-version.cmake)
@@ -46,6 +46,9 @@ test-abi: build/lib/libmylib.so
 test-install: all $(HARNESS)
 	packaging/tests/install
 
-# Not part of `test`, as it builds the project again.
+# Not part of `test`, as these build the project again.
 test-dist: all
 	CARGO_TARGET_DIR=$(CARGO_TARGET_DIR) packaging/tests/dist
+
+test-old-glibc: all
+	CARGO_TARGET_DIR=$(CARGO_TARGET_DIR) packaging/tests/old-glibc

@@ -1,4 +1,9 @@
+ifdef HAS_PRELOAD
 all: build/lib/libmylib_preload.so
+else
+all:
+	@echo 'Left out: the preload, mylib-pthread, `mylib run` and `mylib compare`; $(PRELOAD_OBSTACLE).' >&2
+endif
 
 build/lib/libmylib_preload.so: cargo-build
 	@$(call stage,libmylib_preload.so,755)

@@ -13,7 +13,7 @@ PTHREAD_CFLAGS = $(CFLAGS) $(STRICT) -fPIC -fno-lto -g0
 
 .PHONY: test-pthread
 
-all: $(PTHREAD_FILES)
+all: $(if $(HAS_PRELOAD),$(PTHREAD_FILES))
 
 build/lib/$(PTHREAD_SONAME): | build/lib/libmylib_preload.so
 	@ln -sf libmylib_preload.so $@
@@ -43,4 +43,5 @@ $(PTHREAD_PARTS)/pthread-static.a: build/rustc/libmylib_preload.a build/lib/libm
 test: test-pthread
 
 test-pthread: all $(PRELOAD_OBJECTS) $(HARNESS)
-	packaging/tests/pthread $(PRELOAD_OBJECTS) $(HARNESS)
+	@packaging/tests/pthread $(PRELOAD_OBJECTS) $(HARNESS)
+	packaging/tests/deploy

@@ -51,6 +51,8 @@ pub struct Others {
 
 /// Puts the preload after those already there, so that one which wraps locks wraps ours.
 pub fn add(command: &mut Command, mutex: Option<&Mutex>, others: Others) -> Result<()> {
+    #[cfg(target_env = "gnu")]
+    refuse_old_glibc()?;
     let inherited = || Mutex::inherited("MYLIB_MUTEX");
     let mutex = mutex.cloned().map_or_else(inherited, Ok)?;
     command.env("MYLIB_MUTEX", mutex.setting()?);
@@ -61,6 +63,22 @@ pub fn add(command: &mut Command, mutex: Option<&Mutex>, others: Others) -> Resu
     let mut preloads = other_preloads();
     preloads.push(loadable_name(command, &install::library(LIBRARY)?)?);
     command.env("LD_PRELOAD", preloads.join(OsStr::new(":")));
+    Ok(())
+}
+
+/// On such a system `make` leaves the preload out, and one that was built elsewhere would not load.
+#[cfg(target_env = "gnu")]
+fn refuse_old_glibc() -> Result<()> {
+    // SAFETY: the function gives a constant C string.
+    let version =
+        unsafe { std::ffi::CStr::from_ptr(libc::gnu_get_libc_version()) }.to_string_lossy();
+    let numbers = version
+        .split('.')
+        .map_while(|number| number.parse::<u32>().ok());
+    ensure!(
+        numbers.ge([2, 34]),
+        "the preload needs glibc 2.34 or later, and this is {version}"
+    );
     Ok(())
 }
 

@@ -15,7 +15,7 @@ CROSS_PROGRAMS := core-plugin.so $(if $(filter preload,$(LINKS)),preload/differe
 cross-libraries: $(CROSS_LIBRARIES) $(TOOLCHAIN_FILES)
 	@echo "build/$(TARGET)/lib has $(notdir $(CROSS_LIBRARIES))"
 
-cross-suites: cross-libraries $(addprefix build/c_tests/,$(CROSS_PROGRAMS))
+cross-suites: cross-libraries $(if $(TESTS),,$(if $(filter aarch64%,$(TARGET)),test-linkers)) $(addprefix build/c_tests/,$(CROSS_PROGRAMS))
 	@packaging/cross/suites $(LINKS) -- $(TESTS)
 
 build/c_tests/classic-shared: build/c_tests/classic

@@ -54,8 +54,9 @@ macro_rules! per_thread {
 }
 
 /// Reserves zeros for a type in each thread, and finds them by the ABI's sequence. Gives the
-/// descriptor's address, and their offset from the thread pointer. It counts as a C call, since some
-/// versions of glibc do not keep the registers that they should.
+/// descriptor's address, and their offset from the thread pointer. If the linker has done away with
+/// the descriptor, it gives the offset twice. It counts as a C call, since some versions of glibc do
+/// not keep the registers that they should.
 #[cfg(target_arch = "x86_64")]
 #[doc(hidden)]
 #[macro_export]
@@ -92,12 +93,17 @@ macro_rules! ask_tls_descriptor {
             ".balign {align}",
             "{name}.zeros: .zero {size}",
             ".popsection",
+            "mov x30, xzr",
             "adrp x0, :tlsdesc:{name}.zeros",
             "ldr x1, [x0, :tlsdesc_lo12:{name}.zeros]",
             "add x0, x0, :tlsdesc_lo12:{name}.zeros",
             "mov x20, x0",
             ".tlsdesccall {name}.zeros",
             "blr x1",
+            // In a program the linker puts other instructions in the place of those four, and x0 may
+            // be complete only after the last. Then there has been no call, and no descriptor.
+            "cmp x30, 0",
+            "csel x20, x0, x20, eq",
             // `.tlsdesccall` takes no numbered label.
             name = sym Self::resolve,
             align = const align_of::<$type>(),

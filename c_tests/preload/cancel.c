@@ -130,10 +130,14 @@ TEST_EACH(cancel_that_is_still_on_its_way_does_not_act_once_disabled, PRIVATE, S
     test_thread_t *waiter = spawn_blocked(wait_and_then_shield, NULL);
     OK(pthread_cancel(pthread_of(waiter)));
     give_token();
-    wait_until_asleep(waiter);
-    OK(pthread_kill(pthread_of(waiter), SIGUSR1));
-    WAIT_UNTIL(is_signal_let_in);
-    OK(sem_post(&go_on));
+    /* From glibc 2.41 the cancellation can act without its signal, and so still within the wait. */
+    if (falls_asleep(waiter)) {
+        OK(pthread_kill(pthread_of(waiter), SIGUSR1));
+        WAIT_UNTIL(is_signal_let_in);
+        OK(sem_post(&go_on));
+    } else {
+        CHECK_EQ(clean_ups, 1);
+    }
     CHECK(join(waiter) == PTHREAD_CANCELED);
     CHECK(!is_shielded);
 }

@@ -8,7 +8,7 @@ export LC_ALL=C
 cd "$scratch" || exit
 
 declare -r command=$root/build/bin/mylib library=$root/build/lib/libmylib_preload.so
-declare -r programs=$root/build/c_tests/preload sources=$root/c_tests/preload/programs
+declare -r programs=${PRELOAD_TEST_PROGRAMS:-$root/build/c_tests/preload} sources=$root/c_tests/preload/programs
 declare -r plugin=$programs/counting.so
 declare -ra algorithms=(adaptive ticket mcs ttas hemlock cna "$plugin")
 

@@ -17,6 +17,12 @@ test-preload: $(PRELOAD_SUITES:%=test-preload-%)
 $(PRELOAD_SUITES:%=test-preload-%): test-preload-%: $(PRELOAD_PROGRAMS) build/bin/mylib build/lib/libmylib_preload.so
 	c_tests/preload/$* $(TESTS)
 
+# Not part of `test`, as it downloads. The other suites are about programs of this system's own.
+DEBIAN_RELEASE ?= trixie
+.PHONY: test-newer-glibc
+test-newer-glibc: $(PRELOAD_PROGRAMS) build/bin/mylib build/lib/libmylib_preload.so
+	c_tests/preload/newer-glibc '$(DEBIAN_RELEASE)' $(filter-out run compare real_programs,$(PRELOAD_SUITES))
+
 $(PRELOAD_TESTS)/%.o: c_tests/preload/%.c c_tests/preload/pthreads.h c_tests/support/harness.h
 	@mkdir -p $(@D)
 	@$(CC) $(TEST_CFLAGS) -c $< -o $@

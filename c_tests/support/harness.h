@@ -100,11 +100,13 @@ void *join(test_thread_t *thread);
 pthread_t pthread_of(const test_thread_t *thread);
 /* The kernel's id for the thread, or 0 until it has started. */
 pid_t tid_of(const test_thread_t *thread);
-/* Whether the thread's body has returned. */
+/* Whether the thread's body has returned, or been cancelled. */
 bool has_finished(const test_thread_t *thread);
 /* Returns once the thread sleeps in the kernel; fails if it finishes instead. A thread whose body
  * blocks in one place only is then known to be waiting there, however loaded the machine is. */
 void wait_until_asleep(const test_thread_t *thread);
+/* The same for a thread that may finish, and then gives false. */
+bool falls_asleep(const test_thread_t *thread);
 /* `spawn`, then `wait_until_asleep`. */
 test_thread_t *spawn_blocked(void (*body)(void *), void *arg);
 /* Runs `body(id, arg)` for each id in 0..count on threads that start together, and joins them. */

@@ -28,11 +28,14 @@ struct test_thread {
     atomic_bool finished;
 };
 
+static void note_end(void *thread) { ((test_thread_t *)thread)->finished = true; }
+
 static void *enter(void *arg) {
     test_thread_t *thread = arg;
     thread->tid = gettid();
+    pthread_cleanup_push(note_end, thread);
     thread->body(thread->arg);
-    thread->finished = true;
+    pthread_cleanup_pop(true);
     return NULL;
 }
 
@@ -78,12 +81,18 @@ static bool is_asleep(pid_t tid) {
     return name_end && name_end[2] == 'S';
 }
 
-void wait_until_asleep(const test_thread_t *thread) {
+bool falls_asleep(const test_thread_t *thread) {
     for (int seen = 0; seen < SIGHTINGS; seen = is_asleep(thread->tid) ? seen + 1 : 0) {
         sleep_us(POLL_US);
         if (thread->finished)
-            FAIL("a thread that should be waiting has finished");
+            return false;
     }
+    return true;
+}
+
+void wait_until_asleep(const test_thread_t *thread) {
+    if (!falls_asleep(thread))
+        FAIL("a thread that should be waiting has finished");
 }
 
 test_thread_t *spawn_blocked(void (*body)(void *), void *arg) {

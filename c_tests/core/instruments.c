@@ -146,6 +146,7 @@ __attribute__((constructor)) static void find_cpus(void) {
 int cpu_count(void) { return CPU_COUNT(&usable); }
 
 void pin(int index) {
+    skip_if_cores_are_pretended("a thread cannot be pinned to a pretended CPU");
     cpu_set_t one;
     CPU_ZERO(&one);
     for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)

@@ -50,6 +50,7 @@ static void on_trap(int signal, siginfo_t *info, void *context) {
 }
 
 void start_stepping(void (*after_each)(void)) {
+    skip_if_cores_are_pretended("the steps would be those of the test build's hooks");
     step_hook = after_each;
     traced = (struct trace){0};
     sigaction(SIGTRAP, &(struct sigaction){.sa_sigaction = on_trap, .sa_flags = SA_SIGINFO}, NULL);

@@ -19,6 +19,8 @@ static const struct mode {
 static void run_sandboxed_program(void *arg) {
     const struct mode *mode = arg;
     setenv("MYLIB_WAIT", mode->name, 1);
+    /* The test build would open this file. */
+    unsetenv("MYLIB_TEST_REACHED");
     bool is_shared = dlopen("libmylib.so.0", RTLD_NOW | RTLD_NOLOAD);
     const char *program = is_shared ? "core-sandboxed-shared" : "core-sandboxed-static";
     become(beside_program(program), mode->how == MYLIB_WAIT_SLEEP ? NULL : "yield");

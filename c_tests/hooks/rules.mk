@@ -14,3 +14,8 @@ $(HOOKED_LIBRARY): cargo-build-hooks
 
 $(HOOKED_PRELOAD): cargo-build-hooks
 	@$(call stage,libmylib_preload.so,755)
+
+.PHONY: test-many-cores
+test-many-cores: $(HOOKED_LIBRARY) $(HOOKED_PRELOAD) $(addprefix build/c_tests/,core-shared core-sandboxed-shared \
+		core-plugin.so classic preload/differential soak-mylib soak-pthreads soak-short-mylib soak-short-pthreads)
+	c_tests/hooks/many-cores $(TESTS)

@@ -1,4 +1,5 @@
-# `make soak [SOAK_SECONDS=N] [SOAK_SEED=N] [SOAK_ONLY=c-api|ALGORITHM]`; see `run`.
+# `make soak [SOAK_SECONDS=N] [SOAK_SEED=N] [SOAK_ONLY=c-api|ALGORITHM] [SOAK_CORES=N]`; see `run`.
+# This file is read after c_tests/hooks/rules.mk.
 
 SOAK_OBJECTS := $(patsubst %.c,build/%.o,$(wildcard c_tests/soak/*.c))
 SOAK_MYLIB := $(filter %/api_mylib.o %/scene_lockfree.o,$(SOAK_OBJECTS))
@@ -18,7 +19,7 @@ build/c_tests/soak-pthreads: $(SOAK_COMMON) $(SOAK_PTHREADS) $(HARNESS)
 	@$(CC) -pthread $^ -o $@
 
 .PHONY: soak
-soak: all build/c_tests/soak-mylib build/c_tests/soak-pthreads
+soak: all build/c_tests/soak-mylib build/c_tests/soak-pthreads $(if $(SOAK_CORES),$(HOOKED_LIBRARY) $(HOOKED_PRELOAD))
 	@c_tests/soak/run
 
 # `make soak-short`, with the same variables and more; see `short/run`.
@@ -29,7 +30,6 @@ $(SHORT_OBJECTS): build/%.o: %.c c_tests/soak/short/short.h c_tests/soak/soak.h 
 	@mkdir -p $(@D)
 	@$(CC) $(TEST_CFLAGS) -c $< -o $@
 
-# This file is read after c_tests/hooks/rules.mk.
 build/c_tests/soak-short-mylib: $(addprefix build/c_tests/soak/,main.o api_mylib.o) $(SHORT_OBJECTS) $(HARNESS) \
 		$(HOOKED_LIBRARY)
 	@$(CC) -pthread $^ -Wl,-rpath,'$$ORIGIN/../hooks' -o $@

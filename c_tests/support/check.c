@@ -28,6 +28,11 @@ void skip_if_emulated(const char *why) {
         skip(why);
 }
 
+void skip_if_cores_are_pretended(const char *why) {
+    if (getenv("MYLIB_TEST_CORES"))
+        skip(why);
+}
+
 void skip_without_glibc(const char *why) {
 #ifdef __GLIBC__
     (void)why;

@@ -52,6 +52,8 @@ void fail_at(const char *file, int line, const char *format, ...)
 void skip(const char *why) __attribute__((noreturn));
 /* Skips the test if the variable EMULATOR names the program that runs this one. */
 void skip_if_emulated(const char *why);
+/* Skips the test if it runs on the test build, with MYLIB_TEST_CORES. */
+void skip_if_cores_are_pretended(const char *why);
 void skip_without_glibc(const char *why);
 
 #define FAIL(...) fail_at(__FILE__, __LINE__, __VA_ARGS__)

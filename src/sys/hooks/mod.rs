@@ -3,8 +3,8 @@
 //!
 //! | Variable | Effect |
 //! |---|---|
-//! | `MYLIB_TEST_CORES=N` | There seem to be N cores, and threads move among that many CPUs |
-//! | `MYLIB_TEST_DELAYS=1` | Threads stop at random around atomic accesses and futex calls |
+//! | `MYLIB_TEST_CORES=N` | There seem to be N cores, and each thread is on a random one |
+//! | `MYLIB_TEST_DELAYS=1` | Threads stop at random around atomics and futex calls, and change cores |
 //! | `MYLIB_TEST_REACHED=FILE` | The name of each marked path that runs is written to the file |
 //!
 //! The hooks' own state is in the standard library's atomics, which are never delayed.
@@ -18,6 +18,8 @@ pub use delay::around_futex;
 pub use reached::reached;
 
 use std::cell::Cell;
+use std::ffi::{CStr, OsStr};
+use std::os::unix::ffi::OsStrExt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
@@ -25,10 +27,9 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 static CORES: AtomicU32 = AtomicU32::new(0);
 static HAS_DELAYS: AtomicBool = AtomicBool::new(false);
 
-/// A thread moves to another CPU once in this many times that it asks for its own. With delays the
-/// moves are frequent, so that some fall between a lock and its unlock in the shortest test.
-const CALLS_PER_MOVE: u32 = 4096;
-const CALLS_PER_MOVE_WITH_DELAYS: u32 = 16;
+/// With delays, a thread moves to another CPU once in this many times that it asks for its own. So
+/// some moves fall between a lock and its unlock, even in the shortest test.
+const CALLS_PER_MOVE: u32 = 16;
 
 // One more than the thread's pretended CPU, or 0 until it has one.
 super::per_thread!(unsafe fn place() -> Cell<u32>);
@@ -47,11 +48,7 @@ pub fn cpu() -> u32 {
     if cores == 0 {
         return super::cpus::cpu();
     }
-    let calls_per_move = match HAS_DELAYS.load(Relaxed) {
-        true => CALLS_PER_MOVE_WITH_DELAYS,
-        false => CALLS_PER_MOVE,
-    };
-    if place().get() == 0 || random::below(calls_per_move) == 0 {
+    if place().get() == 0 || (HAS_DELAYS.load(Relaxed) && random::below(CALLS_PER_MOVE) == 0) {
         place().set(1 + random::below(cores));
     }
     place().get() - 1
@@ -62,18 +59,26 @@ pub fn cpu() -> u32 {
 static START: extern "C" fn() = start;
 
 extern "C" fn start() {
-    CORES.store(number("MYLIB_TEST_CORES"), Relaxed);
-    HAS_DELAYS.store(number("MYLIB_TEST_DELAYS") != 0, Relaxed);
-    if let Some(path) = std::env::var_os("MYLIB_TEST_REACHED") {
-        reached::record_in(path.as_ref());
+    CORES.store(number(c"MYLIB_TEST_CORES"), Relaxed);
+    HAS_DELAYS.store(number(c"MYLIB_TEST_DELAYS") != 0, Relaxed);
+    if let Some(path) = variable(c"MYLIB_TEST_REACHED") {
+        reached::record_in(OsStr::from_bytes(path.to_bytes()).as_ref());
+    }
+}
+
+/// The standard library would allocate, which a program that starts in a sandbox cannot do.
+fn variable(name: &CStr) -> Option<&CStr> {
+    // SAFETY: the name ends in a NUL, and nothing changes the environment during a constructor.
+    unsafe {
+        let value = libc::getenv(name.as_ptr());
+        (!value.is_null()).then(|| CStr::from_ptr(value))
     }
 }
 
 /// The variable's value, or 0 if it is not set.
-fn number(name: &str) -> u32 {
-    let Some(text) = std::env::var_os(name) else {
-        return 0;
-    };
-    let number = text.to_str().and_then(|text| text.parse().ok());
-    number.unwrap_or_else(|| panic!("{name} is {text:?}, not a whole number"))
+fn number(name: &CStr) -> u32 {
+    variable(name).map_or(0, |text| {
+        let number = text.to_str().ok().and_then(|text| text.parse().ok());
+        number.unwrap_or_else(|| panic!("{name:?} is {text:?}, not a whole number"))
+    })
 }

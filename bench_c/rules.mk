@@ -3,13 +3,17 @@
 SUITE ?=
 BENCH_ARGS ?=
 # The optional peers to look for.
-BENCH_PEERS ?= ck nsync parking_lot
+BENCH_PEERS ?= ck nsync parking_lot abseil tbb
+# Those that are not in C. Each is called through a shared object of ours, libNAME_peer.so.
+BENCH_CXX_PEERS := abseil tbb
+BENCH_WRAPPED_PEERS := parking_lot $(BENCH_CXX_PEERS)
 
 BENCH_OBJ := build/bench/obj
 BENCH_OBJECTS := $(patsubst bench_c/%.c,$(BENCH_OBJ)/%.o,\
 	$(sort $(wildcard bench_c/*.c $(patsubst %,bench_c/%/*.c,locks shapes structures programs))))
 BENCH_LIBRARIES := build/lib/libmylib.so $(if $(HAS_PRELOAD),build/lib/libmylib_preload.so) build/bench/libempty.so \
-	$(if $(filter parking_lot,$(BENCH_PEERS)),build/bench/libparking_lot_peer.so)
+	$(if $(filter parking_lot,$(BENCH_PEERS)),build/bench/libparking_lot_peer.so) \
+	$(patsubst %,build/bench/lib%_peer.so,$(filter $(BENCH_CXX_PEERS),$(BENCH_PEERS)))
 # Aligned, so that where the linker puts a loop does not decide a race between two locks.
 BENCH_CFLAGS = -std=gnu11 -D_GNU_SOURCE -O2 -falign-functions=64 -falign-loops=32 $(CFLAGS) $(STRICT)
 
@@ -20,10 +24,16 @@ bench_can_link = echo 'int main(void) { return 0; }' | \
 bench_probe_ck = $(call bench_can_link,ck,ck_barrier.h)
 bench_probe_nsync = $(call bench_can_link,nsync,nsync.h)
 bench_probe_parking_lot = echo parking_lot
+bench_flags_abseil = $(shell pkg-config --cflags --libs absl_synchronization 2>/dev/null)
+bench_flags_tbb = $(shell pkg-config --cflags --libs 'tbb >= 2021.4' 2>/dev/null)
+bench_has_cxx_peer = $(if $(and $(shell command -v $(CXX)),$(bench_flags_$(1))),echo $(1),true)
+bench_probe_abseil = $(call bench_has_cxx_peer,abseil)
+bench_probe_tbb = $(call bench_has_cxx_peer,tbb)
 bench_probe_openmp = echo 'int main(void) { return omp_get_thread_num(); }' | \
 	$(CC) -fopenmp -include omp.h -x c - -o $@.probe 2>/dev/null && echo -fopenmp
 bench_link = $(CC) $(CFLAGS) $(LDFLAGS) -pthread $(bench_openmp) $(filter %.o,$^) -o $@ $(LINK_SHARED) \
-	-Lbuild/bench -Wl,-rpath,'$$ORIGIN' -ldl -lm -lempty $(addprefix -l,$(bench_found:parking_lot=parking_lot_peer))
+	-Lbuild/bench -Wl,-rpath,'$$ORIGIN' -ldl -lm -lempty \
+	$(foreach peer,$(bench_found),-l$(peer)$(if $(filter $(peer),$(BENCH_WRAPPED_PEERS)),_peer))
 
 # What the suite `programs` runs.
 BENCH_PROGRAMS := build/bin/mylib build/bench/threads.py
@@ -71,6 +81,11 @@ $(BENCH_OBJ)/peers: bench-find-peers
 build/bench/libempty.so: bench_c/empty/empty.c
 	@mkdir -p $(@D)
 	$(CC) $(BENCH_CFLAGS) -shared -fPIC $< -o $@
+
+# It makes nothing for a peer that was not found. Later releases of abseil deprecate the older names.
+build/bench/lib%_peer.so: bench_c/wrappers/%.cc $(BENCH_OBJ)/peers
+	$(if $(filter $*,$(bench_found)),$(CXX) -std=c++17 -O2 -DNDEBUG -fno-plt $(CFLAGS) $(STRICT) \
+		-Wno-deprecated-declarations -shared -fPIC $< $(bench_flags_$*) -o $@)
 
 bench-cargo-build:
 	$(CARGO) build --release --locked -p parking-lot-peer

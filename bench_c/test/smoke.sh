@@ -53,6 +53,18 @@ every_family_runs_and_its_ratios_add_up() {
         (f("share_verdict") == "met") != (f("slowest_share") >= f("share_target"))'
 }
 
+each_peer_in_cxx_has_a_mutex_and_an_rwlock() {
+    for peer in abseil tbb; do
+        if grep -qx "$peer" "${bench%/*}/obj/peers"; then
+            run --family mutex,rwlock --threads 3 --writes 50 --peers "$peer"
+            expect_status 0
+            expect 2 "f(\"library\") == \"$peer\" && f(\"lock\") == f(\"family\") && f(\"outcome\") == \"ok\""
+        else
+            echo "skipped: the benchmark's peer $peer (not in this build)"
+        fi
+    done
+}
+
 own_rows_cover_every_combination() {
     run --family rwlock --threads 1,3 --writes 0,50 --steps 5/7 --locks 1000 --peers mylib:mutex
     expect_status 0
@@ -271,6 +283,7 @@ bad_input_is_named() {
 }
 
 for test in every_family_runs_and_its_ratios_add_up own_rows_cover_every_combination \
+    each_peer_in_cxx_has_a_mutex_and_an_rwlock \
     every_shape_runs_on_the_api_and_under_the_preload shapes_take_other_counts_and_lengths \
     only_the_preloads_runs_are_under_it \
     a_peer_that_hangs_or_crashes_costs_only_its_own_line sleep_and_starvation_show \

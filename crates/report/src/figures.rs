@@ -6,8 +6,19 @@ use crate::line_chart::{Curve, LineChart};
 use crate::page;
 use anyhow::Result;
 
-/// In the palette's order, so that a library has one colour in every picture.
-const LIBRARIES: [&str; 6] = ["mylib", "glibc", "book", "ck", "nsync", "parking_lot"];
+/// In the palette's order, so that a library has one colour in every picture. Any other has black.
+const LIBRARIES: [&str; 9] = [
+    "mylib",
+    "glibc",
+    "book",
+    "ck",
+    "nsync",
+    "parking_lot",
+    "empty",
+    "abseil",
+    "tbb",
+];
+const BLACK: usize = 6;
 
 /// The processors of the machine behind the textbook's figure 7.3.
 const BOOK_PROCESSORS: u32 = 32;
@@ -17,7 +28,7 @@ fn timing_curve(name: String, timings: &[&Timing], y: fn(&Timing, f64) -> f64) -
     let point = |t: &&Timing| Some((f64::from(t.threads), y(t, t.ns?.0)));
     Curve {
         name,
-        colour: colour.unwrap_or(LIBRARIES.len()),
+        colour: colour.unwrap_or(BLACK),
         dashed: false,
         points: timings.iter().filter_map(point).collect(),
     }

@@ -126,7 +126,6 @@ TEST_EACH(semaphore_wait_is_interrupted_by_a_signal, EVERY_WAY) {
 }
 
 TEST(semaphore_wait_goes_on_after_a_handler_that_restarts) {
-    skip_if_emulated("qemu restarts system calls in its own way");
     prepare(UNTIMED);
     handle(count_signal, SA_RESTART);
     test_thread_t *waiter = spawn_warm_waiter(NULL);

@@ -36,7 +36,7 @@ impl<'a> Stacks<'a> {
             places.flat_map(|place| self.frames_at(place.load(Relaxed)))
         };
         let own: Vec<_> = all()
-            .filter(|frame| !is_runtime(frame))
+            .filter(|frame| !frame.is_runtime)
             .take(depth)
             .collect();
         if own.is_empty() {
@@ -84,15 +84,4 @@ impl<'a> Stacks<'a> {
             )
         })
     }
-}
-
-/// Whether the frame is in C++'s standard library, or in what starts a thread or a program.
-fn is_runtime(frame: &Frame) -> bool {
-    const PREFIXES: [&str; 4] = ["std::", "void std::", "__gthread_", "__libc_start_"];
-    const STARTERS: [&str; 4] = ["_start", "start_thread", "clone3", "__clone3"];
-    const LOCATIONS: [&str; 3] = ["/include/c++/", "libc.so", "libstdc++.so"];
-    let function = frame.function.as_deref().unwrap_or("");
-    PREFIXES.iter().any(|prefix| function.starts_with(prefix))
-        || STARTERS.contains(&function)
-        || LOCATIONS.iter().any(|part| frame.location.contains(part))
 }

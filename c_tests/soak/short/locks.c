@@ -17,6 +17,8 @@ struct state {
     /* For the same reason, each thread often holds the lock only once. */
     int most_holds;
     int pauses_per_hold;
+    /* How many times each thread first takes the lock in a tight loop. */
+    int fights;
     /* Once in this many times a thread does these. Each is 0, for never, in many rounds. */
     int again_period, change_period, hand_over_period, pass_period, read_run_period;
     /* Whether the last thread frees the lock, and how many have yet to leave. */
@@ -52,6 +54,7 @@ static void set_up(struct short_round *round) {
     state->waits_in_four[true] = PICK(seed, 0, 0, 1, 2, 4);
     state->most_holds = PICK(seed, 1, 1, 1, 2, 5);
     state->pauses_per_hold = PICK(seed, 1, 1, 3, 5);
+    state->fights = one_in(seed, 8) ? 1 + 120 / round->threads : 0;
     state->again_period = PICK(seed, 0, 0, 2, 6);
     state->change_period = api->change_mode ? PICK(seed, 0, 0, 2, 6) : 0;
     state->hand_over_period = PICK(seed, 0, 0, 0, 3);
@@ -146,6 +149,11 @@ static void change_mode(struct state *state, struct request *request) {
     }
 }
 
+static bool is_read(struct member *member, int writes_in_four) {
+    const struct state *state = member->round->state;
+    return state->api->traits & SHARES && (int)random_below(&member->seed, 4) >= writes_in_four;
+}
+
 /* Gives false if the lock refuses the call. */
 static bool use_lock(struct member *member, int writes_in_four) {
     struct state *state = member->round->state;
@@ -153,7 +161,7 @@ static bool use_lock(struct member *member, int writes_in_four) {
     int traits = state->api->traits;
     struct hold hold = {.request.id = member->id};
     struct request *request = &hold.request;
-    request->shared = traits & SHARES && (int)random_below(seed, 4) >= writes_in_four;
+    request->shared = is_read(member, writes_in_four);
     request->past_writers = request->shared && one_in(seed, state->pass_period);
     bool waits = (int)random_below(seed, 4) < state->waits_in_four[request->shared];
     prepare(request, waits ? WAIT : PICK(seed, TRY, TIMED, TIMED, CLOCKED, CLOCKED), member);
@@ -186,11 +194,25 @@ static void free_if_last(struct member *member) {
         state->api->destroy(state->lock);
 }
 
+/* Some paths open only once spinning has paid at this lock, or this thread has collided there often. */
+static void fight(struct member *member, int writes_in_four) {
+    struct state *state = member->round->state;
+    struct hold hold = {.request = {.how = WAIT, .id = member->id}};
+    for (int left = state->fights; left > 0; left--) {
+        hold.request.shared = is_read(member, writes_in_four);
+        acquire(state, &hold.request);
+        for (volatile uint32_t steps = random_below(&member->seed, 2000); steps > 0; steps--)
+            continue;
+        release(state, &hold.request);
+    }
+}
+
 static void play(struct member *member) {
     struct state *state = member->round->state;
     uint64_t *seed = &member->seed;
     int writes_in_four = PICK(seed, 0, 0, 2, 4, 4);
     int holds = 1 + (int)random_below(seed, (uint32_t)state->most_holds), refusals = PICK(seed, 1, 2, 4, 6);
+    fight(member, writes_in_four);
     while (holds > 0 && refusals > 0) {
         pause_at_random(member);
         release_for_other(state);

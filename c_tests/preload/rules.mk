@@ -14,7 +14,7 @@ test: test-preload
 test-preload: $(PRELOAD_SUITES:%=test-preload-%)
 	@$(if $(PRELOAD_HAS_CXX),true,echo "skipped: C++ on the preload (no $(CXX))")
 
-$(PRELOAD_SUITES:%=test-preload-%): test-preload-%: $(PRELOAD_PROGRAMS) build/bin/mylib build/lib/libmylib_preload.so
+$(PRELOAD_SUITES:%=test-preload-%): test-preload-%: $(PRELOAD_PROGRAMS) all
 	c_tests/preload/$* $(TESTS)
 
 # Not part of `test`, as it downloads. The other suites are about programs of this system's own.

@@ -3,7 +3,7 @@
 use super::gate::{Arrival, Gate};
 use super::tree::Header;
 use crate::sys;
-use crate::wait::{self, ForkStamp};
+use crate::wait::{self, Crowd, ForkStamp};
 
 /// A barrier for any number of threads. Zero is ready for use.
 #[derive(Default)]
@@ -34,11 +34,13 @@ impl RawBarrier {
         wait::note_episode(threads);
         match self.gate.arrive(threads) {
             Arrival::Closer(ticket) => {
-                self.gate.open_for_all(ticket, threads);
+                self.gate.open_for_all(ticket, threads, || {});
                 true
             }
             Arrival::Waiter(ticket) => {
-                self.gate.wait_with_all(ticket, threads);
+                if !self.gate.wait_awake(ticket, Crowd::Counter(threads)) {
+                    (self.gate).sleep(ticket, threads, self.gate.is_helper(ticket));
+                }
                 self.gate.depart();
                 false
             }

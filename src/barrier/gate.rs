@@ -6,7 +6,7 @@
 
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::wait::{Crowd, WaitWord};
+use crate::wait::{self, Crowd, WaitWord};
 
 /// Linux allows no more threads than this, so no waiting ticket is further ahead of a counter.
 const MOST_THREADS: u32 = 1 << 22;
@@ -39,7 +39,7 @@ crate::all_atomic!(Gate {
 
 /// A thread's part in an episode.
 pub enum Arrival {
-    /// It must [`Gate::wait`] and then [`Gate::depart`].
+    /// It must wait until its ticket passes, and then [`Gate::depart`].
     Waiter(Ticket),
     /// It came last, and must [`Gate::open`].
     Closer(Ticket),
@@ -83,39 +83,36 @@ impl Gate {
     /// Lets the closer's episode pass. The gate may be freed as soon as that has happened.
     #[inline(always)]
     pub fn open(&self, Ticket(ticket): Ticket) {
-        // Pairs with `wait`.
+        // Pairs with `wait_awake`.
         self.opened.store(ticket.wrapping_add(1), Release);
     }
 
-    /// Like [`Self::open`], where all the barrier's `threads` wait.
+    /// Like [`Self::open`], where all the barrier's `threads` may sleep. It runs `next` before it
+    /// wakes them.
     #[inline(always)]
-    pub fn open_for_all(&self, Ticket(ticket): Ticket, threads: u32) {
-        // Pairs with `wait_with_all` and `watch`.
-        self.opened.store_for_crowd(ticket.wrapping_add(1), threads);
+    pub fn open_for_all(&self, Ticket(ticket): Ticket, threads: u32, next: impl FnOnce()) {
+        // Pairs with `wait_awake` and `sleep`.
+        (self.opened).store_for_crowd(ticket.wrapping_add(1), threads, next);
     }
 
-    /// Waits until the ticket may pass, in a barrier of `threads` in all.
+    /// Waits for as long as it pays to stay awake, and returns whether the ticket may pass.
     #[inline(always)]
-    pub fn wait(&self, ticket: Ticket, threads: u32) {
-        (self.opened).wait(Crowd::Barrier(threads), move |opened| ticket.passes(opened));
+    pub fn wait_awake(&self, ticket: Ticket, crowd: Crowd) -> bool {
+        let passes = move || ticket.passes(self.opened.load(Acquire));
+        passes() || wait::awake(crowd, None, passes)
     }
 
-    /// Like [`Self::wait`], where all the barrier's `threads` arrive and wait. Only the first few
-    /// help to wake the rest, who would otherwise come back faster than the line can serve them.
+    /// Sleeps until the ticket may pass. A thread that `helps` then wakes others of the `threads`.
     #[inline(always)]
-    pub fn wait_with_all(&self, ticket: Ticket, threads: u32) {
-        let helps = ticket.0.wrapping_sub(self.closed.load(Relaxed)) < HELPERS;
-        let passes = move |opened| ticket.passes(opened);
-        self.opened
-            .wait_in_crowd(Crowd::Counter(threads), helps, passes);
+    pub fn sleep(&self, ticket: Ticket, threads: u32, helps: bool) {
+        (self.opened).sleep_in_crowd(threads, helps, move |opened| ticket.passes(opened));
     }
 
-    /// Like [`Self::wait`], for an [`Self::onlooker`].
+    /// Whether the ticket is one of its episode's first few. Where all threads arrive at one gate,
+    /// only those help to wake the rest, who would otherwise come back faster than it can serve them.
     #[inline(always)]
-    pub fn watch(&self, ticket: Ticket, threads: u32) {
-        let passes = move |opened| ticket.passes(opened);
-        self.opened
-            .wait_in_crowd(Crowd::Barrier(threads), true, passes);
+    pub fn is_helper(&self, ticket: Ticket) -> bool {
+        ticket.0.wrapping_sub(self.closed.load(Relaxed)) < HELPERS
     }
 
     /// A waiter's last access to the barrier.

@@ -4,14 +4,16 @@
 //! arrive waits and the last climbs on, so nobody waits on the way up. The thread that closes the
 //! root opens the gates on its path, and each thread that it frees does the same for its own.
 //!
-//! With more threads than cores, each level of that release would cost a turn of the scheduler.
-//! Then the waiters all watch the root instead.
+//! Only threads that are awake wait for that release. One that sleeps does so at the root, whose
+//! closer wakes it, so a thread that is suspended on its way out holds up nobody. With more threads
+//! than cores each level would cost a turn of the scheduler, and the waiters watch the root throughout.
 
 use super::RawBarrier;
 use super::gate::{Arrival, Gate, Ticket};
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicU16, AtomicU32, AtomicU64};
-use crate::{sys, wait};
+use crate::sys::{self, Waiting};
+use crate::wait::{self, Crowd};
 
 /// The nodes in the header's fixed-size type. With more threads than they serve, leaves are shared.
 pub const MAX_NODES: usize = 256;
@@ -100,11 +102,11 @@ impl Tree<'_> {
         let cores = nodes[0].cores.load(Relaxed);
         let watch_root = threads > cores;
         let root = nodes[0].gate();
-        let root_ticket = if watch_root {
-            root.onlooker()
-        } else {
-            Ticket::default()
-        };
+        // Only before it arrives can a thread tell which episode the root is in. That look costs a
+        // tenth more time on 64 simulated cores, which those who are told to spin need not pay. In a
+        // tree of one node, every waiter has a ticket of its own for the root.
+        let may_need_root = nodes.len() > 1 && (watch_root || sys::waiting() != Waiting::Spin);
+        let at_root = may_need_root.then(|| (root, root.onlooker()));
 
         let mut closed = [(root, Ticket::default()); MAX_DEPTH];
         let mut depth = 0;
@@ -125,10 +127,10 @@ impl Tree<'_> {
                     depth += 1;
                 }
                 Arrival::Waiter(ticket) => {
-                    if watch_root {
-                        root.watch(root_ticket, threads);
-                    } else {
-                        gate.wait(ticket, threads);
+                    let asleep = at_root.unwrap_or((gate, ticket));
+                    let awake = if watch_root { asleep } else { (gate, ticket) };
+                    if !awake.0.wait_awake(awake.1, Crowd::Barrier(threads)) {
+                        asleep.0.sleep(asleep.1, threads, true);
                     }
                     open_downwards(&closed[..depth]);
                     gate.depart();
@@ -136,14 +138,11 @@ impl Tree<'_> {
                 }
             }
         }
-        if !watch_root {
-            open_downwards(&closed[..depth]);
-            return true;
-        }
-        if cores != sys::cores() {
+        if watch_root && cores != sys::cores() {
             nodes[0].cores.store(sys::cores(), Relaxed);
         }
-        root.open_for_all(closed[0].1, threads);
+        let (below_root, (_, root_ticket)) = (&closed[..depth - 1], closed[depth - 1]);
+        root.open_for_all(root_ticket, threads, || open_downwards(below_root));
         true
     }
 

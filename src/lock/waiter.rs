@@ -1,12 +1,18 @@
 //! One thread's wait on a condition variable, and how its signal reaches it.
 //!
-//! The signaller wakes each sleeper itself. If woken waiters passed the wake-up on, one that is
-//! suspended or has a low priority would keep the others asleep.
+//! Each waiter sleeps on a word of its own, so a signal wakes exactly one thread. A broadcast first
+//! has the kernel move the sleepers to one word, which wakes none of them, and then wakes them all
+//! there. If it woke them one by one, each could take its core, and beside a busy program it would
+//! wait a time slice for every sleeper.
+//!
+//! On many cores the woken threads help to wake the rest. Without that, a simulated broadcast to 256
+//! threads takes over twice as long. The broadcast does not rely on their help, since a helper may
+//! be suspended or have a low priority.
 
-use crate::sys::Deadline;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
+use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32, AtomicUsize};
 use crate::sys::futex::Word;
+use crate::sys::{self, Deadline};
 use crate::wait::{self, ANYONE, Crowd, Slept};
 use std::ptr::{self, null_mut};
 
@@ -19,6 +25,9 @@ const SIGNALLED: u32 = 4;
 /// Set by a waiter that gives up, and will unlink itself. Excludes PICKED.
 const LEAVING: u32 = 8;
 
+/// A helper wakes no more than this, so that its own work is not held up for long.
+const MOST_HELPED: u32 = 256;
+
 /// One thread's wait.
 #[derive(Default)]
 #[repr(C)]
@@ -30,6 +39,8 @@ pub struct Waiter {
     /// The links are guarded by the queue's lock, and belong to the signaller once it is unlinked.
     pub(super) previous: AtomicPtr<Waiter>,
     pub(super) next: AtomicPtr<Waiter>,
+    /// The futex at which it is asked to help wake others, or 0. SIGNALLED publishes it.
+    helps_at: AtomicUsize,
 }
 
 crate::all_atomic!(Waiter {
@@ -37,11 +48,12 @@ crate::all_atomic!(Waiter {
     priority,
     ahead,
     previous,
-    next
+    next,
+    helps_at
 });
 
 impl Waiter {
-    /// Waits for a signal, sleeping through `sleep`, which stands for [`crate::sys::futex::wait`]. Returns
+    /// Waits for a signal, sleeping through `sleep`, which stands for [`sys::futex::wait`]. Returns
     /// false, with the waiter still queued, if the deadline came first.
     #[inline]
     pub fn wait(
@@ -80,6 +92,10 @@ impl Waiter {
                 return Some((&self.state, state));
             }
         }
+        if let gathered @ 1.. = self.helps_at.load(Relaxed) {
+            sys::reached("a broadcast's helper");
+            wait::wake_batches(Word(gathered), ANYONE, MOST_HELPED);
+        }
         None
     }
 
@@ -109,12 +125,10 @@ impl Waiter {
         before & rival == 0
     }
 
-    /// Lets the waiter return, which ends its life.
-    fn signal(&self) {
+    /// Lets the waiter return, which ends its life. Gives its futex if it may be asleep.
+    fn signal(&self) -> Option<Word> {
         let word = Word::from(&self.state);
-        if self.state.swap(PICKED | SIGNALLED, Release) & ASLEEP != 0 {
-            wait::wake(word, 1, ANYONE);
-        }
+        (self.state.swap(PICKED | SIGNALLED, Release) & ASLEEP != 0).then_some(word)
     }
 }
 
@@ -123,6 +137,7 @@ impl Waiter {
 pub(super) struct Picked {
     first: *mut Waiter,
     last: *mut Waiter,
+    count: u32,
 }
 
 impl Default for Picked {
@@ -130,6 +145,7 @@ impl Default for Picked {
         Self {
             first: null_mut(),
             last: null_mut(),
+            count: 0,
         }
     }
 }
@@ -144,12 +160,43 @@ impl Picked {
             None => self.first = waiter,
         }
         self.last = waiter;
+        self.count += 1;
     }
 
     #[inline]
     pub(super) fn signal(self) {
+        if self.count > 1 {
+            return self.signal_several();
+        }
+        // SAFETY: a picked waiter stays until it is signalled.
+        if let Some(word) = unsafe { self.first.as_ref() }.and_then(Waiter::signal) {
+            wait::wake(word, 1, ANYONE);
+        }
+    }
+
+    /// A thread that has left may sleep at the same address again, and be moved in the waiter's
+    /// place. It then gets a stray wake-up, which every sleeper has to bear.
+    #[inline(never)]
+    fn signal_several(self) {
+        let place = AtomicU32::default();
+        let gathered = Word::from(&place);
+        let mut sleepers = 0;
         // SAFETY: a picked waiter stays until it is signalled, and `follow` reads its link first.
-        unsafe { follow(self.first) }.for_each(Waiter::signal);
+        for waiter in unsafe { follow(self.first) } {
+            if wait::is_crowd(self.count) {
+                waiter.helps_at.store(gathered.0, Relaxed);
+            }
+            let Some(word) = waiter.signal() else {
+                continue;
+            };
+            sleepers += 1;
+            if !sys::futex::requeue(word, gathered) {
+                wait::wake(word, 1, ANYONE);
+            }
+        }
+        if sleepers != 0 && !wait::wake_batches(gathered, ANYONE, sleepers) {
+            wait::wake(gathered, ANYONE, ANYONE);
+        }
     }
 }
 

@@ -87,3 +87,13 @@ pub fn wake(word: Word, count: u32, mask: u32) -> usize {
     // SAFETY: a private wake-up reads and writes no user memory.
     around_futex(|| unsafe { syscall(libc::SYS_futex, args) }).unwrap_or(0)
 }
+
+/// Moves a sleeper from one word to another without waking it. Returns false if the call is refused.
+///
+/// As in [`wake`], only the addresses are used.
+pub fn requeue(from: Word, to: Word) -> bool {
+    let operation = libc::FUTEX_REQUEUE | libc::FUTEX_PRIVATE_FLAG;
+    let args = [from.0, operation as usize, 0, 1, to.0];
+    // SAFETY: a private requeue reads and writes no user memory.
+    around_futex(|| unsafe { syscall(libc::SYS_futex, args) }).is_ok()
+}

@@ -57,6 +57,7 @@ impl Gate {
         };
         sys::reached("a turn at the gate");
         if wait > LONGEST_SPIN {
+            sys::reached("a nap at the gate");
             let length = Duration::from_nanos(wait).saturating_sub(TIMER_SLACK);
             nap(&AtomicU32::new(0), 0, ANYONE, length, deadline);
             accounts().naps.book(now, sys::now(), wait, LONGEST_OVERRUN);

@@ -28,6 +28,6 @@ pub use backoff::Backoff;
 pub use fork::ForkStamp;
 pub use freeable::{AllAtomic, Freeable, GapBeforePointer};
 pub use poll::{Naps, poll, poll_at};
-pub use sleep::{ANYONE, SLEEP_HOOK, Slept, nap, sleep, wake};
+pub use sleep::{ANYONE, SLEEP_HOOK, Slept, is_crowd, nap, sleep, wake, wake_batches};
 pub use stamp::{GRACE, PATIENCE, Stamp};
 pub use word::{Parked, WaitWord};

@@ -10,6 +10,11 @@ pub const ANYONE: u32 = u32::MAX;
 /// Linux ends a nap this much later than it was asked to, unless the program has said otherwise.
 pub const TIMER_SLACK: Duration = Duration::from_micros(50);
 
+/// A crowd is woken this many at a time. One thread would take microseconds for each.
+const BATCH: u32 = sys::scale(4, 1) as u32;
+/// With fewer threads or cores than this, helping would not save what its system calls cost.
+const CROWD: u32 = sys::scale(8, 3) as u32;
+
 /// The type of [`sys::futex::wait`].
 type Sleep = fn(Word, u32, u32, Option<&Deadline>) -> bool;
 
@@ -63,4 +68,17 @@ pub fn wake(word: Word, count: u32, mask: u32) -> bool {
         sys::note_cpu();
     }
     sys::futex::wake(word, count, mask) != 0
+}
+
+/// Whether that many sleepers are woken sooner if the first of them help.
+pub fn is_crowd(threads: u32) -> bool {
+    threads.min(sys::cores()) >= CROWD
+}
+
+/// Wakes up to about `threads` sleepers a few at a time, if they are a crowd, so that several
+/// threads can share the work. Returns true if none is left.
+#[cold]
+#[inline(never)]
+pub fn wake_batches(word: Word, mask: u32, threads: u32) -> bool {
+    is_crowd(threads) && (0..=threads / BATCH).any(|_| !wake(word, BATCH, mask))
 }

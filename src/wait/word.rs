@@ -4,7 +4,7 @@
 //! instruction that writes, so it never touches the word again, and a waiter may free it at once.
 
 use super::awake::{Crowd, awake};
-use super::sleep::{ANYONE, sleep, wake};
+use super::sleep::{ANYONE, sleep, wake, wake_batches};
 use crate::hash::spread;
 use crate::sys;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -12,12 +12,6 @@ use crate::sys::atomic::{AtomicU32, Ordering};
 use crate::sys::futex::Word;
 
 const PARKED: u32 = 1;
-
-/// A crowd is woken this many at a time, by the writer and by helpers that it has woken. One thread
-/// would take microseconds for each.
-const BATCH: u32 = sys::scale(4, 1) as u32;
-/// With fewer threads or cores than this, helping would not save what its system calls cost.
-const CROWD: u32 = sys::scale(8, 3) as u32;
 
 /// Holds 31 bits, and starts as 0.
 #[derive(Default)]
@@ -63,12 +57,14 @@ impl WaitWord {
     }
 
     /// Like [`Self::store`] with release ordering, for up to `threads` that may be in
-    /// [`Self::wait_in_crowd`]. It does not rely on their help.
+    /// [`Self::sleep_in_crowd`]. It does not rely on their help.
+    /// It runs `next` before it wakes them.
     #[inline(always)]
-    pub fn store_for_crowd(&self, value: u32, threads: u32) {
+    pub fn store_for_crowd(&self, value: u32, threads: u32, next: impl FnOnce()) {
         let futex = Word::from(&self.0);
         let before = self.0.swap(value << 1, Release);
-        if before & PARKED != 0 && !wake_batches(futex, before, threads) {
+        next();
+        if before & PARKED != 0 && !wake_batches(futex, mask_of(before), threads) {
             Parked(futex).wake();
         }
     }
@@ -109,22 +105,13 @@ impl WaitWord {
         }
     }
 
-    /// Like [`Self::wait`], at a barrier. One that `helps`, and has slept, wakes others in its turn.
-    #[inline(always)]
-    pub fn wait_in_crowd(&self, crowd: Crowd, helps: bool, mut done: impl FnMut(u32) -> bool) {
-        if !done(self.load(Acquire)) {
-            self.wait_and_help(crowd, helps, done);
-        }
-    }
-
+    /// Waits at a barrier of `threads`, asleep, until `done` accepts the value. One that `helps`
+    /// then wakes others, though nothing relies on that.
     #[inline(never)]
-    fn wait_and_help(&self, crowd: Crowd, helps: bool, mut done: impl FnMut(u32) -> bool) {
-        if awake(crowd, None, || done(self.load(Acquire))) {
-            return;
-        }
+    pub fn sleep_in_crowd(&self, threads: u32, helps: bool, mut done: impl FnMut(u32) -> bool) {
         while let Some(word) = self.sleep_unless(&mut done) {
             if done(self.load(Acquire)) {
-                if helps && wake_batches((&self.0).into(), word, crowd.threads()) {
+                if helps && wake_batches((&self.0).into(), mask_of(word), threads) {
                     sys::reached("a barrier's helper");
                 }
                 return;
@@ -154,12 +141,4 @@ impl WaitWord {
 /// The futex mask of those who sleep on `word`. It mostly spares those who wait for a later change.
 fn mask_of(word: u32) -> u32 {
     1 << spread(word.into(), u32::BITS as usize)
-}
-
-/// Wakes those who sleep on `word`, if they may be a crowd. Returns true if none is left.
-#[cold]
-#[inline(never)]
-fn wake_batches(futex: Word, word: u32, threads: u32) -> bool {
-    threads.min(sys::cores()) >= CROWD
-        && (0..=threads / BATCH).any(|_| !wake(futex, BATCH, mask_of(word)))
 }

@@ -10,6 +10,8 @@ use mylib::sys::atomic::{AtomicU32, fence};
 #[repr(transparent)]
 pub struct Tag(AtomicU32);
 
+mylib::all_atomic!(Tag { 0 });
+
 /// glibc must never store either number in the tag's place, however long an object is used. Each
 /// struct that has a tag says why it cannot, and `layouts.c` checks what glibc keeps there.
 const OURS: u32 = 0xb1c7_4d59;

@@ -11,10 +11,10 @@ use crate::wait::{self, ANYONE, Backoff, GRACE, PATIENCE, Slept, Stamp};
 /// A claim lapses if the lock stays free for this many looks, since its waiter is not running.
 const LOOKS_FOR_CLAIMANT: u32 = sys::scale(24, 1) as u32;
 /// More spinners would only slow the owner down.
-const CROWD: u8 = 3;
+const CROWD: u8 = sys::scale(3, 1) as u8;
 /// The nanoseconds between threads that join a crowd. Sleepers are woken at about this rate, so a
 /// turn comes about as soon as at a plain futex.
-const SPACING: u64 = 3_000;
+const SPACING: u64 = sys::scale(3_000, 100_000) as u64;
 /// Making way for a visitor costs about this many sleeps.
 const COST_OF_VISIT: u8 = sys::scale(4, 1) as u8;
 

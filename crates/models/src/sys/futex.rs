@@ -122,3 +122,14 @@ pub fn wake(word: Word, count: u32, mask: u32) -> usize {
     }
     woken.len()
 }
+
+pub fn requeue(from: Word, to: Word) -> bool {
+    let kernel = kernel();
+    take_turn();
+    kernel.entry.fetch_add(1, Relaxed);
+    let mut sleepers = kernel.sleepers.borrow_mut();
+    if let Some(sleeper) = sleepers.iter_mut().find(|sleeper| sleeper.word == from) {
+        sleeper.word = to;
+    }
+    true
+}

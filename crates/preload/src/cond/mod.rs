@@ -13,7 +13,7 @@ use libc::{
 };
 use mylib::lock::RawCondvar;
 use mylib::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use mylib::sys::atomic::{AtomicBool, AtomicI32, AtomicU32};
+use mylib::sys::atomic::{AtomicBool, AtomicU16, AtomicU32};
 use mylib::wait::{ForkStamp, poll};
 use std::mem::offset_of;
 
@@ -29,8 +29,18 @@ pub struct Cond {
     tag: Tag,
     queue: RawCondvar,
     fork: ForkStamp,
-    clock: AtomicI32,
+    _gap: AtomicU16,
+    clock: AtomicU32,
 }
+
+mylib::all_atomic!(Cond {
+    inside,
+    tag,
+    queue,
+    fork,
+    _gap,
+    clock
+});
 
 const _: () = assert!(fits::<Cond, pthread_cond_t>() && CLOCK_REALTIME == 0);
 const _: () = assert!(offset_of!(Cond, tag) == 4);
@@ -88,7 +98,7 @@ impl Cond {
                 .cast_mut()
                 .write_bytes(0, 1)
         };
-        self.clock.store(clock, Relaxed);
+        self.clock.store(clock as u32, Relaxed);
         self.tag.set_with_shortcut();
     }
 

@@ -65,7 +65,7 @@ unsafe extern "C" fn preload_wait_begin<'a>(
     room: &mut MaybeUninit<Wait<'a>>,
     call: &Call<'a>,
 ) -> c_int {
-    let timeout = call.timeout(call.cond.clock.load(Relaxed));
+    let timeout = call.timeout(call.cond.clock.load(Relaxed) as clockid_t);
     let deadline = match timeout.deadline() {
         Ok(deadline) => deadline,
         Err(error) => return error,

@@ -112,6 +112,23 @@ fn wake(word: usize, count: u32, mask: u32) -> usize {
     })
 }
 
+/// Moves the oldest sleeper on `from` to `to`. It must have no deadline.
+pub fn futex_requeue(from: usize, to: usize) {
+    system_call(|| {
+        with(|state, id| [from, to].map(|word| lock_sleepers(state, id, word, 0)));
+        catch_up();
+        with(|state, _| {
+            let sleeper = state.futexes.entry(from).or_default().sleepers.pop_front();
+            state
+                .futexes
+                .entry(to)
+                .or_default()
+                .sleepers
+                .extend(sleeper);
+        });
+    });
+}
+
 pub fn yield_now() {
     let has_rivals = || with(|state, id| state.scheduler.has_rivals(id));
     cpu::work_about(with(|state, id| {

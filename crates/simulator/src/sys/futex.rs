@@ -34,3 +34,8 @@ pub fn wake(Word(word): Word, count: u32, mask: u32) -> usize {
         false => 0,
     }
 }
+
+pub fn requeue(Word(from): Word, Word(to): Word) -> bool {
+    kernel::futex_requeue(from, to);
+    true
+}

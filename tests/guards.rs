@@ -139,15 +139,28 @@ fn a_thread_that_is_sent_a_read_guard_may_read_again_recursively() {
 }
 
 #[test]
-fn a_forgotten_read_guard_moves_with_its_lock() {
+fn a_forgotten_read_guard_moves_with_a_lock_that_is_not_biased() {
+    let mut place = after_reads(0);
+    forget(place.read());
+    let moved = std::mem::take(&mut *place);
+    assert!(moved.try_write().is_none());
+    assert!(elsewhere(|| moved.try_write().is_none()));
+    assert!(place.try_write().is_some());
+    // SAFETY: this is the forgotten guard's read lock.
+    unsafe { moved.force_unlock_read() };
+    assert!(moved.try_write().is_some());
+}
+
+#[test]
+fn a_lock_that_was_moved_with_a_forgotten_read_guard_can_be_unlocked_and_used() {
     for mut place in EARLIER_READS.map(after_reads) {
         forget(place.read());
         let moved = std::mem::take(&mut *place);
-        assert!(moved.try_write().is_none());
-        assert!(elsewhere(|| moved.try_write().is_none()));
-        assert!(place.try_write().is_some());
-        // SAFETY: this is the forgotten guard's read lock.
+        // SAFETY: this is the forgotten guard's read lock, and there is no other.
         unsafe { moved.force_unlock_read() };
+        let reading = moved.read();
+        assert!(elsewhere(|| moved.try_write().is_none()));
+        drop(reading);
         assert!(moved.try_write().is_some());
     }
 }
@@ -159,7 +172,9 @@ fn a_free_lock_that_takes_the_place_of_an_abandoned_one_is_free() {
             forget(abandoned.read());
             std::mem::swap(&mut *abandoned, &mut *free);
             assert!(elsewhere(|| abandoned.try_write().is_some()));
-            assert!(free.try_write().is_none());
+            // A new bias must not take up what the forgotten guard has left in its slot.
+            (0..EARLIER_READS[1]).for_each(|_| drop(abandoned.read()));
+            assert!(elsewhere(|| abandoned.try_write().is_some()));
         }
     }
 }

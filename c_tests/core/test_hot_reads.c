@@ -1,7 +1,6 @@
 /* The rwlock's mode in which a read writes nothing to the lock. */
 #include "core.h"
 
-#include <semaphore.h>
 #include <signal.h>
 
 static any_lock_t *any;
@@ -83,9 +82,6 @@ TEST(reads_write_nothing_after_thousands_of_threads_have_come_and_gone) {
     CHECK(writes_nothing(run_team));
 }
 
-/* As docs/architecture.md says. */
-enum { SLOTS_PER_CPU = 32, SPARE_SLOTS = 1024 };
-
 static pthread_barrier_t meeting;
 
 static void read_all_at_once(int id, void *unused) {
@@ -101,15 +97,11 @@ static void run_crowd(void) {
     pthread_barrier_destroy(&meeting);
 }
 
-/* The later rounds need the spares that the first has given back. */
 TEST(a_thousand_read_locks_on_one_cpu_write_nothing) {
     pin(0);
     make_hot_lock();
     team_size = 1000;
-    for (int round = 0; round < 3; round++)
-        CHECK(writes_nothing(run_crowd));
-    team_size = SLOTS_PER_CPU + SPARE_SLOTS + 1;
-    CHECK(!writes_nothing(run_crowd));
+    CHECK(writes_nothing(run_crowd));
     CHECK_EQ(mylib_rwlock_trywlock(lock), 0);
 }
 
@@ -118,72 +110,37 @@ static void read_and_exit(int id, void *unused) {
     mylib_rwlock_rlock(lock);
 }
 
-TEST(read_locks_that_stay_held_leave_other_reads_no_dearer) {
-    pin(0);
-    make_hot_lock();
-    int before = trace(read_once).instructions;
-    run_threads(3 * SLOTS_PER_CPU, read_and_exit, NULL);
-    make_hot_lock();
-    CHECK_EQ(trace(read_once).instructions, before);
-}
-
-TEST(reads_stop_looking_for_a_slot_when_all_are_held) {
-    pin(0);
-    make_hot_lock();
-    int in_a_slot = trace(read_once).instructions;
-    mylib_rwlock_t *first = lock;
-    make_hot_lock();
-    run_threads(SLOTS_PER_CPU + SPARE_SLOTS, read_and_exit, NULL);
-    lock = first;
-    read_once();
-    CHECK(trace(read_once).instructions < 2 * in_a_slot);
-}
-
-static sem_t rivals_turn, rival_has_read;
-static int rivals_left;
-
-static void read_when_told(void *unused) {
-    (void)unused;
-    sem_wait(&rivals_turn);
-    mylib_rwlock_rlock(lock);
-    sem_post(&rival_has_read);
-}
-
-static void let_a_rival_read(void) {
-    rivals_left--;
-    sem_post(&rivals_turn);
-    sem_wait(&rival_has_read);
-}
-
-static void let_rivals_win_each_slot(void) {
-    if (next_step_is_atomic() && rivals_left > 0)
-        let_a_rival_read();
-}
-
-static void read_among_rivals(void) {
-    start_stepping(let_rivals_win_each_slot);
-    mylib_rwlock_rlock(lock);
-    stop_stepping();
-}
-
-/* Each rival is a thread of the same CPU, which takes the slot that the reader has just chosen. */
-TEST_EACH(a_reader_that_loses_slot_after_slot_writes_nothing, 1, 3, 31, 32, 40) {
-    pin(0);
-    make_hot_lock();
-    /* A slot's first use takes other atomic instructions, on which the rivals would be spent. */
-    team_size = SLOTS_PER_CPU;
-    run_crowd();
-    sem_init(&rivals_turn, 0, 0);
-    sem_init(&rival_has_read, 0, 0);
-    for (rivals_left = 0; rivals_left < n; rivals_left++)
-        spawn(read_when_told, NULL);
-    CHECK(writes_nothing(read_among_rivals));
-    CHECK_EQ(rivals_left, 0);
-    for (int i = 0; i < n + 1; i++) {
-        CHECK_EQ(mylib_rwlock_trywlock(lock), EBUSY);
-        mylib_rwlock_unlock(lock);
+static void heat_and_keep(void *which) {
+    for (int i = 0; i < 3000; i++) {
+        mylib_rwlock_rlock(which);
+        mylib_rwlock_unlock(which);
     }
-    CHECK_EQ(mylib_rwlock_trywlock(lock), 0);
+    mylib_rwlock_rlock(which);
+}
+
+/* Between them, so many locks use each of the CPU's slots. */
+TEST(locks_that_other_threads_have_released_keep_no_slots) {
+    static mylib_rwlock_t others[400];
+    pin(0);
+    for (int i = 0; i < COUNT_OF(others); i++) {
+        join(spawn(heat_and_keep, &others[i]));
+        mylib_rwlock_unlock(&others[i]);
+    }
+    make_hot_lock();
+}
+
+TEST(a_read_whose_slot_is_another_locks_is_counted) {
+    static mylib_rwlock_t others[400];
+    pin(0);
+    make_hot_lock();
+    for (int i = 0; i < COUNT_OF(others); i++)
+        heat_and_keep(&others[i]);
+    for (int i = 0; i < COUNT_OF(others); i++) {
+        CHECK_EQ(mylib_rwlock_trywlock(&others[i]), EBUSY);
+        mylib_rwlock_unlock(&others[i]);
+        CHECK_EQ(mylib_rwlock_trywlock(&others[i]), 0);
+    }
+    CHECK(writes_nothing(read_often));
 }
 
 TEST_EACH(each_read_lock_left_by_an_exited_thread_counts, 1, 2, 7, 300) {

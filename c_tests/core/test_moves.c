@@ -47,10 +47,6 @@ TEST_KINDS(holding_a_copy_does_not_hold_the_original) {
 TEST_KINDS(holding_the_original_does_not_hold_a_copy) {
     wear_in(kind, &original);
     copy = original;
-    /* A read of a hot lock leaves no trace in it. So until its first write, the copy cannot tell that
-     * from a read lock that was moved with it. */
-    if (kind == &kinds[HOT_READ])
-        visit(&kinds[WRITE], &copy);
     kind->lock(&original, &other_node);
     visit(rival_of(kind), &copy);
     check_works(kind, &copy);

@@ -49,6 +49,29 @@ TEST_PAIRINGS(a_suspended_waiter_blocks_nobody_who_sleeps_behind_it) {
     join(absent);
 }
 
+/* It waits alone behind a writer, which is suspended while it waits for a reader. */
+TEST_OVER(a_thread_that_sleeps_behind_a_suspended_writer_enters, (&kinds[WRITE]), 2, kind) {
+    mylib_rwlock_rlock(&lock.rwlock);
+    test_thread_t *absent = spawn_visitor(&kinds[WRITE], &lock);
+    suspend(absent);
+    test_thread_t *behind = spawn_visitor(kind, &lock);
+    mylib_rwlock_unlock(&lock.rwlock);
+    join(behind);
+    resume();
+    join(absent);
+}
+
+TEST(a_reader_that_passes_writers_gets_past_a_suspended_one) {
+    mylib_rwlock_rlock(&lock.rwlock);
+    test_thread_t *absent = spawn_visitor(&kinds[WRITE], &lock);
+    suspend(absent);
+    mylib_rwlock_unlock(&lock.rwlock);
+    mylib_rwlock_rlock_past_writers(&lock.rwlock);
+    resume();
+    mylib_rwlock_unlock(&lock.rwlock);
+    join(absent);
+}
+
 static void read_briefly(void *unused) {
     (void)unused;
     struct timespec deadline = deadline_in_us(CLOCK_REALTIME, 2000);
@@ -168,12 +191,13 @@ TEST_EACH(a_broadcast_gets_past_a_waiter_that_is_suspended_once_woken, 0, 1, 16)
 
 static void broadcast(void) { mylib_cond_broadcast(&cond); }
 
-TEST(a_broadcast_makes_no_more_than_one_system_call_for_each_sleeper) {
+/* It moves each sleeper to one futex. On many cores it then wakes them there four at a time. */
+TEST(a_broadcast_makes_about_one_system_call_for_each_sleeper) {
     test_thread_t *waiters[64];
     for (int i = 0; i < COUNT_OF(waiters); i++)
         waiters[i] = spawn_blocked(await_signal, NULL);
     struct trace seen = trace(broadcast);
-    CHECK(seen.futex_wakes > 0 && seen.futex_wakes <= COUNT_OF(waiters));
+    CHECK(seen.futex_wakes > 0 && seen.futex_wakes <= COUNT_OF(waiters) * 5 / 4 + 2);
     CHECK_EQ(seen.futex_waits, 0);
     for (int i = 0; i < COUNT_OF(waiters); i++)
         join(waiters[i]);
@@ -186,7 +210,7 @@ static void read_again_often(void) {
 
 /* Before that, the thread has held more read locks at once than it can record. */
 TEST_READS(a_nested_read_waits_for_nothing) {
-    static any_lock_t others[20];
+    static any_lock_t others[50];
     for (int i = 0; i < COUNT_OF(others); i++)
         mylib_rwlock_rlock(&others[i].rwlock);
     for (int i = 0; i < COUNT_OF(others); i++)

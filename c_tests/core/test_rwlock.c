@@ -88,62 +88,7 @@ TEST_EACH(writers_that_were_woken_in_vain_leave_no_trace, 1, 2, 7) {
     CHECK(is_free());
 }
 
-/* The caller holds one read lock, and gives it up. */
-static void read_again_past_a_writer(void) {
-    test_thread_t *writer = spawn_blocked(write_once, NULL);
-    struct timespec past = {0, 0};
-    mylib_rwlock_rlock(lock);
-    CHECK_EQ(mylib_rwlock_tryrlock(lock), 0);
-    CHECK_EQ(mylib_rwlock_timedrlock(lock, &past), 0);
-    for (int held = 4; held > 0; held--) {
-        wait_until_asleep(writer);
-        mylib_rwlock_unlock(lock);
-    }
-    join(writer);
-    CHECK(is_free());
-}
-
-TEST_READS(a_reader_may_read_again_while_a_writer_waits) {
-    kind->lock(&any, NULL);
-    read_again_past_a_writer();
-}
-
 static void take_read_lock(void *which) { mylib_rwlock_rlock(which); }
-
-TEST_READS(a_reader_may_read_again_after_other_unlocks) {
-    mylib_rwlock_t other = MYLIB_RWLOCK_INITIALIZER;
-    /* Neither a lock released for somebody else, nor a write lock, nor none at all may be taken
-     * off this thread's account. */
-    join(spawn(take_read_lock, &other));
-    mylib_rwlock_unlock(&other);
-    kind->lock(&any, NULL);
-    mylib_rwlock_wlock(&other);
-    mylib_rwlock_unlock(&other);
-    mylib_rwlock_unlock(&other);
-    read_again_past_a_writer();
-}
-
-TEST_READS(a_reader_may_read_again_after_releasing_for_another_thread) {
-    mylib_rwlock_t other = MYLIB_RWLOCK_INITIALIZER;
-    kind->lock(&any, NULL);
-    join(spawn(take_read_lock, &other));
-    mylib_rwlock_unlock(&other);
-    read_again_past_a_writer();
-}
-
-static mylib_rwlock_t many[50];
-
-TEST(a_reader_of_many_locks_may_read_again_after_releasing_for_another_thread) {
-    mylib_rwlock_t other = MYLIB_RWLOCK_INITIALIZER;
-    for (int i = 0; i < COUNT_OF(many); i++)
-        mylib_rwlock_rlock(&many[i]);
-    mylib_rwlock_rlock(lock);
-    for (int i = 0; i < COUNT_OF(many); i++)
-        mylib_rwlock_unlock(&many[i]);
-    join(spawn(take_read_lock, &other));
-    mylib_rwlock_unlock(&other);
-    read_again_past_a_writer();
-}
 
 TEST_EACH(a_new_lock_has_none_of_the_readers_of_an_old_one_in_its_place, 0, 1) {
     heat(lock);
@@ -160,36 +105,36 @@ TEST_EACH(a_new_lock_has_none_of_the_readers_of_an_old_one_in_its_place, 0, 1) {
     CHECK(is_free());
 }
 
-static atomic_bool writer_is_done;
-static atomic_int hand_overs, entries;
-
-static void release_read_lock(void *which) { mylib_rwlock_unlock(which); }
-
-/* Stays inside until another reader has come, or has had time to, so that the reads overlap. */
-static void hand_over_then_keep_reading(void *unused) {
-    (void)unused;
-    mylib_rwlock_rlock(lock);
-    join(spawn(release_read_lock, lock));
-    hand_overs++;
-    while (!writer_is_done) {
-        mylib_rwlock_rlock(lock);
-        int entry = ++entries;
-        struct timespec limit = deadline_in_us(CLOCK_MONOTONIC, 1000);
-        WAIT_UNTIL(entries != entry || has_passed(CLOCK_MONOTONIC, limit));
+/* `n` writers wait, the first behind a writer or a reader, and then a reader comes. */
+TEST_EACH(a_reader_goes_after_the_writers_that_slept_before_it, 1, 2, 5) {
+    for (int holder = WRITE; holder <= HOT_READ; holder++) {
+        test_thread_t *writers[n];
+        int writes_seen, before = writes;
+        kinds[holder].lock(&any, NULL);
+        struct timespec first_look = deadline_in_us(CLOCK_MONOTONIC, 300000);
+        for (int i = 0; i < n; i++)
+            writers[i] = spawn_blocked(write_once, NULL);
+        test_thread_t *reader = spawn_blocked(read_once, &writes_seen);
         mylib_rwlock_unlock(lock);
+        join(reader);
+        for (int i = 0; i < n; i++)
+            join(writers[i]);
+        /* The header's exception, which a loaded machine can reach. */
+        if (holder == WRITE || !has_passed(CLOCK_MONOTONIC, first_look))
+            CHECK_EQ(writes_seen, before + n);
     }
 }
 
-TEST(readers_whose_locks_others_once_released_do_not_starve_a_writer) {
-    test_thread_t *readers[4];
-    for (int i = 0; i < COUNT_OF(readers); i++)
-        readers[i] = spawn(hand_over_then_keep_reading, NULL);
-    WAIT_UNTIL(hand_overs == COUNT_OF(readers) && entries > 20);
-    write_once(NULL);
-    writer_is_done = true;
-    for (int i = 0; i < COUNT_OF(readers); i++)
-        join(readers[i]);
-    CHECK(is_free());
+TEST(a_thread_that_has_never_read_stays_behind_a_writer_however_long_that_waits) {
+    int writes_seen;
+    mylib_rwlock_rlock(lock);
+    test_thread_t *writer = spawn_blocked(write_once, NULL);
+    test_thread_t *reader = spawn_blocked(read_once, &writes_seen);
+    sleep_us(1300000);
+    mylib_rwlock_unlock(lock);
+    join(writer);
+    join(reader);
+    CHECK_EQ(writes_seen, 1);
 }
 
 static void read_under_another_read_lock(void *writes_seen) {

@@ -182,8 +182,8 @@ TEST_EACH(priority_decides_which_writer_is_next, 0, 1, 2, 10, 11, 12, 20, 21, 22
         threads[i] = block_at(priorities[i], BY_PTHREADS, pass_rwlock);
     OK(pthread_rwlock_unlock(&rwlock));
     join_all(threads);
-    /* Behind readers, glibc keeps the lock for the writer that came first. */
-    CHECK_EQ(served, n >= 10 && !is_chosen("MYLIB_RWLOCK", "mylib") ? 132 : 321);
+    /* Behind readers, the lock is kept for the writer that came first. */
+    CHECK_EQ(served, n >= 10 ? 132 : 321);
 }
 
 /* `n` is the kind. The waiter that is woken gets no CPU for several time slices. */

@@ -1,5 +1,9 @@
 #include "pthreads.h"
 
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #define EVERY_KIND                                                                                 \
     PTHREAD_RWLOCK_PREFER_READER_NP, PTHREAD_RWLOCK_PREFER_WRITER_NP,                              \
         PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP
@@ -201,4 +205,40 @@ TEST(rwlock_and_cond_bear_a_race_for_their_first_use) {
     run_threads(4, use_each, NULL);
     for (int i = 0; i < COUNT_OF(fresh); i++)
         CHECK_EQ(fresh[i].writes, 4);
+}
+
+TEST_EACH(rwlock_shows_its_writer_to_debuggers, EVERY_KIND) {
+    init_rwlock(&lock, n, PRIVATE);
+    read_for_a_while();
+    OK(pthread_rwlock_wrlock(&lock));
+    CHECK_EQ(lock.__data.__cur_writer, syscall(SYS_gettid));
+    OK(pthread_rwlock_unlock(&lock));
+    CHECK_EQ(lock.__data.__cur_writer, 0);
+}
+
+static void read_and_count_sleeps(void *sleeps) {
+    struct rusage usage;
+    read_and_unlock(&lock);
+    OK(getrusage(RUSAGE_THREAD, &usage));
+    *(long *)sleeps = usage.ru_nvcsw;
+}
+
+enum { TIME_OUTS = 100 };
+
+static void time_out_often(void *unused) {
+    (void)unused;
+    for (int i = 0; i < TIME_OUTS; i++)
+        CHECK_EQ(pthread_rwlock_timedwrlock(&lock, IN_US(CLOCK_REALTIME, 200)), ETIMEDOUT);
+}
+
+TEST_EACH(rwlock_writer_that_times_out_wakes_no_reader_in_vain, EVERY_KIND) {
+    long sleeps;
+    init_rwlock(&lock, n, PRIVATE);
+    OK(pthread_rwlock_wrlock(&lock));
+    test_thread_t *reader = spawn_blocked(read_and_count_sleeps, &sleeps);
+    join(spawn(time_out_often, NULL));
+    OK(pthread_rwlock_unlock(&lock));
+    join(reader);
+    /* An emulator, or a checking tool, adds a few of its own. */
+    CHECK(sleeps < TIME_OUTS / 2);
 }

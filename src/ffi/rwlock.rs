@@ -10,8 +10,18 @@ use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
 
 /// A lock for many readers or one writer.
 ///
-/// Waiting writers hold back new readers, yet neither side can starve. While writes are rare, a
-/// read writes no cache line that another thread uses.
+/// Waiting writers hold back new readers, yet neither side can starve. A reader that arrives after
+/// a sleeping writer goes after it, unless that writer has been queueing for 0.3 s. While writes are
+/// rare, a read writes no cache line that another thread uses.
+///
+/// Any thread may release a read lock, and a holder may read again past a waiting writer. In fixed
+/// memory those cannot both be exact without letting writers starve, so the promises rank like this:
+///  1. A second read never deadlocks. It can wait for a second or more if its thread has released
+///     another thread's read lock, or has read through another copy of the library.
+///  2. For a thread that releases its own read locks and no others, a second read is immediate,
+///     however many it holds or has held.
+///  3. Writers do not starve, unless readers hold 32 or more read locks each, or have had theirs
+///     released by other threads.
 #[repr(C, align(8))]
 pub struct mylib_rwlock_t {
     opaque: [u64; 4],

@@ -1,177 +1,309 @@
-//! When a bias begins and ends, and how its readers are counted.
+//! The bias: while writes are rare, readers count themselves in slots and write nothing to the lock.
+//!
+//! It follows BRAVO (Dice and Kogan, USENIX ATC 2019), but nobody ever waits for a slot. To the
+//! counted lock the whole bias is one read lock. A thread that needs an exact count ends the bias by
+//! moving the slots' counts into the lock's, as Linux's `percpu_ref` does.
+//!
+//! | Phase | The read locks held | Who leaves it, and for which |
+//! |---|---|---|
+//! | None | The count | The reader that completes a run of reads with no write: SWEEPING |
+//! | SWEEPING | The count | The same thread: BIASED if it is beginning a bias, and otherwise none |
+//! | BIASED | The count and the slots | A writer, or a release that finds no read lock: MOVING |
+//! | MOVING | The count and the slots, less the tally | The same thread: SWEEPING, or none |
+//!
+//! Read locks are alike. So a release takes one from its thread's slot, or else from the count, and
+//! need not know where its own went. If neither has any it ends the bias. If another thread is doing
+//! that, it adds itself to the tally, which that thread takes off what it moves.
+//!
+//! A move freezes each slot, adds their sum in one step, and empties them afterwards. So at any moment
+//! a forked child can tell which read locks have been moved.
+//!
+//! # One schedule
+//!
+//! 1. Reader A sees BIASED, adds itself to its slot, and sees BIASED again. It holds a read lock.
+//! 2. Readers B and C see BIASED too. B adds itself to its slot, and C is about to.
+//! 3. Writer W turns BIASED into MOVING, freezes A's and B's slots, and adds 2 to the count.
+//! 4. C adds itself to its slot, which W has passed.
+//! 5. B and C look again, and the bias has gone. Each tries to back out of the slot that it chose.
+//!    C does, and then queues behind W. B's is frozen or empty, so B is in the count, and enters.
+//! 6. A and B release through the count, and W enters.
+//!
+//! In step 5 a reader must use that very slot. If C took one off the count, W could enter beside A.
 
-use super::state::{BIASED, SLOTS, State};
-use super::{Census, RawRwLock};
-use crate::sys;
-use crate::sys::atomic::Ordering::Relaxed;
+use super::counted::CountedLock;
+use super::slots::{OwnRow, Table, Tag, own_table};
+use super::state::*;
+use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sys::atomic::{AtomicU16, AtomicU32, AtomicUsize};
+use crate::sys::{self, Deadline};
+use crate::wait::{self, ForkStamp};
+use std::time::Duration;
 
-// The score weighs what a bias would have saved the counted reads against what it would have cost
-// the writes. Its unit is one atomic instruction.
+/// A bias begins after this many reads with no write. Ending it costs a cache miss for each row, so
+/// if more rows are in use, it takes a read for each. The fast path leaves each read whose number is
+/// a multiple of this to the slow path. With 64, a table of 4096 locks with 2% writes takes a fifth
+/// longer on two cores, since its biases end too soon to pay. With 256, the simulated rows lose 4%.
+const SHORTEST_RUN: u64 = sys::scale(128, 2) as u64;
 
-/// What a read adds if the last one was on another CPU, since a bias then saves a cache miss too.
-const MEETING: i16 = 16;
-/// What a write takes off: to end a bias and begin the next is about that many misses.
-const WRITE: i16 = sys::scale(18, 0) as i16 * MEETING;
-/// The end of a bias takes this much more for each CPU whose slots the writer has had to scan.
-/// A spare slot takes 1, since its reader is seldom running.
-const SCAN: i16 = sys::scale(1, 0) as i16 * MEETING;
-/// Writes take the score no lower, so that a lock soon recovers when they stop.
-const LOWEST_SCORE: i16 = -6 * WRITE;
-/// A lock that is only read, even one of a million, is soon biased.
-const SCORE_TO_BIAS: i16 = sys::scale(2 * MEETING as usize, 1) as i16;
-/// Biased reads add nothing, so a lock that has earned a bias is trusted with this score, and gets
-/// the next few at once. In a table of locks that changed often, no branch could be predicted.
-const TRUST: i16 = sys::scale(120, 0) as i16 * MEETING;
-/// The score shares its word with this many bits of the last reader's CPU.
-const CPU_BITS: u32 = 4;
-const CPU: i16 = (1 << CPU_BITS) - 1;
+/// A move takes microseconds. One that takes this long has lost its thread for over a time slice.
+const LONGEST_MOVE: Duration = Duration::from_millis(sys::scale(10, 2) as u64);
 
-impl RawRwLock {
-    /// Whether `key` was made for a lock at this address.
+/// Added to the table's address once more than one copy of the library has read the lock.
+const SEVERAL_COPIES: usize = 1;
+
+/// The counted lock and its bias. Zero is unlocked.
+#[derive(Default)]
+#[repr(C)]
+pub struct BiasedLock {
+    pub counted: CountedLock,
+    /// The table of the first copy of the library to read the lock, which never changes, or 0.
+    table: AtomicUsize,
+    _gap: [AtomicU32; (8 - size_of::<usize>()) / 4],
+    /// The lock leaves this alone. It lies where debuggers look for a `pthread_rwlock_t`'s writer.
+    pub spare: AtomicU32,
+    /// The digest of the address for which the slots have been swept, or 0. A lock that was forgotten
+    /// with a reader in a slot has left its tag there, so a new lock or a copy must sweep first.
+    swept_for: AtomicU16,
+    fork: ForkStamp,
+}
+
+crate::all_atomic!(BiasedLock {
+    counted,
+    table,
+    _gap,
+    spare,
+    swept_for,
+    fork
+});
+
+impl BiasedLock {
+    /// Makes one try at a read lock, unless something else is due.
     #[inline(always)]
-    pub(super) fn is_at_home(&self, key: u64) -> bool {
-        key as u32 == self.address() as u32
-    }
-
-    fn score(&self) -> i16 {
-        self.score.load(Relaxed) as i16 >> CPU_BITS
-    }
-
-    fn set_score(&self, score: i16) {
-        let word = score.saturating_mul(1 << CPU_BITS);
-        self.score.store(word as u16, Relaxed);
-    }
-
-    /// Called under a counted read lock. Returns whether it is time to [`Self::begin_bias`].
-    #[inline(always)]
-    pub(super) fn note_counted_read(&self, cpu: u8) -> bool {
-        let word = self.score.load(Relaxed) as i16;
-        let moved = (word ^ i16::from(cpu)) & CPU;
-        let gain = if moved == 0 { 1 } else { MEETING };
-        let word = (word ^ moved).wrapping_add(gain << CPU_BITS);
-        self.score.store(word as u16, Relaxed);
-        word >= SCORE_TO_BIAS << CPU_BITS
+    pub fn read_at_once(&self, order: Order, row: &OwnRow) -> bool {
+        let state = self.counted.load();
+        if state.has(BIASED) {
+            return self.read_in_slot(row);
+        }
+        row.note_counted_read();
+        if !state.admits(order) || state.has(MOVING | TOO_MANY_READERS) {
+            return false;
+        }
+        // A read that passes a writer is no part of a run.
+        let step = if state.has(WANTED) { 0 } else { ONE_IN_TALLY };
+        let is_run_due = (state.number_of(TALLY) + 1).is_multiple_of(SHORTEST_RUN);
+        (step == 0 || !is_run_due) && self.counted.replace(state, state.plus(ONE_READER + step))
     }
 
     #[inline(always)]
-    pub(super) fn note_write(&self) {
-        let word = self.score.load(Relaxed) as i16;
-        if word > LOWEST_SCORE << CPU_BITS {
-            self.score
-                .store((word - (WRITE << CPU_BITS)) as u16, Relaxed);
+    fn read_in_slot(&self, row: &OwnRow) -> bool {
+        let tag = self.tag();
+        let Some(table) = self.swept_table() else {
+            return false;
+        };
+        let Some(slot) = row.slot_for_read(table, tag) else {
+            return false;
+        };
+        slot.add(tag) && (self.counted.load().has(BIASED) || !slot.take(tag))
+    }
+
+    /// Makes one try at a read lock, and does what [`Self::read_at_once`] has left undone.
+    pub fn read_once(&self, order: Order, row: &OwnRow) -> bool {
+        if self.counted.load().has(BIASED) {
+            match self.swept_table() {
+                Some(table) => row.refresh(table),
+                // The lock is a copy of a biased one.
+                None => self.end_bias(),
+            }
+            if self.read_in_slot(row) {
+                return true;
+            }
+        }
+        let state = self.counted.load();
+        if !state.admits(order) || state.has(TOO_MANY_READERS) {
+            return false;
+        }
+        let counted = state.plus(ONE_READER);
+        if state.has(BIASED | MOVING | WANTED) {
+            return self.counted.replace(state, counted);
+        }
+        let rows = self.table().map_or(1, Table::rows_in_use) as u64;
+        if state.number_of(TALLY) + 1 < rows.max(SHORTEST_RUN) {
+            return self.counted.replace(state, counted.plus(ONE_IN_TALLY));
+        }
+        let is_taken = self.counted.replace(state, counted.without(TALLY));
+        if is_taken {
+            self.begin_bias();
+        }
+        is_taken
+    }
+
+    /// Releases a read lock if it is at hand and nobody has to be woken.
+    #[inline(always)]
+    pub fn unlock_read_at_once(&self, state: State, row: &OwnRow) -> bool {
+        match state.has(BIASED) {
+            true => self.unlock_in_slot(row),
+            false => {
+                state.has(READERS)
+                    && !state.has(HELD | ASLEEP)
+                    && self.counted.replace(state, state.minus(ONE_READER))
+            }
         }
     }
 
-    /// Called under a counted read lock, which keeps writers from entering.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn begin_bias(&self) {
-        let score = self.score();
-        let is_earned = score < SCORE_TO_BIAS + MEETING;
-        // It stays so if a waiting writer keeps the bias from beginning, and puts off the next try.
-        self.set_score(-WRITE);
-        self.settle();
-        if self.bias.has_table(None) {
-            self.bias.introduce_this_copy();
-        }
-        let Some(table) = self.bias.table() else {
-            return;
+    #[inline(always)]
+    fn unlock_in_slot(&self, row: &OwnRow) -> bool {
+        let tag = self.tag();
+        (self.table()).is_some_and(|table| row.slot(table, tag).take(tag))
+    }
+
+    /// Releases one read lock, if any is held.
+    pub fn unlock_read(&self, row: &OwnRow) {
+        let release = |state: State| match state {
+            _ if state.has(HELD) => Some(state),
+            _ if state.has(READERS) => Some(state.minus(ONE_READER)),
+            _ if state.has(MOVING) => (state.0 & TALLY != TALLY).then(|| state.plus(ONE_IN_TALLY)),
+            _ => (!state.has(BIASED)).then_some(state),
         };
-        // Registering as the only writer keeps other readers from doing the same. A lock that has
-        // moved is still BIASED, under a key that nobody uses.
-        let register = |state: State| {
-            let is_in_use = state.has(BIASED) && self.is_at_home(self.bias.key());
-            (state.writers() == 0 && !is_in_use)
-                .then(|| state.without(BIASED).with_writer_registered())?
+        let is_released = || {
+            let is_in_slot = self.counted.load().has(BIASED) && self.unlock_in_slot(row);
+            is_in_slot || self.counted.update(release).is_some()
         };
-        let Some(before) = self.update(register) else {
-            return;
-        };
-        let is_drained = !before.has(SLOTS) || table.scan(self.bias.key()).next().is_none();
-        if is_drained {
-            self.bias.begin(table.next_serial(), self.address());
-            self.set_score(if is_earned { TRUST } else { score.min(TRUST) });
-        }
-        self.update(|state| {
-            let bias = if is_drained && state.writers() == 1 {
-                BIASED | SLOTS
-            } else {
-                0
-            };
-            Some(state.with_writer_unregistered().with(bias))
+        // This waits only if the tally is full, after 2047 releases during one move.
+        wait::poll(|| {
+            is_released() || {
+                self.end_bias();
+                is_released()
+            }
         });
     }
 
-    /// Called by a reader that has found no slot. To search again at each read would cost several
-    /// times what counting does.
-    pub(super) fn give_up_bias(&self) {
-        self.set_score(LOWEST_SCORE);
-        self.clear_biased();
-    }
-
-    fn clear_biased(&self) {
-        self.update(|state| state.has(BIASED).then(|| state.without(BIASED)));
-    }
-
-    /// Called by the writer that has just cleared SLOTS. If the count was negative, the slots that
-    /// still hold the key are those whose read locks other threads have released.
-    pub(super) fn end_bias(&self, had_debts: bool) {
-        let (Some(table), key) = (self.bias.table(), self.bias.key()) else {
+    /// Called under a counted read lock. No bias begins while a writer waits.
+    fn begin_bias(&self) {
+        self.note_this_copy();
+        let Some(table) = self.table().filter(|_| Tag::is_unique(self.address())) else {
             return;
         };
-        // No record of a read lock may match from here on.
-        self.bias.end();
-        if had_debts {
-            table
-                .scan(key)
-                .for_each(|slot| slot.clear(key, Some(table)));
+        let writers = HELD | WANTED | WRITERS;
+        let claim = |state: State| {
+            (!state.has(writers | BIASED | MOVING | SWEEPING)).then(|| state.with(SWEEPING))
+        };
+        if self.counted.update(claim).is_none() {
+            return;
         }
-        let score = self.score() - table.cpus() as i16 * SCAN - table.spares_on_loan() as i16;
-        self.set_score(match score < SCORE_TO_BIAS + MEETING {
-            true => score.min(-WRITE),
-            false => score,
+        if self.swept_table().is_none() {
+            for slot in table.column(self.tag()) {
+                slot.freeze(self.tag());
+                slot.clear_frozen(self.tag());
+            }
+            // Pairs with `swept_table`.
+            self.swept_for.store(self.tag().digest(), Release);
+        }
+        self.counted.update(|state| {
+            let bias = if state.has(writers) { 0 } else { BIASED };
+            Some(state.without(SWEEPING).with(bias))
         });
     }
 
-    /// Whether this is a copy whose negative count stands for the original's slots. The original may
-    /// empty those at any time, so a census takes them into the count, before anybody enters.
-    pub(super) fn has_inherited_debts(&self, state: State) -> bool {
-        state.count() < 0 && !self.is_at_home(self.bias.key())
-    }
-
-    pub(super) fn census(&self) -> Census {
-        loop {
-            let state = self.load();
-            if !state.has(SLOTS) {
-                let readers = state.count().into();
-                return Census { state, readers };
-            }
-            let key = self.bias.key();
-            let in_slots = self.bias.scan(key).count();
-            // The count is read last, since a reader may move from a slot to it, but not back.
-            let later = self.load();
-            if (later.0 ^ state.0) & (BIASED | SLOTS) == 0 && self.bias.key() == key {
-                let readers = i64::from(later.count()) + in_slots as i64;
-                if self.has_inherited_debts(later) {
-                    self.change(later, later.without(SLOTS).with_count(readers.max(0)));
-                    continue;
-                }
-                return Census {
-                    state: later,
-                    readers,
-                };
-            }
+    /// Moves the slots' read locks into the count, unless another thread is doing so.
+    pub fn end_bias(&self) {
+        let claim =
+            |state: State| (state.has(BIASED)).then(|| state.without(BIASED | TALLY).with(MOVING));
+        if self.counted.update(claim).is_some() {
+            self.move_read_locks();
         }
     }
 
-    /// A census of a state that is not BIASED.
-    pub(super) fn exact_census(&self) -> Census {
-        loop {
-            self.clear_biased();
-            let census = self.census();
-            if !census.state.has(BIASED) {
-                return census;
-            }
+    /// Ends the bias, and gives another thread that is ending it a moment to finish.
+    pub fn make_count_exact(&self) {
+        self.end_bias();
+        let is_exact = || !self.counted.load().has(MOVING);
+        if !is_exact() {
+            let limit = Deadline::roughly_after(LONGEST_MOVE);
+            wait::poll_at(&AtomicU32::new(0), Some(&limit), is_exact);
         }
     }
+
+    fn move_read_locks(&self) {
+        let (table, tag) = (self.swept_table(), self.tag());
+        let slots = || table.into_iter().flat_map(|table| table.column(tag));
+        let frozen: u64 = slots().map(|slot| slot.freeze(tag)).sum();
+        self.counted.update(|state| {
+            // The tally exceeds them if a free lock was unlocked, which changes nothing.
+            let moved = frozen.saturating_sub(state.number_of(TALLY));
+            let next_phase = if frozen == 0 { 0 } else { SWEEPING };
+            Some(
+                state
+                    .without(MOVING | TALLY)
+                    .with(next_phase)
+                    .plus(moved * ONE_READER),
+            )
+        });
+        if frozen != 0 {
+            slots().for_each(|slot| slot.clear_frozen(tag));
+            self.counted.update(|state| Some(state.without(SWEEPING)));
+        }
+    }
+
+    /// Comes before every slow path. In a forked child it drops the parent's waiters, and finishes
+    /// what they were doing to the slots.
+    #[inline]
+    pub fn settle(&self) {
+        self.fork.settle(|| {
+            self.counted.forget_waiters();
+            if self.counted.load().has(MOVING) {
+                self.move_read_locks();
+            }
+            if !self.counted.load().has(BIASED) {
+                // The slots may be frozen, or hold readers that were about to back out.
+                self.swept_for.store(0, Relaxed);
+                self.counted.update(|state| Some(state.without(SWEEPING)));
+            }
+        });
+    }
+
+    /// Whether this copy of the library has read the lock, and no other has.
+    #[inline(always)]
+    pub fn is_read_by_this_copy_alone(&self) -> bool {
+        self.table.load(Relaxed) == own_table_address()
+    }
+
+    /// Notes that this copy of the library reads the lock.
+    pub fn note_this_copy(&self) {
+        let note = |table| match table {
+            _ if table == own_table_address() || table & SEVERAL_COPIES != 0 => None,
+            0 => Some(own_table_address()),
+            _ => Some(table | SEVERAL_COPIES),
+        };
+        // A table starts as zeros, and the change of state that begins a bias publishes its address.
+        let _ = self.table.fetch_update(Relaxed, Relaxed, note);
+    }
+
+    #[inline(always)]
+    pub fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    #[inline(always)]
+    fn tag(&self) -> Tag {
+        Tag::of(self.address())
+    }
+
+    #[inline(always)]
+    fn table(&self) -> Option<&'static Table> {
+        let address = self.table.load(Relaxed) & !SEVERAL_COPIES;
+        // SAFETY: it is null, or a table, which is never freed.
+        unsafe { std::ptr::with_exposed_provenance::<Table>(address).as_ref() }
+    }
+
+    /// The table, if all the slots that have this lock's tag are its own.
+    #[inline(always)]
+    fn swept_table(&self) -> Option<&'static Table> {
+        // Pairs with `begin_bias`.
+        (self.swept_for.load(Acquire) == self.tag().digest()).then(|| self.table())?
+    }
+}
+
+#[inline(always)]
+fn own_table_address() -> usize {
+    own_table().map_or(0, |table| std::ptr::from_ref(table).expose_provenance())
 }

@@ -1,29 +1,27 @@
-//! The readers-writer lock.
+//! The readers-writer lock, in three parts that can each be read alone.
 //!
-//! At heart it is a futex rwlock that counts its readers in one word. While writes are rare it is
-//! *biased*: readers leave that word alone and put the lock's key in a slot, after BRAVO (Dice and
-//! Kogan, USENIX ATC 2019). `state` has the invariants.
+//! | Part | Its job |
+//! |---|---|
+//! | `counted` | Exclusion and waiting: a count of readers, and the library's mutex as their queue |
+//! | `bias`, with its `slots` | Keeps readers off the lock's cache line while writes are rare |
+//! | `record` | Tells whether a thread may pass a waiting writer, because it may be reading already |
+//!
+//! The first two share the word that `state` lays out. This file joins the three.
 
 mod bias;
-mod held;
-mod key;
+mod counted;
 mod patient;
-mod read;
-mod read_unlock;
-mod read_wait;
+mod record;
 mod slots;
-mod spares;
 mod state;
-mod write;
 
-use crate::sys;
-use crate::sys::atomic::Ordering::{Acquire, Relaxed, SeqCst};
-use crate::sys::atomic::{AtomicU16, AtomicU64};
-use crate::sys::futex::Word;
-use crate::wait::{self, ANYONE, Backoff, ForkStamp, GRACE, PATIENCE, Stamp};
-use key::Bias;
-pub use read::Prepared;
-use state::*;
+use crate::sys::atomic::AtomicU32;
+use crate::sys::{self, Deadline};
+use bias::BiasedLock;
+use counted::Waited;
+use record::Record;
+use slots::OwnRow;
+use state::{HELD, Order, READERS, State, WRITERS};
 
 /// What a new reader does about a waiting writer.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -50,15 +48,20 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// Whether a new reader joins those that hold the lock although a writer waits.
+    /// The order for a thread that holds no read lock here.
     #[inline(always)]
-    fn passes_writers(self) -> bool {
-        !matches!(self, Self::Fair | Self::WritersAlwaysFirst)
+    fn order(self) -> Order {
+        match self {
+            Self::Fair => Order::InTurn,
+            Self::FairButPassing | Self::ReadersFirst => Order::Passing,
+            Self::WritersFirst => Order::Joining,
+            Self::WritersAlwaysFirst => Order::Yielding,
+        }
     }
 
-    /// Only a lock that lets a thread read again past a writer has to know who its readers are.
+    /// glibc's kinds treat a second read like a first, so they need no record.
     #[inline(always)]
-    fn records_counted_reads(self) -> bool {
+    fn is_recorded(self) -> bool {
         matches!(self, Self::Fair | Self::FairButPassing)
     }
 }
@@ -73,84 +76,277 @@ impl From<Admission> for Kind {
     }
 }
 
+#[derive(Default)]
+struct Reader {
+    row: OwnRow,
+    record: Record,
+}
+
+sys::per_thread!(unsafe fn reader() -> Reader);
+
+/// What [`RawRwLock::prepare_to_read`] has found out.
+pub struct Prepared(Option<&'static Reader>);
+
 /// A readers-writer lock. Zero is unlocked.
 #[derive(Default)]
-#[repr(C)]
-pub struct RawRwLock {
-    state: AtomicU64,
-    bias: Bias,
-    /// The [`Stamp`] from which the reservations are timed. Advice, like the next two.
-    reserved_at: AtomicU16,
-    /// Rises with reads and falls with writes, and says when a bias is due. See `bias`.
-    score: AtomicU16,
-    /// How often, since a writer last entered, a thread has passed one on a doubtful claim.
-    doubtful_passes: AtomicU16,
-    fork: ForkStamp,
-}
+#[repr(transparent)]
+pub struct RawRwLock(BiasedLock);
 
-/// A state, and the read locks that were held in it. Unless it is BIASED they are not too few.
-#[derive(Clone, Copy)]
-struct Census {
-    state: State,
-    readers: i64,
-}
-
-impl Census {
-    fn in_slots(self) -> i64 {
-        self.readers - i64::from(self.state.count())
-    }
-}
-
-/// The nanoseconds between threads that join a crowd. It is twice the mutex's, since only writers
-/// are counted, so a crowd is noticed later.
-const SPACING: u64 = 6_000;
-
-/// What a reader or a writer knows of its own wait.
-#[derive(Default)]
-struct Waiter {
-    is_visitor: bool,
-    has_waited_lately: bool,
-    has_slept: bool,
-    /// When it first woke to find the lock taken.
-    passed_over: Option<Stamp>,
-}
-
-impl Waiter {
-    fn begin_spinning(&mut self, backoff: &Backoff) {
-        if self.has_slept {
-            self.passed_over.get_or_insert_with(Stamp::now);
-        } else {
-            self.is_visitor = backoff.is_visitor();
-            self.has_waited_lately = backoff.has_waited_lately();
-        }
-    }
-
-    fn is_overdue(&self) -> bool {
-        self.passed_over
-            .is_some_and(|since| since.age() >= PATIENCE)
-    }
-
-    /// A visitor that only a reservation keeps out is not owed a turn, or one turn would lead to
-    /// the next.
-    fn is_owed(&self, is_held: bool) -> bool {
-        (self.is_visitor && is_held) || self.is_overdue() || sys::priority() != 0
-    }
-}
-
-impl Drop for Waiter {
-    fn drop(&mut self) {
-        if self.has_slept {
-            Backoff::note_late_success();
-        }
-    }
-}
+crate::all_atomic!(RawRwLock { 0 });
 
 impl RawRwLock {
+    /// Takes a read lock.
+    #[inline(always)]
+    pub fn read(&self) {
+        self.read_as(Kind::Fair, None);
+    }
+
+    /// Comes before the first look at the lock's cache line. A counted read then moves that once
+    /// and not twice, but a biased lock's line has to stay shared.
+    #[inline(always)]
+    pub fn prepare_to_read(&self) -> Prepared {
+        let reader = reader::if_quick();
+        if reader.is_some_and(|reader| reader.row.expects_counted_read()) {
+            sys::prefetch_for_write(self);
+        }
+        Prepared(reader)
+    }
+
+    /// The rest of [`Self::read`], for a lock of any kind.
+    #[inline(always)]
+    pub fn read_prepared(&self, prepared: Prepared, kind: Kind) {
+        self.read_or(prepared, kind, |is_added| {
+            self.read_slowly(kind, is_added, None)
+        });
+    }
+
+    /// Takes a read lock, unless the deadline comes first.
+    #[inline(always)]
+    pub fn read_until(&self, admission: Admission, deadline: Option<&Deadline>) -> bool {
+        self.read_as(admission.into(), deadline)
+    }
+
+    /// Like [`Self::read_until`], for a lock of any kind.
+    #[inline(always)]
+    pub fn read_as(&self, kind: Kind, deadline: Option<&Deadline>) -> bool {
+        let slowly = |is_added| self.read_slowly(kind, is_added, deadline);
+        self.read_or(self.prepare_to_read(), kind, slowly)
+    }
+
+    /// Takes a read lock if that needs no waiting.
+    #[inline]
+    pub fn try_read(&self, admission: Admission) -> bool {
+        self.try_read_as(admission.into())
+    }
+
+    /// Like [`Self::try_read`], for a lock of any kind.
+    #[inline]
+    pub fn try_read_as(&self, kind: Kind) -> bool {
+        let slowly = |is_added| self.try_read_slowly(kind, is_added);
+        self.read_or(self.prepare_to_read(), kind, slowly)
+    }
+
+    /// The fast path. If that fails, it tells `slowly` whether the read is in the record yet.
+    #[inline(always)]
+    fn read_or(&self, prepared: Prepared, kind: Kind, slowly: impl FnOnce(bool) -> bool) -> bool {
+        let Prepared(Some(Reader { row, record })) = prepared else {
+            return slowly(false);
+        };
+        if kind.is_recorded()
+            && !(self.0.is_read_by_this_copy_alone() && record.add_at_once(self.0.address()))
+        {
+            return slowly(false);
+        }
+        self.0.read_at_once(kind.order(), row) || slowly(true)
+    }
+
+    /// Records the read, and runs `read` with the order that applies to this thread.
+    #[inline(always)]
+    fn with_order(&self, kind: Kind, is_added: bool, read: impl FnOnce(Order) -> bool) -> bool {
+        self.0.settle();
+        if !kind.is_recorded() {
+            return read(kind.order());
+        }
+        let (record, address) = (&reader().record, self.0.address());
+        if !is_added {
+            self.0.note_this_copy();
+            record.add(address);
+        }
+        let is_taken = read(match record.has_another(address) {
+            true => Order::Passing,
+            false => kind.order(),
+        });
+        if !is_taken {
+            record.remove(address);
+        }
+        is_taken
+    }
+
+    #[inline(never)]
+    fn try_read_slowly(&self, kind: Kind, is_added: bool) -> bool {
+        self.with_order(kind, is_added, |order| {
+            self.0.read_once(order, &reader().row) || self.0.counted.try_read(order)
+        })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn read_slowly(&self, kind: Kind, is_added: bool, deadline: Option<&Deadline>) -> bool {
+        self.with_order(kind, is_added, |order| {
+            self.0.read_once(order, &reader().row)
+                || self.0.counted.read_awake(order, deadline)
+                || self.read_asleep(order, deadline)
+        })
+    }
+
+    fn read_asleep(&self, mut order: Order, deadline: Option<&Deadline>) -> bool {
+        let record = &reader().record;
+        let mut looks = 0;
+        let waited = loop {
+            let waited = self.0.counted.read(order, deadline);
+            if waited != Waited::Interval {
+                break waited;
+            }
+            looks += 1;
+            let is_among_copies = !self.0.is_read_by_this_copy_alone();
+            if order == Order::InTurn && record.is_guess_due(looks, is_among_copies) {
+                record.note_guess();
+                order = Order::Passing;
+            }
+        };
+        if waited == Waited::Done && order == Order::InTurn {
+            record.note_turn();
+        }
+        waited == Waited::Done
+    }
+
+    /// Releases one read lock. If none is held, nothing changes.
+    #[inline(always)]
+    pub fn unlock_read(&self) {
+        self.unlock_read_as(Kind::Fair);
+    }
+
+    /// Like [`Self::unlock_read`], for a lock of any kind.
+    #[inline(always)]
+    pub fn unlock_read_as(&self, kind: Kind) {
+        self.unlock_read_in(self.0.counted.load(), kind);
+    }
+
+    #[inline(always)]
+    fn unlock_read_in(&self, state: State, kind: Kind) {
+        match reader::if_quick() {
+            Some(reader) if self.0.unlock_read_at_once(state, &reader.row) => {
+                self.note_release(reader, kind)
+            }
+            _ => self.unlock_read_slowly(kind),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unlock_read_slowly(&self, kind: Kind) {
+        self.0.settle();
+        self.0.unlock_read(&reader().row);
+        self.note_release(reader(), kind);
+    }
+
+    /// The lock may have been freed, and only its address is used.
+    #[inline(always)]
+    fn note_release(&self, reader: &Reader, kind: Kind) {
+        if kind.is_recorded() {
+            reader.record.note_release(self.0.address());
+        }
+    }
+
+    /// Takes the write lock.
+    #[inline]
+    pub fn write(&self) {
+        self.write_until(None);
+    }
+
+    /// Takes the write lock, unless the deadline comes first.
+    #[inline]
+    pub fn write_until(&self, deadline: Option<&Deadline>) -> bool {
+        sys::prefetch_for_write(self);
+        self.0.counted.write_at_once() || self.write_slowly(deadline)
+    }
+
+    /// The same as [`Self::write_until`], since writers behave alike in every kind of lock.
+    #[inline]
+    pub fn write_as(&self, _: Kind, deadline: Option<&Deadline>) -> bool {
+        self.write_until(deadline)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn write_slowly(&self, deadline: Option<&Deadline>) -> bool {
+        self.0.settle();
+        self.0.end_bias();
+        self.0.counted.write_at_once() || self.0.counted.write(deadline, || self.0.end_bias())
+    }
+
+    /// Takes the write lock if nobody holds the lock or is owed it. It never waits.
+    #[inline]
+    pub fn try_write(&self) -> bool {
+        self.0.counted.write_at_once() || self.try_write_slowly()
+    }
+
+    #[inline(never)]
+    fn try_write_slowly(&self) -> bool {
+        self.0.settle();
+        // A try that is bound to fail leaves the bias alone.
+        if !self.0.counted.load().has(READERS) {
+            self.0.end_bias();
+        }
+        self.0.counted.try_write()
+    }
+
+    /// Turns the caller's read lock into the write lock if it is the only one. It waits for no holder.
+    pub fn try_upgrade(&self) -> bool {
+        self.0.settle();
+        self.0.make_count_exact();
+        let is_upgraded = self.0.counted.try_upgrade();
+        if is_upgraded {
+            self.note_release(reader(), Kind::Fair);
+        }
+        is_upgraded
+    }
+
+    /// Turns the caller's write lock into a read lock, with no writer between.
+    pub fn downgrade(&self) {
+        if self.is_write_locked() {
+            self.0.note_this_copy();
+            reader().record.add(self.0.address());
+            self.unlock_write_slowly(1);
+        }
+    }
+
+    /// Releases the write lock.
+    #[inline(always)]
+    pub fn unlock_write(&self) {
+        if !self.0.counted.unlock_write_at_once() {
+            self.unlock_write_slowly(0);
+        }
+    }
+
+    /// The same as [`Self::unlock_write`].
+    #[inline(always)]
+    pub fn unlock_write_as(&self, _: Kind) {
+        self.unlock_write();
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unlock_write_slowly(&self, readers: u64) {
+        self.0.settle();
+        self.0.counted.unlock_write(readers);
+    }
+
     /// Releases the write lock or one read lock, whichever is held. If neither is, nothing changes.
     #[inline(always)]
     pub fn unlock(&self) {
-        let state = self.load();
-        if state.has(WRITER) {
+        let state = self.0.counted.load();
+        if state.has(HELD) {
             self.unlock_write();
         } else {
             self.unlock_read_in(state, Kind::Fair);
@@ -160,125 +356,29 @@ impl RawRwLock {
     /// Whether a writer held the lock a moment ago.
     #[inline]
     pub fn is_write_locked(&self) -> bool {
-        self.load().has(WRITER)
+        self.0.counted.load().has(HELD)
     }
 
     /// How many read locks were held a moment ago. This ends the bias, as a writer would.
     pub fn readers(&self) -> u64 {
-        self.settle();
-        self.exact_census().readers as u64
+        self.0.settle();
+        self.0.make_count_exact();
+        match self.0.counted.load() {
+            state if state.has(HELD) => 0,
+            state => (state.number_of(READERS)).max((!state.is_free()).into()),
+        }
     }
 
     /// How many writers were waiting a moment ago, up to 4095.
     pub fn waiting_writers(&self) -> u64 {
-        self.settle();
-        self.load().writers()
+        self.0.settle();
+        self.0.counted.load().number_of(WRITERS)
     }
 
+    /// A word at offset 24 that the lock leaves alone. The preload keeps the writer's id there.
+    #[doc(hidden)]
     #[inline(always)]
-    fn load(&self) -> State {
-        // Pairs with every change of the state: a reader in a slot synchronises through this alone.
-        State(self.state.load(Acquire))
-    }
-
-    /// Every change is `SeqCst`: it acquires or releases the lock, or comes before a scan.
-    #[inline(always)]
-    fn change(&self, from: State, to: State) -> bool {
-        self.state
-            .compare_exchange(from.0, to.0, SeqCst, Relaxed)
-            .is_ok()
-    }
-
-    /// Applies `update` unless it declines. Returns the state that it was applied to.
-    #[inline(always)]
-    fn update(&self, mut update: impl FnMut(State) -> Option<State>) -> Option<State> {
-        let update = |state| Some(update(State(state))?.0);
-        self.state
-            .fetch_update(SeqCst, Acquire, update)
-            .ok()
-            .map(State)
-    }
-
-    #[inline(always)]
-    fn address(&self) -> usize {
-        std::ptr::from_ref(self).addr()
-    }
-
-    fn futex(&self) -> Word {
-        Word::from(&self.state)
-    }
-
-    /// Gives the waiters that the lock is reserved for a new [`GRACE`] to come in.
-    fn renew_reservations(&self) {
-        self.reserved_at.store(Stamp::now().0, Relaxed);
-    }
-
-    /// Drops reservations whose waiters have not come: they are suspended, or have no core. Returns
-    /// whether the caller has to look again.
-    fn drop_lapsed_reservations(&self, Census { state, readers }: Census) -> bool {
-        let lapsing = match state.has(READERS_NEXT) {
-            true => READERS_NEXT,
-            false if readers == 0 && !state.has(WRITER) => WRITERS_NEXT | OVERDUE,
-            false => 0,
-        };
-        if !state.has(lapsing) || Stamp(self.reserved_at.load(Relaxed)).age() < GRACE {
-            return false;
-        }
-        if self.change(state, state.without(lapsing)) {
-            self.renew_reservations();
-            if state.has(READERS_ASLEEP | WRITERS_ASLEEP) {
-                wait::wake(self.futex(), ANYONE, ANYONE);
-            }
-        }
-        true
-    }
-
-    /// For a thread that only the other side's `reservation` keeps out: drops that, unless it is
-    /// owed. Returns whether the caller has to look again.
-    fn barge(&self, state: State, reservation: u64, waiter: &Waiter) -> bool {
-        let obstacles = match reservation {
-            READERS_NEXT => READERS_OWED,
-            _ => WRITER | READERS_NEXT | WRITER_OWED | OVERDUE,
-        };
-        let barges = waiter.has_waited_lately && state.has(reservation) && !state.has(obstacles);
-        if barges {
-            self.change(state, state.without(reservation));
-        }
-        barges
-    }
-
-    /// Comes before anything that waits, or that heeds those who do.
-    #[inline]
-    fn settle(&self) {
-        self.fork.settle(|| {
-            let waiters = RESERVATIONS
-                | READERS_ASLEEP
-                | WRITERS_ASLEEP
-                | WRITERS
-                | SLEPT
-                | READERS_OWED
-                | WRITER_OWED;
-            self.update(|state| Some(state.without(waiters)));
-        });
-    }
-}
-
-/// After a release from `state`: wakes the readers, and returns whether there were any.
-fn wake_readers(futex: Word, state: State) -> bool {
-    state.has(READERS_ASLEEP) && wait::wake(futex, ANYONE, mask::READER)
-}
-
-/// Likewise for one writer.
-fn wake_writer(futex: Word, state: State) -> bool {
-    state.has(WRITERS_ASLEEP)
-        && ((state.has(OVERDUE) && wait::wake(futex, 1, mask::OVERDUE))
-            || wait::wake(futex, 1, mask::WRITER))
-}
-
-/// After a release from `state` that was meant for a writer. If the one that was asleep is
-/// suspended, the readers must not sleep on a free lock.
-fn wake_writer_or_readers(futex: Word, state: State) {
-    if state.has(WRITERS_ASLEEP) && !wake_writer(futex, state) {
-        wake_readers(futex, state);
+    pub fn spare_word(&self) -> &AtomicU32 {
+        &self.0.spare
     }
 }

@@ -1,61 +1,61 @@
-//! The rwlock's state word, and its invariants.
+//! The rwlock's state word. The files `counted` and `bias` describe the protocols that use it.
 //!
-//! The read locks held are the *count* in this word plus the *slots* that hold the lock's key.
-//!
-//! 1. A writer enters by a compare-and-swap from a state in which that sum is 0. Nothing else
-//!    decides exclusion: the reservations only choose who goes next, and lapse.
-//! 2. Slots gain readers only while BIASED is set, so without it a scan can only count too many.
-//! 3. Each bias has a new key, and begins only when no slot holds the old one and no writer is
-//!    registered. So a registered writer's scan stays good.
-//! 4. A release is one atomic step, which also tells whom to wake. All sleep on the low half, and
-//!    each release that wakes anybody changes it.
+//! | Bits | Field |
+//! |---|---|
+//! | 0 to 2 | The writer's flags |
+//! | 3 to 5 | Which kinds of thread sleep on the low half of the word |
+//! | 6 to 8 | The phase of the bias |
+//! | 9 to 20 | The writers that are waiting |
+//! | 21 to 31 | A tally that belongs to the bias |
+//! | 32 to 63 | The count of read locks |
 
-/// A writer holds the lock. The count is 0, and BIASED and SLOTS are clear.
-pub const WRITER: u64 = 1;
-/// Readers may take slots. Set by a reader; cleared by whoever needs an exact sum, or finds no slot.
-pub const BIASED: u64 = 1 << 1;
-/// Slots may hold the key. Set with BIASED; cleared by the next writer to enter.
-pub const SLOTS: u64 = 1 << 2;
+/// A writer holds the lock. The count is then of the readers that enter when it leaves.
+pub const HELD: u64 = 1;
+/// The holding writer owns the mutex, and its unlock releases that too. Cleared with HELD.
+pub const OWNS_MUTEX: u64 = 1 << 1;
+/// A writer has taken the mutex, and waits for the lock to be free. The mutex belongs to this flag,
+/// and passes to whichever thread clears it.
+pub const WANTED: u64 = 1 << 2;
 
-/// New readers stay out. Set by a waiting writer while it is awake; cleared with the last of them.
-pub const WRITERS_NEXT: u64 = 1 << 3;
-/// Writers stay out, and all readers may enter. Set by the write unlock that wakes the readers;
-/// cleared by the last of them to enter.
-pub const READERS_NEXT: u64 = 1 << 4;
-/// Only a writer that has been passed over for long may enter. Set by one; cleared by the next in.
-pub const OVERDUE: u64 = 1 << 5;
-pub const RESERVATIONS: u64 = WRITERS_NEXT | READERS_NEXT | OVERDUE;
+/// Each of these is set by a thread before it sleeps, and is also its futex mask. The change of
+/// state that ends its wait clears the flag and wakes it. [`State::ends_wait`] says what each waits for.
+pub const WRITER_ASLEEP: u64 = 1 << 3;
+pub const PASSING_READERS_ASLEEP: u64 = 1 << 4;
+pub const YIELDING_READERS_ASLEEP: u64 = 1 << 5;
+pub const ASLEEP: u64 = WRITER_ASLEEP | PASSING_READERS_ASLEEP | YIELDING_READERS_ASLEEP;
 
-/// Set by a reader before it sleeps; cleared by the release that wakes them all.
-pub const READERS_ASLEEP: u64 = 1 << 6;
-/// Set by a writer before it sleeps; cleared by a release that wakes one, which sets it again.
-pub const WRITERS_ASLEEP: u64 = 1 << 7;
+/// Readers may add themselves to slots. To a writer this is one more read lock.
+pub const BIASED: u64 = 1 << 6;
+/// One thread is moving the slots' read locks into the count. To a writer this is one too.
+pub const MOVING: u64 = 1 << 7;
+/// One thread is emptying slots that hold no read lock, and no other may begin a bias.
+pub const SWEEPING: u64 = 1 << 8;
 
-/// A waiter is owed its turn: it had just come by, or is overdue. Without this, threads that fight
-/// over the lock drop its reservation, since to wait behind a sleeper would make a convoy.
-/// Set by that waiter, and cleared when its side has had its turn.
-pub const READERS_OWED: u64 = 1 << 8;
-pub const WRITER_OWED: u64 = 1 << 9;
+/// Each writer that has to wait counts itself here, if there is room.
+pub const ONE_WRITER: u64 = 1 << 9;
+pub const WRITERS: u64 = ONE_IN_TALLY - ONE_WRITER;
 
-/// The registered writers: those that wait, try or begin a bias. Each counts itself, if it fits.
-pub const ONE_WRITER: u64 = 1 << 10;
-pub const WRITERS: u64 = ONE_SLEPT - ONE_WRITER;
-/// The waiting readers that have slept, likewise.
-pub const ONE_SLEPT: u64 = 1 << 22;
-pub const SLEPT: u64 = ONE_READER - ONE_SLEPT;
+/// With MOVING, the releases that are to be taken off the moved read locks. Otherwise, the reads
+/// since the last write.
+pub const ONE_IN_TALLY: u64 = 1 << 21;
+pub const TALLY: u64 = ONE_READER - ONE_IN_TALLY;
 
-/// The count is the high half. Releasing a read lock that is in another thread's slot takes one off
-/// it, so with SLOTS it may be negative.
 pub const ONE_READER: u64 = 1 << 32;
+pub const READERS: u64 = !(ONE_READER - 1);
+/// The count's top bit. No reader adds to a count that has it, so there is room for the slots'.
+pub const TOO_MANY_READERS: u64 = 1 << 63;
 
-/// No new reader adds to this count. The rest of the range is for those who were waiting.
-pub const MOST_READERS: i32 = i32::MAX - (1 << 12);
-
-/// The futex masks.
-pub mod mask {
-    pub const READER: u32 = 1;
-    pub const WRITER: u32 = 2;
-    pub const OVERDUE: u32 = 4;
+/// What a reader does about writers that wait.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Order {
+    /// It queues with them.
+    InTurn,
+    /// It joins the readers that hold the lock, and otherwise goes straight after the current writer.
+    Passing,
+    /// It joins the readers that hold the lock, and otherwise lets all the writers go first.
+    Joining,
+    /// It lets all the writers go first.
+    Yielding,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -78,55 +78,60 @@ impl State {
     }
 
     #[inline(always)]
-    pub fn count(self) -> i32 {
-        (self.0 >> u32::BITS) as i32
+    pub fn plus(self, units: u64) -> Self {
+        Self(self.0 + units)
     }
 
     #[inline(always)]
-    pub fn with_reader(self) -> Self {
-        Self(self.0.wrapping_add(ONE_READER))
+    pub fn minus(self, units: u64) -> Self {
+        Self(self.0 - units)
+    }
+
+    /// The number in one of the three counters.
+    #[inline(always)]
+    pub fn number_of(self, field: u64) -> u64 {
+        (self.0 & field) >> field.trailing_zeros()
     }
 
     #[inline(always)]
-    pub fn without_reader(self) -> Self {
-        Self(self.0.wrapping_sub(ONE_READER))
+    pub fn is_free(self) -> bool {
+        !self.has(HELD | READERS | BIASED | MOVING)
     }
 
-    pub fn with_count(self, count: i64) -> Self {
-        Self(u64::from(self.low_half()) | (count as u64) << u32::BITS)
+    /// Whether the lock is free, and is kept for the writer that has waited for it.
+    #[inline(always)]
+    pub fn is_left_to_writer(self) -> bool {
+        self.has(WANTED) && self.is_free()
     }
 
-    pub fn writers(self) -> u64 {
-        (self.0 & WRITERS) / ONE_WRITER
+    /// Whether a new reader may enter at once.
+    #[inline(always)]
+    pub fn admits(self, order: Order) -> bool {
+        match order {
+            Order::InTurn => !self.has(HELD | WANTED),
+            Order::Passing => !self.has(HELD) && !self.is_left_to_writer(),
+            Order::Joining if !self.is_free() => !self.has(HELD),
+            Order::Joining | Order::Yielding => !self.has(HELD | WANTED | WRITERS),
+        }
     }
 
-    pub fn with_writer_registered(self) -> Option<Self> {
-        (self.0 & WRITERS != WRITERS).then(|| Self(self.0 + ONE_WRITER))
+    /// Whether the threads that set `flag`, one of [`ASLEEP`], have waited long enough.
+    pub fn ends_wait(self, flag: u64) -> bool {
+        match flag {
+            WRITER_ASLEEP => self.is_free() || !self.has(WANTED),
+            PASSING_READERS_ASLEEP => self.admits(Order::Passing),
+            _ => self.admits(Order::Yielding),
+        }
     }
 
-    pub fn with_writer_unregistered(self) -> Self {
-        Self(self.0 - ONE_WRITER).without(if self.writers() == 1 {
-            WRITERS_NEXT | WRITER_OWED
-        } else {
-            0
-        })
-    }
-
-    pub fn with_sleeper_counted(self) -> Option<Self> {
-        (self.0 & SLEPT != SLEPT).then(|| Self(self.0 + ONE_SLEPT))
-    }
-
-    pub fn with_sleeper_uncounted(self) -> Self {
-        let is_last = self.0 & SLEPT == ONE_SLEPT;
-        Self(self.0 - ONE_SLEPT).without(if is_last {
-            READERS_NEXT | READERS_OWED
-        } else {
-            0
-        })
-    }
-
-    /// What a sleeper expects of the futex.
-    pub fn low_half(self) -> u32 {
-        self.0 as u32
+    /// The flags of the sleepers that have to be woken.
+    pub fn sleepers_to_wake(self) -> u64 {
+        let flags = [
+            WRITER_ASLEEP,
+            PASSING_READERS_ASLEEP,
+            YIELDING_READERS_ASLEEP,
+        ];
+        let are_due = |&flag: &u64| self.has(flag) && self.ends_wait(flag);
+        flags.into_iter().filter(are_due).sum()
     }
 }

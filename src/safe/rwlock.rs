@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 
 /// A value for many readers or one writer. Waiting writers hold back new readers, neither side
 /// starves, and a thread that is reading may read again.
+///
+/// If a read guard is forgotten and the lock is then moved, that read lock may be dropped.
 pub type RwLock<T> = lock_api::RwLock<RawRwLock, T>;
 
 /// A read lock on an [`RwLock`], until it is dropped.

@@ -123,14 +123,20 @@ impl Deadline {
 
     /// That long from now, on the monotonic clock.
     pub fn after(timeout: Duration) -> Self {
-        let timeout = u64::try_from(timeout.as_nanos()).unwrap_or(u64::MAX);
-        Self::monotonic(now().saturating_add(timeout))
+        Self::later_than(now(), timeout)
     }
 
-    /// The moment at which [`now`] reaches `nanos`.
-    pub fn monotonic(nanos: u64) -> Self {
-        let clock = Some(Clock::Monotonic);
-        Self { clock, nanos }
+    /// Like [`Self::after`], but under [`Waiting::Sleep`] it is allowed, and may be 10 ms early.
+    pub fn roughly_after(timeout: Duration) -> Self {
+        Self::later_than(rough_now(), timeout)
+    }
+
+    fn later_than(start: u64, timeout: Duration) -> Self {
+        let timeout = u64::try_from(timeout.as_nanos()).unwrap_or(u64::MAX);
+        Self {
+            clock: Some(Clock::Monotonic),
+            nanos: start.saturating_add(timeout),
+        }
     }
 
     /// The end of one sleep of that length. Under [`Waiting::Sleep`] it reads no clock, and the

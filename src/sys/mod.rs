@@ -94,13 +94,6 @@ pub fn fence_after_rmw() {
     }
 }
 
-/// Keeps a store ahead of a later load in the program. The CPU may still let the load go first, for
-/// the moment that the store takes to leave the core, so whoever relies on it needs a time-out.
-#[inline(always)]
-pub fn program_order() {
-    atomic::compiler_fence(SeqCst);
-}
-
 /// Fetches the cache line of `place` ready for writing. Reading a contended line and then writing
 /// it would otherwise take two transfers.
 #[inline(always)]

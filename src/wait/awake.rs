@@ -41,7 +41,7 @@ pub enum Crowd {
 
 impl Crowd {
     #[inline(always)]
-    pub(super) fn threads(self) -> u32 {
+    fn threads(self) -> u32 {
         match self {
             Self::Queue(ahead) => ahead.saturating_add(1),
             Self::Signal(ahead) => ahead.saturating_add(2),

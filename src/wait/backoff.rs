@@ -6,7 +6,6 @@
 
 use super::account::{PROBE, SLEEP, accounts};
 use super::gate::Gate;
-use super::stamp::PATIENCE;
 use crate::sys::{self, Deadline, Waiting};
 
 /// About one transfer of a cache line.
@@ -100,11 +99,6 @@ impl<'a> Backoff<'a> {
     /// Whether the thread has just come by, and is not one of those that fight.
     pub fn is_visitor(&self) -> bool {
         self.away > HOT
-    }
-
-    /// Whether it has waited for a lock within [`PATIENCE`], as every thread of a convoy has.
-    pub fn has_waited_lately(&self) -> bool {
-        u128::from(self.away) < PATIENCE.as_nanos()
     }
 
     /// Whether the thread should reserve the next turn.

@@ -27,7 +27,7 @@ pub use awake::{Crowd, awake, is_in_convoy, note_episode, pays, step_aside};
 pub use backoff::Backoff;
 pub use fork::ForkStamp;
 pub use freeable::{AllAtomic, Freeable, GapBeforePointer};
-pub use poll::{Naps, poll, poll_at};
+pub use poll::{poll, poll_at};
 pub use sleep::{ANYONE, SLEEP_HOOK, Slept, is_crowd, nap, sleep, wake, wake_batches};
 pub use stamp::{GRACE, PATIENCE, Stamp};
 pub use word::{Parked, WaitWord};

@@ -1,7 +1,8 @@
 //! Both barriers: nobody leaves early or is left behind, in one episode after another.
 
 use mylib_models::barrier::{Node, RawBarrier, Tree};
-use mylib_models::{Data, check, sys, together};
+use mylib_models::{Data, check, check_order, sample, sys, together};
+use std::cell::Cell;
 
 trait Barrier: Default + 'static {
     fn wait(&self, threads: usize, id: usize) -> bool;
@@ -115,5 +116,42 @@ fn linear_pairs_off_four_threads() {
         });
         barrier.drain();
         assert_eq!(barrier.arrived(), 0);
+    });
+}
+
+/// Threads 1 and 2 share a leaf. Each may be the one to climb, and then stops once it has been woken.
+#[test]
+fn logarithmic_releases_a_sleeper_whose_partner_is_suspended() {
+    for (first, climber) in [(1, 2), (2, 1)] {
+        check_order(&[first, climber, 0, first, climber], &[], 1, move || {
+            let shared = (<[Node; 2]>::default(), Cell::new(false));
+            together(3, shared, move |(nodes, has_left), id| {
+                nodes.wait(3, id);
+                has_left.set(has_left.get() || id == first);
+                assert!(id != climber || has_left.get(), "it waited for the climber");
+            });
+        });
+    }
+}
+
+#[test]
+fn linear_has_its_first_sleepers_wake_the_others() {
+    sample(4, |_| {
+        let shared = (RawBarrier::default(), <[Data; 4]>::default());
+        together(4, shared, |(barrier, written), id| {
+            written[id].increment();
+            barrier.wait(4);
+            assert!(written.iter().all(|data| data.get() == 1));
+            barrier.wait(4);
+        });
+    });
+    assert!(sys::has_reached("a barrier's helper"));
+}
+
+#[test]
+fn logarithmic_mixes_waiters_that_spin_with_those_that_sleep() {
+    sample(3, |_| {
+        sys::let_waiters_fight();
+        episodes(<[Node; 2]>::default(), &[3, 3]);
     });
 }

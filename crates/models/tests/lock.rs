@@ -209,6 +209,15 @@ fn four_threads_fight_over_the_mutex_and_make_way_for_visitors() {
     any_actions(&[sys::let_naps_end], sys::let_waiters_fight);
 }
 
+#[test]
+fn four_threads_take_turns_at_the_gate() {
+    any_actions(&[sys::let_naps_end], || {
+        sys::let_waiters_fight();
+        sys::set_cores(64);
+    });
+    assert!(sys::has_reached("a turn at the gate") && sys::has_reached("a nap at the gate"));
+}
+
 /// Each thread does a few things at random, on a machine with some of the `options`.
 fn any_actions(options: &'static [fn()], prepare: fn()) {
     sample(4, move |random| {

@@ -6,23 +6,30 @@ use crate::timeout::Timeout;
 use crate::{fits, glibc, settings, thread, tried};
 use libc::{EBUSY, EDEADLK, c_int, clockid_t, pthread_rwlock_t, pthread_rwlockattr_t, timespec};
 use mylib::rwlock::{Kind, RawRwLock};
+use mylib::sys::atomic::AtomicU32;
+use mylib::sys::atomic::Ordering::Relaxed;
 use std::mem::offset_of;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
 
 /// A `pthread_rwlock_t`. Without the tag, the other fields are glibc's bytes.
 #[repr(C)]
 pub struct RwLock {
     lock: RawRwLock,
-    /// The id of the thread that holds the write lock, which alone changes this, or 0.
-    writer: AtomicU32,
-    _unused: AtomicU32,
+    _unused: [AtomicU32; 2],
     /// In glibc's `__pad2`, which static initialisers clear.
     tag: Tag,
     _rest_of_pad2: AtomicU32,
     kind: AtomicU32,
+    _end: AtomicU32,
 }
 
+mylib::all_atomic!(RwLock {
+    lock,
+    _unused,
+    tag,
+    _rest_of_pad2,
+    kind,
+    _end
+});
 const _: () = assert!(fits::<RwLock, pthread_rwlock_t>());
 const _: () = assert!(offset_of!(RwLock, tag) == 40 && offset_of!(RwLock, kind) == 48);
 /// The offset of glibc's `__shared`.
@@ -35,6 +42,13 @@ const PREFER_WRITER_NONRECURSIVE: u32 = 2;
 unsafe impl glibc::Over<pthread_rwlock_t> for RwLock {}
 
 impl RwLock {
+    /// The id of the thread that holds the write lock, which alone changes this, or 0. It lies over
+    /// glibc's `__cur_writer`, which debuggers read.
+    #[inline(always)]
+    fn writer(&self) -> &AtomicU32 {
+        self.lock.spare_word()
+    }
+
     #[inline(always)]
     fn is_ours(&self) -> bool {
         self.tag.is_ours(|| {
@@ -60,7 +74,7 @@ impl RwLock {
     /// Whether this is ours, with no profile to keep and no writer that could be the caller.
     #[inline(always)]
     fn has_shortcut(&self) -> bool {
-        self.tag.allows_shortcut() && self.writer.load(Relaxed) == 0
+        self.tag.allows_shortcut() && self.writer().load(Relaxed) == 0
     }
 
     #[inline(always)]
@@ -69,14 +83,17 @@ impl RwLock {
         if !self.has_shortcut() {
             return self.acquire(Access::Read, Timeout::NEVER);
         }
-        // Each arm has a constant kind, and a reader is the same in the first two of glibc's.
-        match self.kind.load(Relaxed) {
-            PREFER_WRITER_NONRECURSIVE => {
-                self.lock.read_prepared(prepared, Kind::WritersAlwaysFirst)
-            }
-            _ => self.lock.read_prepared(prepared, Kind::ReadersFirst),
+        // The default kind has a copy of the fast path to itself.
+        match self.kind() {
+            Kind::ReadersFirst => self.lock.read_prepared(prepared, Kind::ReadersFirst),
+            kind => self.read_writers_first(kind),
         }
         0
+    }
+
+    #[inline(never)]
+    fn read_writers_first(&self, kind: Kind) {
+        self.lock.read_as(kind, None);
     }
 
     #[inline(always)]
@@ -85,8 +102,8 @@ impl RwLock {
         if !self.has_shortcut() {
             return self.acquire(Access::Write, Timeout::NEVER);
         }
-        self.lock.write_as(self.kind(), None);
-        self.writer.store(thread::id(), Relaxed);
+        self.lock.write();
+        self.writer().store(thread::id(), Relaxed);
         0
     }
 
@@ -105,7 +122,7 @@ impl RwLock {
 
     #[inline(always)]
     fn is_my_write_lock(&self) -> bool {
-        self.tag.is_set() && self.writer.load(Relaxed) == thread::id()
+        self.tag.is_set() && self.writer().load(Relaxed) == thread::id()
     }
 
     #[inline(always)]
@@ -132,15 +149,15 @@ impl RwLock {
             };
         }
         let me = thread::id();
-        if self.writer.load(Relaxed) == me {
+        if self.writer().load(Relaxed) == me {
             return EDEADLK;
         }
         if access == Access::Read {
             return timeout.bound(|deadline| self.lock.read_as(self.kind(), deadline));
         }
-        let result = timeout.bound(|deadline| self.lock.write_as(self.kind(), deadline));
+        let result = timeout.bound(|deadline| self.lock.write_until(deadline));
         if result == 0 {
-            self.writer.store(me, Relaxed);
+            self.writer().store(me, Relaxed);
         }
         result
     }
@@ -177,11 +194,11 @@ impl RwLock {
 
     #[inline(always)]
     fn unlock_ours(&self) -> c_int {
-        if self.writer.load(Relaxed) == 0 {
-            self.lock.unlock_read_as(self.kind());
+        if self.writer().load(Relaxed) == 0 {
+            self.lock.unlock_read_as(Kind::ReadersFirst);
         } else {
-            self.writer.store(0, Relaxed);
-            self.lock.unlock_write_as(self.kind());
+            self.writer().store(0, Relaxed);
+            self.lock.unlock_write();
         }
         0
     }
@@ -195,7 +212,7 @@ impl Watched for RwLock {
             (_, false) => glibc::rwlock_trywrlock(self),
             (Access::Read, true) => tried(self.lock.try_read_as(self.kind())),
             (_, true) if self.lock.try_write() => {
-                self.writer.store(thread::id(), Relaxed);
+                self.writer().store(thread::id(), Relaxed);
                 0
             }
             (_, true) => EBUSY,

@@ -151,9 +151,13 @@ fn spinning_writers_cost_no_more_than_a_few_references_for_each_thread() {
 #[test]
 fn a_warm_read_of_the_rwlock_is_free_however_many_read() {
     assert_eq!(worst("rwlock-read", Dsm, 1), 0.0);
-    // Readers that collide while the lock is cold must not keep it so. A read looks at the state and
-    // the key three times each, and at the table twice. Now and then it picks its slot anew.
-    assert!(worst("rwlock-read", Dsm, 512) <= 8.0 + 4.0);
+    // Readers that collide while the lock is cold must not keep it so. A read and its release look at the
+    // lock and the table's header eight times. Now and then the reader picks its row anew.
+    let measured = measure("rwlock-read", Dsm, 512, SHORT);
+    assert!(
+        measured.mean_rmr < 8.5 && measured.max_rmr <= 14,
+        "{measured:?}"
+    );
     for threads in [1, 2, 7, 64, 1024] {
         assert_eq!(worst("rwlock-read", Cc, threads), 0.0, "{threads} threads");
     }

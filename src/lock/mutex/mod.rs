@@ -118,16 +118,32 @@ impl RawMutex {
     /// Releases the lock. If it is free, nothing changes.
     #[inline]
     pub fn unlock(&self) {
-        if let Err(state) = self.state.compare_exchange(LOCKED, 0, Release, Relaxed) {
-            self.unlock_contended(state);
+        self.unlock_before(|| {});
+    }
+
+    /// Releases the lock, and wakes up to `more` sleepers besides the next. The caller keeps it alive.
+    pub(crate) fn unlock_and_wake_more(&self, more: u32) {
+        let has_sleepers = self.state.load(Relaxed) & SLEEPERS != 0;
+        self.unlock();
+        if has_sleepers {
+            wait::wake((&self.state).into(), more, ANYONE);
+        }
+    }
+
+    /// Releases the lock, and runs `next` before the system call that wakes the next waiter.
+    #[inline(always)]
+    pub(crate) fn unlock_before(&self, next: impl FnOnce()) {
+        match self.state.compare_exchange(LOCKED, 0, Release, Relaxed) {
+            Ok(_) => next(),
+            Err(state) => self.unlock_contended(state, next),
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn unlock_contended(&self, state: u32) {
+    fn unlock_contended(&self, state: u32, next: impl FnOnce()) {
         if state & LOCKED == 0 {
-            return;
+            return next();
         }
         let word = Word::from(&self.state);
         if state & (SLEEPERS | REAL_TIME) == SLEEPERS && self.wake_overdue() {
@@ -136,10 +152,12 @@ impl RawMutex {
             let hand =
                 |state| Some(state & VISITORS | if state & HANDED != 0 { handed } else { 0 });
             let (Ok(before) | Err(before)) = self.state.fetch_update(Release, Relaxed, hand);
+            next();
             wake_after_handing(word, before);
             return;
         }
         let before = self.state.fetch_and(CLAIMED | VISITORS, Release);
+        next();
         if before & SLEEPERS == 0 {
             return;
         }

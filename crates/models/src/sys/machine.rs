@@ -3,7 +3,6 @@
 use super::execution::per_execution;
 use super::script::{MOST_THREADS, this_thread};
 use super::waiting::Waiting;
-use loom::sync::atomic::{Ordering::SeqCst, fence};
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::time::Duration;
@@ -88,12 +87,6 @@ pub fn let_timed_sleeps_end_slices() {
     machine().timed_sleeps_end_slices.set(true);
 }
 
-pub fn program_order() {
-    if !machine().naps_end.get() {
-        fence(SeqCst);
-    }
-}
-
 pub fn priority() -> u8 {
     machine().priorities[this_thread()].get()
 }
@@ -105,17 +98,21 @@ pub fn set_priority(priority: u8) {
 /// A deadline that comes during the first sleep that nobody ends. A model gives its own as zero.
 pub struct Deadline {
     pub(super) length: Duration,
+    start: u64,
     pub(super) has_passed: Cell<bool>,
 }
 
 impl Deadline {
     pub fn after(length: Duration) -> Self {
-        let has_passed = Cell::new(false);
-        Self { length, has_passed }
+        Self {
+            length,
+            start: machine().time.get(),
+            has_passed: Cell::new(false),
+        }
     }
 
-    pub fn monotonic(nanos: u64) -> Self {
-        Self::after(Duration::from_nanos(nanos.saturating_sub(now())))
+    pub fn roughly_after(length: Duration) -> Self {
+        Self::after(length)
     }
 
     pub fn for_one_sleep(length: Duration) -> Self {
@@ -127,7 +124,8 @@ impl Deadline {
     }
 
     pub fn remaining(&self) -> Duration {
-        self.length
+        let elapsed = Duration::from_nanos(machine().time.get() - self.start);
+        self.length.saturating_sub(elapsed)
     }
 }
 

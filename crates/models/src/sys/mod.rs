@@ -13,8 +13,8 @@ mod waiting;
 pub use loom::thread::yield_now;
 pub use machine::{
     Deadline, cores, free, free_addresses, let_naps_end, let_time_fly, let_timed_sleeps_end_slices,
-    let_waiters_fight, let_waiters_spin, now, now as rough_now, pass_time, priority, program_order,
-    set_cores, set_priority, waiting,
+    let_waiters_fight, let_waiters_spin, now, now as rough_now, pass_time, priority, set_cores,
+    set_priority, waiting,
 };
 pub use script::end_slice;
 pub(crate) use storage::{find_global, global, immortal, per_thread};
@@ -47,7 +47,18 @@ pub fn note_cpu() {}
 /// Every spin ends by itself, so no other thread has to be let in.
 pub fn pause() {}
 
-pub fn reached(_path: &'static str) {}
+std::thread_local! {
+    static REACHED: std::cell::RefCell<std::collections::BTreeSet<&'static str>> = Default::default();
+}
+
+pub fn reached(path: &'static str) {
+    REACHED.with_borrow_mut(|paths| paths.insert(path));
+}
+
+/// Whether any execution of the calling test's models has taken the path with that mark.
+pub fn has_reached(path: &str) -> bool {
+    REACHED.with_borrow(|paths| paths.contains(path))
+}
 
 pub fn fork_generation_hint() -> u32 {
     0

@@ -51,7 +51,7 @@ fn any_actions(threads: usize, kinds: &'static [Kind]) {
         if hands_over {
             shared.lock.read();
         }
-        // A claim that is in doubt waits for a time-out.
+        // A thread that has to guess waits for a look.
         if hands_over || random.bool() {
             sys::let_naps_end();
         }
@@ -62,6 +62,9 @@ fn any_actions(threads: usize, kinds: &'static [Kind]) {
             0 => sys::let_waiters_spin(),
             1 => sys::let_waiters_fight(),
             _ => {}
+        }
+        if random.bool() {
+            sys::set_cores(64);
         }
         let outcome = together(
             threads,

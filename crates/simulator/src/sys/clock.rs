@@ -21,8 +21,12 @@ impl Deadline {
         Self(now().saturating_add(timeout.as_nanos().try_into().unwrap_or(u64::MAX)))
     }
 
-    pub fn monotonic(nanos: u64) -> Self {
-        Self(nanos)
+    /// These deadlines guard against a thread that has lost its core, which none does in the theory.
+    pub fn roughly_after(length: Duration) -> Self {
+        match cpu::is_running() {
+            true => Self::after(length),
+            false => Self(u64::MAX),
+        }
     }
 
     pub fn for_one_sleep(length: Duration) -> Self {

@@ -72,7 +72,6 @@ pub fn note_cpu() {
 }
 
 // Neither machine charges for a fence.
-pub fn program_order() {}
 pub fn fence_after_rmw() {}
 
 pub fn prefetch_for_write<T>(place: &T) {

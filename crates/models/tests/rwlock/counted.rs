@@ -1,27 +1,9 @@
-//! Chosen calls under every schedule up to a bound, or under a chosen order.
+//! The counted lock, in each phase of the bias: exclusion, time-outs, upgrades and freeing.
 
-use crate::shared::{Shared, in_mode, soon};
-use mylib_models::rwlock::Admission;
-use mylib_models::{check, check_order, sys, together};
+use crate::shared::{COUNTED, Shared, in_each_mode, in_mode, soon};
+use mylib_models::rwlock::{Admission, Kind};
+use mylib_models::{check, check_order, sample, sys, together};
 use std::cell::Cell;
-
-/// Checks `model` from each mode: counted, biased, and with the bias ended but the slots unscanned.
-fn in_each_mode(preemptions: usize, model: fn(Box<Shared>)) {
-    for mode in 0..3 {
-        check(preemptions, move || model(in_mode(mode)));
-    }
-}
-
-#[test]
-fn a_writer_ends_the_bias_while_a_reader_comes_and_goes() {
-    in_each_mode(2, |shared| {
-        together(2, shared, |shared, id| match id {
-            0 => (0..2).for_each(|_| shared.read()),
-            _ => shared.write(),
-        })
-        .assert_free_after(1);
-    });
-}
 
 #[test]
 fn two_readers_and_a_writer() {
@@ -49,22 +31,6 @@ fn two_writers_that_turn_overdue_and_a_reader() {
             }
         })
         .assert_free_after(2);
-    });
-}
-
-#[test]
-fn a_reader_reads_again_while_a_writer_waits() {
-    in_each_mode(2, |shared| {
-        shared.lock.read();
-        together(2, shared, |shared, id| {
-            if id == 0 {
-                shared.read();
-                shared.lock.unlock();
-            } else {
-                shared.write();
-            }
-        })
-        .assert_free_after(1);
     });
 }
 
@@ -98,22 +64,6 @@ fn a_reader_that_times_out_strands_no_writer() {
                 shared.data.get();
                 shared.lock.unlock();
             }
-        })
-        .assert_free_after(2);
-    });
-}
-
-#[test]
-fn another_thread_releases_a_read_lock_while_its_owner_goes_on() {
-    in_each_mode(2, |shared| {
-        shared.lock.read();
-        together(2, shared, |shared, id| {
-            if id == 0 {
-                shared.read();
-            } else {
-                shared.lock.unlock();
-            }
-            shared.write();
         })
         .assert_free_after(2);
     });
@@ -167,18 +117,6 @@ fn the_reader_after_a_writer_may_free_the_lock() {
 }
 
 #[test]
-fn a_slot_passes_from_one_lock_to_another_while_both_are_written() {
-    check(1, || {
-        let locks = [Shared::after_reads(2), Shared::after_reads(2)];
-        let locks = together(3, locks, |locks, id| match id {
-            0 => locks.iter().for_each(|shared| shared.read()),
-            _ => locks[id - 1].write(),
-        });
-        locks.iter().for_each(|shared| shared.assert_free_after(1));
-    });
-}
-
-#[test]
 fn readers_that_pass_writers_still_exclude_them() {
     in_each_mode(1, |shared| {
         together(3, shared, |shared, id| {
@@ -188,59 +126,6 @@ fn readers_that_pass_writers_still_exclude_them() {
             shared.lock.read_until(Admission::PastWriters, None);
             shared.data.get();
             shared.lock.unlock();
-        })
-        .assert_free_after(1);
-    });
-}
-
-/// Thread 0 is about to begin a bias. Thread 1 does so first, and is about to take a slot when a
-/// timed writer ends the bias and gives up. Thread 0 then goes on, in the midst of thread 1's read.
-#[test]
-fn a_reader_that_begins_a_bias_late_drops_no_other_reader() {
-    check_order(&[0, 1, 2, 1, 0, 1], &[0, 1, 3], 26, || {
-        together(3, Shared::after_reads(0), |shared, id| match id {
-            0 => shared.read(),
-            1 => {
-                shared.read();
-                shared.lock.read();
-                assert!(!shared.lock.try_write(), "a writer beside a reader");
-                shared.lock.unlock();
-            }
-            _ if shared.lock.write_until(Some(&soon())) => shared.lock.unlock(),
-            _ => {}
-        })
-        .assert_free_after(0);
-    });
-}
-
-/// The writer has scanned the slots of one bias when it is preempted, and then another would begin.
-#[test]
-fn a_scan_is_not_trusted_across_a_new_bias() {
-    check_order(&[0, 1, 0, 1], &[0, 1], 74, || {
-        together(2, in_mode(1), |shared, id| {
-            if id == 0 && shared.lock.try_write() {
-                shared.data.increment();
-                shared.lock.unlock();
-            } else if id == 1 {
-                shared.read();
-                shared.lock.read();
-                shared.lock.readers();
-                shared.data.get();
-                shared.lock.unlock();
-            }
-        });
-    });
-}
-
-#[test]
-fn a_writer_that_is_missed_by_a_leaving_reader_wakes_by_itself() {
-    check(2, || {
-        sys::let_naps_end();
-        let shared = in_mode(1);
-        shared.lock.read();
-        together(2, shared, |shared, id| match id {
-            0 => shared.lock.unlock(),
-            _ => shared.write(),
         })
         .assert_free_after(1);
     });
@@ -283,7 +168,7 @@ fn an_upgrade_goes_ahead_of_a_waiting_writer() {
 #[test]
 fn a_downgrade_admits_readers_and_no_writer() {
     check(2, || {
-        let shared = in_mode(0);
+        let shared = in_mode(COUNTED);
         shared.lock.write();
         together(3, shared, |shared, id| match id {
             0 => {
@@ -299,7 +184,7 @@ fn a_downgrade_admits_readers_and_no_writer() {
     });
     // Here the lock is never free, so nothing but the downgrade can wake the reader.
     check(3, || {
-        let shared = in_mode(0);
+        let shared = in_mode(COUNTED);
         shared.lock.write();
         together(2, shared, |shared, id| match id {
             0 => shared.lock.downgrade(),
@@ -314,7 +199,7 @@ fn a_suspended_waiter_leaves_the_lock_free() {
     for waits in [Shared::read, Shared::write] {
         check_order(&[1, 0, 1], &[0], 40, move || {
             sys::let_naps_end();
-            let shared = in_mode(0);
+            let shared = in_mode(COUNTED);
             shared.lock.write();
             together(
                 2,
@@ -332,4 +217,70 @@ fn a_suspended_waiter_leaves_the_lock_free() {
             );
         });
     }
+}
+
+/// Thread 0 has entered without the mutex, so the first writer to come gives it that.
+#[test]
+fn four_threads_queue_and_time_out_behind_a_writer_that_met_nobody() {
+    sample(4, |random| {
+        let kinds = [Kind::Fair, Kind::ReadersFirst, Kind::WritersAlwaysFirst];
+        let kind = kinds[random.usize(..kinds.len())];
+        let is_timed = [(); 4].map(|_| random.bool());
+        let shared = in_mode(COUNTED);
+        shared.lock.write();
+        let shared = together(4, shared, move |shared, id| {
+            let Shared { lock, data } = &**shared;
+            let deadline = is_timed[id].then(soon);
+            match id {
+                0 => data.increment(),
+                1 if lock.read_as(kind, deadline.as_ref()) => {
+                    data.get();
+                    return lock.unlock_read_as(kind);
+                }
+                2 | 3 if lock.write_until(deadline.as_ref()) => data.increment(),
+                _ => return,
+            }
+            lock.unlock_write();
+        });
+        shared.assert_free();
+    });
+}
+
+/// The queued writer's unlock has the mutex to release as well.
+#[test]
+fn the_reader_after_a_queued_writer_may_free_the_lock() {
+    for admission in [Admission::BehindWriters, Admission::PastWriters] {
+        check(3, move || {
+            let shared = in_mode(COUNTED);
+            shared.lock.read();
+            together(2, shared, move |shared, id| {
+                if id == 1 {
+                    return shared.write();
+                }
+                shared.lock.unlock();
+                shared.lock.read_until(admission, None);
+                let is_last = shared.data.get() == 1;
+                shared.lock.unlock();
+                if is_last {
+                    sys::free(&shared.lock);
+                }
+            });
+        });
+    }
+}
+
+/// Looks come at once here, so a writer that is merely slow loses its turn, at any point.
+#[test]
+fn writers_that_lose_their_turn_still_exclude_and_enter() {
+    sample(4, |_| {
+        sys::let_naps_end();
+        let shared = in_mode(COUNTED);
+        shared.lock.read();
+        together(4, shared, |shared, id| match id {
+            0 => shared.lock.unlock(),
+            1 => shared.read(),
+            _ => (0..2).for_each(|_| shared.write()),
+        })
+        .assert_free_after(4);
+    });
 }

@@ -6,7 +6,8 @@ whole=$here/forms/same_file.c
 main=$parts/rwlock_main.c take=$parts/rwlock_take.c release=$parts/rwlock_release.c
 # The half of the rwlock that counts its unlocks in a global, which is work of its own.
 printf '%s\n' 'int unlocks;' '#define ON_UNLOCK unlocks++' '#include "rwlock_release.c"' >counting.c
-printf '%s\n' '#include "rwlock.h"' 'int peek(mylib_rwlock_t *l) { return l->readers; }' >peek.c
+printf '%s\n' '#include "rwlock.h"' 'int peek(mylib_rwlock_t *l) { return l->readers; }' \
+  'int (*peeks)(mylib_rwlock_t *) = peek;' >peek.c
 export CPATH=$parts
 
 one_step() {

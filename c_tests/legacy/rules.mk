@@ -5,5 +5,6 @@ test: test-legacy
 
 # The suites spend their time in the compiler, so they run side by side.
 test-legacy: all
-	@c_tests/legacy/forms.sh & c_tests/legacy/builds.sh; builds=$$?; c_tests/legacy/tools.sh; tools=$$?; \
-	  wait $$! && exit $$((builds || tools))
+	@(c_tests/legacy/forms.sh; forms=$$?; c_tests/legacy/messages.sh && exit $$forms) & \
+	  status=0; for suite in builds.sh tools.sh generated/compare.py; do c_tests/legacy/$$suite || status=1; done; \
+	  wait $$! && exit $$status

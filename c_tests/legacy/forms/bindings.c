@@ -9,6 +9,7 @@ int rounds_of(mylib_barrier_t &barrier) {
     auto &[guard, released, count, round] = barrier;
     return round;
 }
+#define FINISH rounds_of(the_barrier)
 #else
 struct span { int first, last; };
 int length_of(span &of) {

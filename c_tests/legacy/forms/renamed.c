@@ -1,7 +1,7 @@
 /* The textbook's types or fields are there, but not under functions that could be replaced.
  * expect: kept
  * says: looks like the textbook's
- * variant 1: says: rwlock not replaced: mylib_rwlock_t | says: mylib_rwlock_init(l)
+ * variant 1: says: rwlock not replaced: mylib_rwlock_t | says: -Dfinish=mylib_rwlock_unlock
  * variant 2: says: barriers not replaced: mylib_barrier_t | says: mylib_barrier(b, num_threads)
  * variant 3: says: barriers not replaced: gate
  * variant 4: says: barriers not replaced: ok_to_proceed */

@@ -22,7 +22,9 @@ pub enum Step {
     Load(At),
     /// An address, then a value.
     Store(At, At),
+    /// The operator has a `u` in front if it takes its operands as unsigned.
     Binary(String, At, At),
+    Convert(At, Scalar),
     Call(Primitive, Vec<At>),
     Jump(At),
     /// A condition, then where to go if it is zero.
@@ -40,6 +42,7 @@ pub enum Step {
 pub enum Primitive {
     Nothing,
     Yield,
+    Sleep,
     Allocate,
     /// Zeroes a number of whole objects.
     Clear,
@@ -62,6 +65,15 @@ pub enum Primitive {
     Power,
     Ceiling,
     Floor,
+}
+
+/// An arithmetic type. Of two operands, C converts the lesser to the greater.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Scalar {
+    Bool,
+    /// Its bits, and whether it is unsigned.
+    Integer(u32, bool),
+    Real,
 }
 
 /// The kinds of mutex that do not block their owner. Any other is 0.
@@ -97,6 +109,7 @@ impl Step {
     pub fn operands(&self) -> Vec<At> {
         match *self {
             Step::Field(a, _) | Step::Load(a) | Step::JumpUnless(a, _) | Step::Exit(a) => vec![a],
+            Step::Convert(a, _) => vec![a],
             Step::Store(a, b) | Step::Binary(_, a, b) => vec![a, b],
             Step::Call(_, ref arguments) => arguments.clone(),
             _ => Vec::new(),
@@ -104,10 +117,22 @@ impl Step {
     }
 }
 
+impl Scalar {
+    pub fn convert(self, number: i64) -> Option<i64> {
+        match self {
+            Scalar::Bool => Some((number != 0).into()),
+            Scalar::Integer(bits, true) => Some(number & (u64::MAX >> (64 - bits)) as i64),
+            Scalar::Integer(bits, false) => Some(number << (64 - bits) >> (64 - bits)),
+            Scalar::Real => None,
+        }
+    }
+}
+
 impl Code {
     /// Whether it uses this field, or writes a whole struct that may have it.
     pub fn touches(&self, field: &str) -> bool {
-        let is_whole = |at: At| matches!(self.steps[at], Step::Load(_) | Step::Binary(..));
+        use Step::*;
+        let is_whole = |at: At| matches!(self.steps[at], Load(_) | Binary(..) | Convert(..));
         self.steps.iter().any(|step| match step {
             Step::Field(_, name) => name == field,
             Step::Store(address, _) => is_whole(*address),
@@ -115,30 +140,27 @@ impl Code {
             _ => false,
         })
     }
-
-    /// The sizes of the numbers in it. Its behaviour may change at any of them.
-    pub fn numbers(&self) -> impl Iterator<Item = i64> {
-        self.steps.iter().filter_map(|step| match step {
-            Step::Number(number) => number.checked_abs(),
-            _ => None,
-        })
-    }
 }
 
-/// The local variable that holds a parameter.
+/// The local variable that holds an integer parameter.
 pub fn cell_of_argument(steps: &[Step], position: usize) -> Option<At> {
+    let is_argument = |at: &At| steps[*at] == Step::Argument(position);
     steps.iter().find_map(|step| match *step {
-        Step::Store(cell, value) if steps[value] == Step::Argument(position) => Some(cell),
+        Step::Store(cell, value) if steps[value].operands().iter().any(is_argument) => Some(cell),
         _ => None,
     })
 }
 
 /// C's binary operators on integers. `None` where C leaves the result undefined.
 pub fn compute(operator: &str, a: i64, b: i64) -> Option<i64> {
-    Some(match operator {
-        "+" => a.wrapping_add(b),
-        "-" => a.wrapping_sub(b),
-        "*" => a.wrapping_mul(b),
+    let (operator, a, b) = match operator.strip_prefix('u') {
+        Some(operator) => (operator, i128::from(a as u64), i128::from(b as u64)),
+        None => (operator, a.into(), b.into()),
+    };
+    let wide = match operator {
+        "+" => a + b,
+        "-" => a - b,
+        "*" => a * b,
         "/" => a.checked_div(b)?,
         "%" => a.checked_rem(b)?,
         "<<" => a.checked_shl(b.try_into().ok()?)?,
@@ -153,5 +175,6 @@ pub fn compute(operator: &str, a: i64, b: i64) -> Option<i64> {
         "<=" => (a <= b).into(),
         ">=" => (a >= b).into(),
         _ => return None,
-    })
+    };
+    Some(wide as i64)
 }

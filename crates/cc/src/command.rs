@@ -13,7 +13,7 @@ pub enum Driver {
 }
 
 /// Where the command stops. Of several, the earliest holds.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Stage {
     /// It reads no C or C++, as with `--version`, or has a mistake for the compiler to report.
     Other,
@@ -21,6 +21,7 @@ pub enum Stage {
     Check,
     Assembly,
     Object,
+    #[default]
     Link,
 }
 
@@ -51,6 +52,7 @@ pub struct Argument {
     pub words: Vec<OsString>,
 }
 
+#[derive(Default)]
 pub struct CommandLine {
     /// The compiler's share of the command, as typed.
     pub typed: Vec<OsString>,
@@ -101,12 +103,10 @@ const KINDS: &[(Kind, &str)] = &[
 ];
 
 fn matches(patterns: &str, option: &str) -> bool {
-    patterns
-        .split(' ')
-        .any(|pattern| match pattern.strip_suffix('*') {
-            Some(start) => option.starts_with(start),
-            None => option == pattern,
-        })
+    patterns.split(' ').any(|it| match it.strip_suffix('*') {
+        Some(start) => option.starts_with(start),
+        None => option == it,
+    })
 }
 
 impl Language {
@@ -160,9 +160,8 @@ impl Argument {
     /// A header alone is precompiled, not linked.
     pub fn is_header(&self) -> bool {
         let extension = self.path().extension().unwrap_or_default();
-        let is_named = self
-            .value_of("-x")
-            .is_some_and(|name| name.as_bytes().ends_with(b"-header"));
+        let language = self.value_of("-x").unwrap_or_default();
+        let is_named = language.as_bytes().ends_with(b"-header");
         self.kind == Kind::Input
             && (is_named || matches("h hh hpp hxx H", &extension.to_string_lossy()))
     }
@@ -193,15 +192,7 @@ impl Argument {
 
 impl CommandLine {
     pub fn parse(words: Vec<OsString>, driver: Driver) -> Result<CommandLine> {
-        let mut line = CommandLine {
-            typed: Vec::new(),
-            arguments: Vec::new(),
-            stage: Stage::Link,
-            output: None,
-            lacks_a_value: false,
-            force: false,
-            compiler: None,
-        };
+        let mut line = CommandLine::default();
         let mut language: Option<OsString> = None;
         let mut words = words.into_iter();
         while let Some(word) = words.next() {
@@ -215,9 +206,7 @@ impl CommandLine {
                     .push(Argument::file(word, language.as_deref(), driver));
                 continue;
             }
-            let kind = KINDS
-                .iter()
-                .find(|(_, patterns)| matches(patterns, &option));
+            let kind = KINDS.iter().find(|row| matches(row.1, &option));
             let kind = kind.map_or(Kind::General, |row| row.0);
             let mut argument = Argument {
                 kind,
@@ -232,17 +221,12 @@ impl CommandLine {
                     None => line.lacks_a_value = true,
                 }
             }
-            if let Some(name) = argument
-                .value_of("-x")
-                .or(argument.long_value_of("--language"))
-            {
+            let value = |short, long| argument.value_of(short).or(argument.long_value_of(long));
+            if let Some(name) = value("-x", "--language") {
                 language = (name != "none").then(|| name.into());
                 continue;
             }
-            if let Some(path) = argument
-                .value_of("-o")
-                .or(argument.long_value_of("--output"))
-            {
+            if let Some(path) = value("-o", "--output") {
                 line.output = Some(path.into());
                 argument.kind = Kind::Output;
             }
@@ -315,12 +299,10 @@ impl CommandLine {
     }
 
     pub fn sources(&self) -> impl Iterator<Item = (&Argument, Language)> {
-        self.arguments
-            .iter()
-            .filter_map(|argument| match argument.kind {
-                Kind::Source(language) => Some((argument, language)),
-                _ => None,
-            })
+        self.arguments.iter().filter_map(|it| match it.kind {
+            Kind::Source(language) => Some((it, language)),
+            _ => None,
+        })
     }
 
     /// The arguments of the given kinds, in their order.

@@ -53,23 +53,15 @@ impl Compiler {
             "the compiler runs `mylib {default}` again; set {own_variable} to the real one"
         );
         // Under `make CC="mylib cc"`, CC names this very command.
-        let is_us = |word: &OsString| {
-            ["mylib", "mylib-cc", "mylib-c++"]
-                .iter()
-                .any(|it| Path::new(word).ends_with(it))
-        };
-        let variables = [own_variable, usual_variable]
-            .into_iter()
-            .filter_map(env::var_os);
+        let ours = ["mylib", "mylib-cc", "mylib-c++"];
+        let is_us = |word: &OsString| ours.iter().any(|it| Path::new(word).ends_with(it));
+        let variables = [own_variable, usual_variable].map(|it| env::var_os(it).map(words_of));
         // A stand-in that is named by its path would only lead back here.
         let launched = launched.into_iter().map(stand_in::by_name).collect();
-        let words = (asked_for
-            .map(words_of)
-            .into_iter()
-            .chain([launched])
-            .chain(variables.map(words_of)))
-        .find(|words| !words.is_empty() && !words.iter().any(is_us))
-        .unwrap_or_else(|| vec![default.into()]);
+        let choices = [[asked_for.map(words_of), Some(launched)], variables].concat();
+        let is_other = |words: &Vec<OsString>| !words.is_empty() && !words.iter().any(is_us);
+        let words = choices.into_iter().flatten().find(is_other);
+        let words = words.unwrap_or_else(|| vec![default.into()]);
         let scratch = TempDir::with_prefix("mylib-").context("cannot make a temporary folder")?;
         Ok(Compiler {
             words,
@@ -107,34 +99,27 @@ impl Compiler {
     }
 
     /// Runs it for the user to see.
-    pub fn show(&self, arguments: &[OsString], stdin: Stdio, stdout: Stdio) -> Result<ExitStatus> {
-        let status = self
-            .command(arguments)?
-            .stdin(stdin)
-            .stdout(stdout)
-            .status();
+    pub fn show(&self, arguments: &[OsString]) -> Result<ExitStatus> {
+        self.show_with(arguments, Stdio::inherit(), Stdio::inherit())
+    }
+
+    pub fn show_with(&self, words: &[OsString], stdin: Stdio, stdout: Stdio) -> Result<ExitStatus> {
+        let status = self.command(words)?.stdin(stdin).stdout(stdout).status();
         status.with_context(|| self.cannot_run())
     }
 
     /// Runs it for us to read, so in English.
     pub fn capture(&self, arguments: &[OsString], stdin: Stdio) -> Result<Output> {
-        let output = self
-            .command(arguments)?
-            .env("LC_ALL", "C")
-            .stdin(stdin)
-            .output();
+        let mut command = self.command(arguments)?;
+        let output = command.env("LC_ALL", "C").stdin(stdin).output();
         output.with_context(|| self.cannot_run())
     }
 
     /// Runs a step of our own, which is expected to work.
     pub fn require(&self, arguments: &[OsString], step: &str) -> Result<Output> {
         let output = self.capture(arguments, Stdio::null())?;
-        let messages = String::from_utf8_lossy(&output.stderr);
-        ensure!(
-            output.status.success(),
-            "cannot {step}:\n{}",
-            messages.trim_end()
-        );
+        let messages = String::from_utf8_lossy(output.stderr.trim_ascii_end());
+        ensure!(output.status.success(), "cannot {step}:\n{messages}");
         Ok(output)
     }
 

@@ -44,13 +44,9 @@ fn library_dirs(bin: &Path) -> Vec<PathBuf> {
 /// Debian's folders of the form `lib/x86_64-linux-gnu`, for this processor only.
 fn multiarch_dirs(lib: &Path) -> impl Iterator<Item = PathBuf> {
     let entries = fs::read_dir(lib).into_iter().flatten().flatten();
-    entries
-        .filter(|entry| {
-            let name = entry.file_name();
-            let name = name.to_string_lossy();
-            name.starts_with(env::consts::ARCH) && name.contains("-linux-")
-        })
-        .map(|entry| entry.path())
+    let is_ours = |name: &str| name.starts_with(env::consts::ARCH) && name.contains("-linux-");
+    let ours = entries.filter(move |it| is_ours(&it.file_name().to_string_lossy()));
+    ours.map(|it| it.path())
 }
 
 fn include_dirs(bin: &Path) -> Vec<PathBuf> {
@@ -60,10 +56,8 @@ fn include_dirs(bin: &Path) -> Vec<PathBuf> {
     // CARGO_TARGET_DIR may lie outside the source tree; then only the build knows where that is.
     let source_tree = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2);
     let above_target = bin.ancestors().skip(2).take(2);
-    above_target
-        .chain(source_tree)
-        .map(|dir| dir.join("include"))
-        .collect()
+    let roots = above_target.chain(source_tree);
+    roots.map(|dir| dir.join("include")).collect()
 }
 
 fn is_cargo_output(bin: &Path) -> bool {
@@ -74,10 +68,8 @@ fn first_holding(dirs: Vec<PathBuf>, name: &str) -> Result<PathBuf> {
     let found = dirs.iter().find(|dir| dir.join(name).is_file());
     found.cloned().ok_or_else(|| {
         let tried: Vec<_> = dirs.iter().map(|dir| dir.display().to_string()).collect();
-        anyhow!(
-            "cannot find {name} in {}; run `make` or `make install`",
-            tried.join(", ")
-        )
+        let tried = tried.join(", ");
+        anyhow!("cannot find {name} in {tried}; run `make` or `make install`")
     })
 }
 

@@ -17,9 +17,10 @@ use tree_sitter::Tree;
 use super::build::{Build, header_path};
 use super::command::{Argument, Kind, Language, Stage};
 use super::compiler::push;
-use super::record::{Record, STAMP};
-use super::source::{Probes, Text, Unit, header};
-use crate::install;
+use super::names::Family;
+use super::record::{Record, STAMP, WhatIf};
+use super::source::{Outline, Probes, Text, Unit, header};
+use crate::{install, trial};
 
 /// Preprocessed text of this size, which is most of the C++ library, takes seconds to compile.
 const HEAVY_BYTES: usize = 500_000;
@@ -75,22 +76,15 @@ impl<'a> Job<'a> {
     pub fn run(&self, mut options: Vec<OsString>) -> Result<(ExitStatus, Option<Record>)> {
         let file = self.preprocess_with_headers(&mut options)?;
         options.extend(self.source.words.iter().cloned());
-        let as_typed = |stdout| self.build.compiler.show(&options, self.stdin()?, stdout);
-        let line = &self.build.line;
+        let Build { compiler, line, .. } = self.build;
+        let as_typed = |stdout| compiler.show_with(&options, self.stdin()?, stdout);
         let Some(file) = file.filter(|_| line.stage != Stage::Check) else {
             return Ok((as_typed(Stdio::inherit())?, None));
         };
-        let outline = file
-            .tree
-            .as_ref()
-            .map(|tree| Unit::outline(&file.text, tree));
-        let unit = outline
-            .as_ref()
-            .zip(file.tree.as_ref())
-            .map(|it| Unit::new(it.0, it.1));
-        let Some((unit, mut record)) =
-            unit.and_then(|unit| unit.record().map(|record| (unit, record)))
-        else {
+        let tree = file.tree.as_ref();
+        let outline = tree.map(|tree| Outline::read(&file.text, tree));
+        let unit = outline.as_ref().zip(tree).map(|it| Unit::new(it.0, it.1));
+        let Some((mut record, unit)) = unit.and_then(|it| Some((it.record()?, it))) else {
             let status = as_typed(Stdio::inherit())?;
             if status.success() && (file.text.contains("pthread_") || file.text.contains("sem_")) {
                 self.stamp()?;
@@ -102,48 +96,29 @@ impl<'a> Job<'a> {
 
         let is_stream = self.output == Path::new("-") || self.output.starts_with("/dev");
         let (status, marked) = if is_stream || line.has_side_files() {
-            let status = as_typed(if is_stream {
-                Stdio::null()
-            } else {
-                Stdio::inherit()
-            })?;
+            let status = as_typed(is_stream.then(Stdio::null).unwrap_or_else(Stdio::inherit))?;
             if !status.success() {
                 return Ok((status, None));
             }
             let marked = self.compile_marked(&unit, &mut record, &self.output);
-            (
-                status,
-                marked.and_then(|it| Ok(io::stdout().write_all(&it.stdout)?)),
-            )
+            let shown = marked.and_then(|it| Ok(io::stdout().write_all(&it.stdout)?));
+            (status, shown)
         } else if file.text.bytes() > HEAVY_BYTES && self.needs_only_output() {
             match self.compile_marked(&unit, &mut record, &self.output) {
-                Ok(marked) => (
-                    marked.status,
-                    Ok(io::stderr()
-                        .write_all(&[file.messages.as_slice(), &marked.stderr].concat())?),
-                ),
+                Ok(marked) => {
+                    io::stderr().write_all(&[&file.messages[..], &marked.stderr].concat())?;
+                    (marked.status, Ok(()))
+                }
                 Err(error) => (as_typed(Stdio::inherit())?, Err(error)),
             }
         } else {
-            let copy = self
-                .build
-                .compiler
-                .scratch(self.output.file_name().unwrap_or("output".as_ref()))?;
-            let (status, marked) = together(
-                || as_typed(Stdio::inherit()),
-                || self.compile_marked(&unit, &mut record, &copy),
-            );
-            let status = status?;
-            (
-                status,
-                marked.and_then(|_| {
-                    if status.success() {
-                        self.replace_output(&copy)
-                    } else {
-                        Ok(())
-                    }
-                }),
-            )
+            let name = self.output.file_name().unwrap_or("output".as_ref());
+            let copy = compiler.scratch(name)?;
+            let marked = || self.compile_marked(&unit, &mut record, &copy);
+            match together(|| as_typed(Stdio::inherit()), marked) {
+                (Ok(status), Ok(_)) if status.success() => (status, self.replace_output(&copy)),
+                (status, marked) => (status?, marked.map(drop)),
+            }
         };
         if !status.success() {
             return Ok((status, None));
@@ -173,10 +148,8 @@ impl<'a> Job<'a> {
             && !self.output.starts_with("/dev")
             && fs::read(&self.output)?.starts_with(&object::elf::ELFMAG)
         {
-            File::options()
-                .append(true)
-                .open(&self.output)?
-                .write_all(STAMP)?;
+            let mut file = File::options().append(true).open(&self.output)?;
+            file.write_all(STAMP)?;
         }
         Ok(())
     }
@@ -202,29 +175,21 @@ impl<'a> Job<'a> {
         }
         let output = self.preprocess(&[])?;
         let file = parse(output.stdout, output.stderr);
+        let errors = String::from_utf8_lossy(&file.messages).into_owned();
         let macros = file.tree.as_ref().and_then(|tree| {
-            header::legacy_macros(
-                &Unit::outline(&file.text, tree),
-                tree.root_node(),
-                &String::from_utf8_lossy(&file.messages),
-            )
+            header::legacy_macros(&Outline::read(&file.text, tree), tree.root_node(), &errors)
         });
         let Some(mut macros) = macros else {
             return Ok(output.status.success().then_some(file));
         };
         macros.extend(header::feature_macros(&fs::read(path)?));
         let mut legacy: Vec<_> = macros.iter().map(|it| format!("-D{it}").into()).collect();
-        push!(
-            legacy,
-            "-include",
-            install::include_dir()?.join("mylib/legacy.h")
-        );
+        let header = install::include_dir()?.join("mylib/legacy.h");
+        push!(legacy, "-include", header);
         let output = self.preprocess(&legacy)?;
         options.extend(legacy);
-        Ok(output
-            .status
-            .success()
-            .then(|| parse(output.stdout, output.stderr)))
+        let file = parse(output.stdout, output.stderr);
+        Ok(output.status.success().then_some(file))
     }
 
     fn preprocess(&self, more: &[OsString]) -> Result<Output> {
@@ -247,29 +212,59 @@ impl<'a> Job<'a> {
             || self.compile_text(&hopeful, output),
             || probes.obstacles(&check, false),
         );
-        let found = match (compiled, found?) {
-            (Ok(compiled), found) if found == likely => return Ok(compiled),
-            (Ok(_), found) => found,
-            (Err(_), _) => probes.obstacles(&check, true)?,
+        let found = match compiled {
+            Ok(_) => found?,
+            Err(_) => probes.obstacles(&check, true)?,
         };
+        let was_right = compiled.is_ok() && found == likely;
         record.obstacles.truncate(known);
         record.obstacles.extend(found);
-        self.compile_text(&unit.marked(record, Vec::new())?, output)
+        record.if_uncalled = self.if_uncalled(unit, record)?;
+        let flags = unit.renaming_flags(&record.sightings);
+        if !flags.is_empty() && !self.language.preprocessed {
+            let words: Vec<_> = flags.iter().map(OsString::from).collect();
+            let renamed = self.examine(self.preprocess(&words)?.stdout, record)?;
+            record.if_renamed = Some((flags, renamed));
+        }
+        match was_right && record.if_uncalled.is_none() && record.if_renamed.is_none() {
+            true => compiled,
+            false => self.compile_text(&unit.marked(record, Vec::new())?, output),
+        }
+    }
+
+    fn if_uncalled(&self, unit: &Unit, record: &Record) -> Result<WhatIf> {
+        // A trial blames only the family's own functions, and takes time.
+        let families = Family::ALL.iter().filter(|_| unit.has_uncalled_member());
+        let known = Family::ALL.map(|it| record.obstacles_to(it, &[record]));
+        let mut obstacles = known.concat();
+        obstacles.extend(families.flat_map(|it| trial::study(&[record], *it).1));
+        let Some((names, rest)) = unit.without_uncalled(&obstacles) else {
+            return Ok(None);
+        };
+        Ok(Some((names, self.examine(rest, record)?)))
+    }
+
+    /// The record of a changed text of the file whose own record is `original`.
+    fn examine(&self, changed: Vec<u8>, original: &Record) -> Result<Box<Record>> {
+        let mut text = Text::new(changed, self.language.cxx);
+        let tree = text.parse().context("cannot parse the file")?;
+        let outline = Outline::read(&text, &tree);
+        let unit = Unit::new(&outline, &tree);
+        let mut record = Box::new(unit.record().unwrap_or_default());
+        (record.file, record.forced) = (original.file.clone(), original.forced);
+        let found = Probes::new(&unit).obstacles(&|text| self.check(text), true)?;
+        record.obstacles.extend(found);
+        record.if_uncalled = self.if_uncalled(&unit, &record)?;
+        Ok(record)
     }
 
     fn compile_text(&self, text: &[u8], output: &Path) -> Result<Output> {
         let mut words = self.words_for(text)?;
-        let stage = if self.build.line.stage == Stage::Assembly {
-            "-S"
-        } else {
-            "-c"
-        };
-        push!(words, stage, "-o", output);
+        let is_assembly = self.build.line.stage == Stage::Assembly;
+        push!(words, if is_assembly { "-S" } else { "-c" }, "-o", output);
         words.extend((self.build.line.has("-w") || !self.needs_only_output()).then(|| "-w".into()));
-        let step = format!(
-            "compile {} with its pasted functions marked",
-            self.source.path().display()
-        );
+        let name = self.source.path().display();
+        let step = format!("compile {name} with its pasted functions marked");
         self.build.compiler.require(&words, &step)
     }
 
@@ -279,10 +274,7 @@ impl<'a> Job<'a> {
         const WRITE_FILES: [&str; 3] = ["--coverage", "-ftest-coverage", "-fstack-usage"];
         let mut words = self.words_for(text)?;
         words.retain(|word| !WRITE_FILES.iter().any(|option| word == option));
-        for word in words
-            .iter_mut()
-            .filter(|word| *word == "-Wno-int-conversion")
-        {
+        for word in words.iter_mut().filter(|it| *it == "-Wno-int-conversion") {
             // One of the probes listens for this very warning.
             *word = "-Wno-error=int-conversion".into();
         }
@@ -293,10 +285,8 @@ impl<'a> Job<'a> {
     }
 
     fn words_for(&self, preprocessed: &[u8]) -> Result<Vec<OsString>> {
-        let language = Language {
-            preprocessed: true,
-            ..self.language
-        };
+        let mut language = self.language;
+        language.preprocessed = true;
         let name = self.source.path().file_name().unwrap_or_default();
         let copy = self.build.compiler.write_scratch(name, preprocessed)?;
         let mut words = self.build.line.words(&[Kind::General]);

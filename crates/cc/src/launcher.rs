@@ -83,10 +83,7 @@ fn link_script(object: &Path) -> Option<PathBuf> {
 /// Makes the script start with us. Gives false if it runs no compiler, as that of an archive does.
 fn lead(script: &Path) -> io::Result<bool> {
     let (text, us) = (fs::read(script)?, env::current_exe()?);
-    let first = response::split(&text)
-        .into_iter()
-        .next()
-        .unwrap_or_default();
+    let first = response::split(&text).first().cloned().unwrap_or_default();
     let name = Path::new(&first).file_name().map(OsStr::as_bytes);
     if first == us || name.is_some_and(|it| it.starts_with(b"mylib")) {
         return Ok(true);

@@ -17,6 +17,7 @@ pub mod install;
 mod job;
 mod launcher;
 mod link;
+mod messages;
 mod names;
 mod record;
 mod response;
@@ -62,6 +63,7 @@ pub struct Args {
 /// of the stand-ins of `mylib build`, or `mylib` with a compiler's path after it.
 pub fn run_if_called_as_compiler(mut words: Vec<OsString>) -> Option<Result<ExitCode>> {
     let name = Path::new(words.first()?).file_name()?.to_str()?;
+    let is_compilers_path = |it| Path::new(it).is_absolute() && stand_in::is_compiler(it);
     let (driver, first_argument) = match name {
         "mylib-cc" => (Driver::C, 1),
         "mylib-c++" => (Driver::Cxx, 1),
@@ -69,30 +71,18 @@ pub fn run_if_called_as_compiler(mut words: Vec<OsString>) -> Option<Result<Exit
             words[0] = name.into();
             (Driver::C, 0)
         }
-        _ if words
-            .get(1)
-            .is_some_and(|it| Path::new(it).is_absolute() && stand_in::is_compiler(it)) =>
-        {
-            (Driver::C, 1)
-        }
+        _ if words.get(1).is_some_and(is_compilers_path) => (Driver::C, 1),
         _ => return None,
     };
-    Some(run(
-        driver,
-        Args {
-            arguments: words.split_off(first_argument),
-            ..Args::default()
-        },
-    ))
+    let mut args = Args::default();
+    args.arguments.extend(words.drain(first_argument..));
+    Some(run(driver, args))
 }
 
 pub fn run(mut driver: Driver, mut args: Args) -> Result<ExitCode> {
     stand_in::note_use();
-    let named = args
-        .arguments
-        .iter()
-        .take_while(|it| stand_in::is_compiler(it))
-        .count();
+    let words = args.arguments.iter();
+    let named = words.take_while(|it| stand_in::is_compiler(it)).count();
     let launched: Vec<_> = args.arguments.drain(..named).collect();
     if let Some(compiler) = launched.last().and_then(|it| Path::new(it).file_name()) {
         let is_cxx = compiler.to_string_lossy().contains("++");

@@ -4,6 +4,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use Op::*;
+
 /// Functions that share their objects, and so are replaced together or not at all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Family {
@@ -53,35 +55,31 @@ pub const HALLMARK: &str = "mylib_cond_clockwait";
 
 /// Each function's name in the library, then its other spellings.
 const SPELLINGS: &[(Op, &str, &[&str])] = &[
-    (Op::RwlockInit, "mylib_rwlock_init", &[]),
-    (Op::Read, "mylib_rwlock_rlock", &["mylib_rwlock_rdlock"]),
-    (Op::Write, "mylib_rwlock_wlock", &["mylib_rwlock_wrlock"]),
-    (Op::TryRead, "mylib_rwlock_tryrlock", &[]),
-    (Op::TryWrite, "mylib_rwlock_trywlock", &[]),
+    (RwlockInit, "mylib_rwlock_init", &[]),
+    (Read, "mylib_rwlock_rlock", &["mylib_rwlock_rdlock"]),
+    (Write, "mylib_rwlock_wlock", &["mylib_rwlock_wrlock"]),
+    (TryRead, "mylib_rwlock_tryrlock", &[]),
+    (TryWrite, "mylib_rwlock_trywlock", &[]),
     (
-        Op::RwlockUnlock,
+        RwlockUnlock,
         "mylib_rwlock_unlock",
         &["mylib_rwlock_runlock", "mylib_rwlock_wunlock"],
     ),
-    (Op::RwlockDestroy, "mylib_rwlock_destroy", &[]),
+    (RwlockDestroy, "mylib_rwlock_destroy", &[]),
+    (BarrierInit, "mylib_init_barrier", &["mylib_barrier_init"]),
+    (Barrier, "mylib_barrier", &["mylib_barrier_wait"]),
+    (LogBarrier, "mylib_logbarrier", &[]),
     (
-        Op::BarrierInit,
-        "mylib_init_barrier",
-        &["mylib_barrier_init"],
-    ),
-    (Op::Barrier, "mylib_barrier", &["mylib_barrier_wait"]),
-    (Op::LogBarrier, "mylib_logbarrier", &[]),
-    (
-        Op::BarrierDestroy,
+        BarrierDestroy,
         "mylib_barrier_destroy",
         &["mylib_destroy_barrier"],
     ),
-    (Op::TicketInit, "mylib_ticket_init", &["ticket_init"]),
-    (Op::TicketLock, "mylib_ticket_lock", &["ticket_lock"]),
-    (Op::TicketUnlock, "mylib_ticket_unlock", &["ticket_unlock"]),
-    (Op::McsInit, "mylib_mcs_init", &["mcs_init"]),
-    (Op::McsLock, "mylib_mcs_lock", &["mcs_lock"]),
-    (Op::McsUnlock, "mylib_mcs_unlock", &["mcs_unlock"]),
+    (TicketInit, "mylib_ticket_init", &["ticket_init"]),
+    (TicketLock, "mylib_ticket_lock", &["ticket_lock"]),
+    (TicketUnlock, "mylib_ticket_unlock", &["ticket_unlock"]),
+    (McsInit, "mylib_mcs_init", &["mcs_init"]),
+    (McsLock, "mylib_mcs_lock", &["mcs_lock"]),
+    (McsUnlock, "mylib_mcs_unlock", &["mcs_unlock"]),
 ];
 
 /// Each type name, with the function that shows that a program uses it as the book does.
@@ -108,7 +106,7 @@ pub const CONDITIONS: &[(&str, Op)] = &[
 ];
 
 /// Its names for other fields. Anybody may have one of these, so they count only in pairs,
-/// and beside a condition variable.
+/// and beside a condition variable. The last pair is also that of any queue, so it needs a barrier's code.
 pub const FIELDS: &[(&str, &str, Op)] = &[
     ("pending_writers", "read_write_lock", Op::Read),
     ("pending_writers", "readers", Op::Read),
@@ -132,11 +130,8 @@ pub fn is_thread_total(name: &str) -> bool {
 
 pub fn is_thread_id(name: &str) -> bool {
     let name = name.to_lowercase();
-    ["id", "rank", "idx", "index"]
-        .iter()
-        .any(|it| name.ends_with(it))
-        || name == "me"
-        || name == "self"
+    let endings = ["id", "rank", "idx", "index"];
+    endings.iter().any(|it| name.ends_with(it)) || name == "me" || name == "self"
 }
 
 pub fn spellings() -> impl Iterator<Item = (&'static str, Op)> {
@@ -165,7 +160,6 @@ impl Op {
     }
 
     pub fn family(self) -> Family {
-        use Op::*;
         match self {
             BarrierInit | Barrier | LogBarrier | BarrierDestroy => Family::Barriers,
             TicketInit | TicketLock | TicketUnlock => Family::Ticket,
@@ -188,10 +182,8 @@ impl Op {
 
     /// How many of its parameters, which come first, are pointers to objects.
     pub fn objects(self) -> usize {
-        self.parameters()
-            .iter()
-            .filter(|it| **it == Parameter::Object)
-            .count()
+        let all = self.parameters().iter();
+        all.filter(|it| **it == Parameter::Object).count()
     }
 
     /// Whether `count` arguments will do. The library has no use for a count in the barriers'
@@ -262,6 +254,10 @@ impl Family {
         }
     }
 
+    pub fn is_the_books(self) -> bool {
+        matches!(self, Family::Rwlock | Family::Barriers)
+    }
+
     pub fn title(self) -> &'static str {
         match self {
             Family::Rwlock => "rwlock",
@@ -290,14 +286,7 @@ mod tests {
 
     #[test]
     fn totals_are_told_from_other_numbers() {
-        for name in [
-            "MAX_THREADS",
-            "nproc",
-            "thread_count",
-            "g_num_thread",
-            "numThreads",
-            "threads",
-        ] {
+        for name in "MAX_THREADS nproc thread_count g_num_thread numThreads threads".split(' ') {
             assert!(is_thread_total(name), "{name}");
         }
         for name in ["thread", "thread_id", "finished_threads", "done", "count"] {

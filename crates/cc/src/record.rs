@@ -10,18 +10,15 @@ use super::code::Code;
 use super::names::{Family, Op};
 
 pub const SECTION: &str = ".mylib.cc";
-pub const VERSION: u32 = 1;
-
-/// What is said of a function that does more than synchronise.
-pub const OWN_WORK: &str = "does work of its own";
+pub const VERSION: u32 = 2;
 
 /// Ends an object that needs no record, but has pthread calls that could be taken for pasted code.
 pub const STAMP: &[u8] = b"\0compiled by mylib cc\0";
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Record {
-    /// An earlier `mylib cc` wrote none, and judged pasted code less strictly.
+    /// An earlier `mylib cc` judged pasted code less strictly.
     pub version: u32,
     pub file: String,
     /// The file includes the library's header, so its objects are too small for pasted code.
@@ -35,17 +32,24 @@ pub struct Record {
     pub expects_status: Vec<String>,
     pub obstacles: Vec<Obstacle>,
     pub code: Vec<Code>,
-    /// Functions with a family's name that work on another type, each with its tag, if it has one.
+    /// Functions with a family's name that work on another type, each with its tag if it has one,
+    /// or that are never called.
     pub strangers: Vec<(String, String)>,
     pub sightings: Vec<Sighting>,
     /// It has the number of EDEADLK in it, and so may count on a lock to give that.
     pub knows_edeadlk: bool,
     /// It calls `pthread_cancel`, but only on threads that never come to a family's function.
     pub cancels_only_bystanders: bool,
+    /// Functions that the file never calls, and the record that holds if no other file does.
+    pub if_uncalled: WhatIf,
+    /// `-D` flags for its renamed functions, and the record that it would have with them.
+    pub if_renamed: WhatIf,
 }
 
+pub type WhatIf = Option<(Vec<String>, Box<Record>)>;
+
 /// A struct or variable with one of the book's names.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Sighting {
     /// The function that the book has for it.
     pub op: Op,
@@ -55,14 +59,25 @@ pub struct Sighting {
     pub is_waited_on: bool,
 }
 
+/// `--mylib-force` overrides all but the first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Cause {
+    /// The library's functions cannot take the program's calls or objects.
+    #[default]
+    Misfit,
+    Behaviour,
+    /// A function does more than synchronise.
+    OwnWork,
+}
+
 /// A reason to leave a family as it is.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Obstacle {
     pub family: Family,
     /// It is about this kind of barrier, and does not count in a program with only the other.
     pub only_with: Option<Op>,
-    /// Only a body differs, so `--mylib-force` overrides it.
-    pub forceable: bool,
+    #[serde(default)]
+    pub cause: Cause,
     /// It is about a field beyond the library's bytes, and counts only if the family uses that too.
     #[serde(default)]
     pub field: Option<String>,
@@ -76,61 +91,25 @@ impl Obstacle {
         Obstacle {
             family,
             only_with: None,
-            forceable: false,
+            cause: Cause::Misfit,
             field: None,
             place,
             reason,
         }
     }
 
-    pub fn forceable(self, forceable: bool) -> Obstacle {
-        Obstacle { forceable, ..self }
+    pub fn of(self, cause: Cause) -> Obstacle {
+        Obstacle { cause, ..self }
     }
-}
 
-/// Tells the user that `family` stays as pasted, and why.
-pub fn warn(family: Family, obstacles: &[Obstacle]) {
-    let mut said = Vec::new();
-    for Obstacle { place, reason, .. } in obstacles {
-        if !said.contains(&reason) {
-            let title = family.title();
-            eprintln!("mylib: warning: {place}: {title} not replaced: {reason}");
-            said.push(reason);
-        }
-    }
-    if !obstacles.is_empty() && obstacles.iter().all(|obstacle| obstacle.forceable) {
-        eprintln!(
-            "mylib: note: --mylib-force replaces the {} all the same",
-            family.title()
-        );
+    pub fn is_forceable(&self) -> bool {
+        self.cause != Cause::Misfit
     }
 }
 
 pub fn code_of<'a>(records: &[&'a Record], family: Family) -> Vec<&'a Code> {
     let all = records.iter().flat_map(|record| &record.code);
     all.filter(|code| code.op.family() == family).collect()
-}
-
-impl Sighting {
-    pub fn warn(&self) {
-        let Sighting {
-            op, place, name, ..
-        } = self;
-        let functions = match op {
-            Op::Barrier => "mylib_init_barrier(b) and mylib_barrier(b, num_threads)",
-            Op::LogBarrier => {
-                "mylib_init_barrier(b) and mylib_logbarrier(b, num_threads, thread_id)"
-            }
-            Op::TicketLock => "mylib_ticket_init(l), _lock(l) and _unlock(l)",
-            Op::McsLock => "mylib_mcs_init(l), _lock(l, node) and _unlock(l, node)",
-            _ => "mylib_rwlock_init(l), _rlock(l), _wlock(l) and _unlock(l)",
-        };
-        eprintln!(
-            "mylib: warning: {place}: {} not replaced: {name} looks like the textbook's, but no function of the library's names works on it\n\
-             mylib: note: for the cure, keep its code in functions named {functions}; -Dyour_name=mylib_... renames one without an edit",
-            op.family().title()
-        );
-    }
 }
 
 impl Record {
@@ -161,7 +140,7 @@ impl Record {
         let kind_is_unknown = !has(Op::Barrier) && !has(Op::LogBarrier);
         let all = self.obstacles.iter().filter(|it| it.family == family);
         all.filter(|it| kind_is_unknown || it.only_with.is_none_or(has))
-            .filter(|it| !(it.forceable && self.forced))
+            .filter(|it| !(it.is_forceable() && self.forced))
             .filter(|it| it.field.as_ref().is_none_or(is_touched))
             .cloned()
             .chain(is_old.then(|| Obstacle::new(family, self.file.clone(), reason.into())))

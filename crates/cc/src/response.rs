@@ -48,11 +48,8 @@ pub fn split(text: &[u8]) -> Vec<OsString> {
             _ => word.get_or_insert_default().push(byte),
         }
     }
-    words
-        .into_iter()
-        .chain(word)
-        .map(OsString::from_vec)
-        .collect()
+    words.extend(word);
+    words.into_iter().map(OsString::from_vec).collect()
 }
 
 pub fn join(arguments: &[OsString]) -> Vec<u8> {

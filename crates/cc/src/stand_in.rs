@@ -25,10 +25,8 @@ pub fn is_compiler(word: impl AsRef<OsStr>) -> bool {
         _ => &name,
     };
     let last = name.rsplit('-').next().unwrap_or_default();
-    let is_known = [
-        "cc", "c++", "gcc", "g++", "clang", "clang++", "c89", "c99", "ccache",
-    ]
-    .contains(&last);
+    let known = "cc c++ gcc g++ clang clang++ c89 c99 ccache";
+    let is_known = known.split(' ').any(|it| it == last);
     is_known && !word.starts_with(['-', '@'])
 }
 
@@ -42,18 +40,16 @@ fn is_stand_in_folder(folder: &Path) -> bool {
 
 /// PATH as the real compiler should see it, if that is not as it is.
 pub fn path_without() -> Option<OsString> {
-    let (ours, others): (Vec<_>, Vec<_>) = search_path()
-        .into_iter()
-        .partition(|it| is_stand_in_folder(it));
+    let all = search_path().into_iter();
+    let (ours, others): (Vec<_>, Vec<_>) = all.partition(|it| is_stand_in_folder(it));
     env::join_paths(others).ok().filter(|_| !ours.is_empty())
 }
 
 /// The name alone of a stand-in, by which PATH leads to the real compiler. Anything else stays.
 pub fn by_name(compiler: OsString) -> OsString {
     let path = Path::new(&compiler);
-    let name = path
-        .file_name()
-        .filter(|_| path.parent().is_some_and(is_stand_in_folder));
+    let is_stand_in = path.parent().is_some_and(is_stand_in_folder);
+    let name = path.file_name().filter(|_| is_stand_in);
     name.unwrap_or(&compiler).to_owned()
 }
 
@@ -119,25 +115,11 @@ mod tests {
 
     #[test]
     fn compilers_are_told_from_other_arguments() {
-        for word in [
-            "cc",
-            "/usr/bin/g++-12",
-            "x86_64-linux-gnu-gcc",
-            "clang++-14.0",
-            "ccache",
-        ] {
+        for word in "cc /usr/bin/g++-12 x86_64-linux-gnu-gcc clang++-14.0 ccache".split(' ') {
             assert!(is_compiler(word), "{word}");
         }
-        for word in [
-            "a.cc",
-            "gcc.o",
-            "gcc-ar",
-            "clang-format-14",
-            "-static-libgcc",
-            "-B/opt/gcc",
-            "@gcc",
-            "mylib",
-        ] {
+        let others = "a.cc gcc.o gcc-ar clang-format-14 -static-libgcc -B/opt/gcc @gcc mylib";
+        for word in others.split(' ') {
             assert!(!is_compiler(word), "{word}");
         }
     }

@@ -36,11 +36,7 @@ fn places(bytes: &[u8], names: &[&str]) -> Result<Vec<Range<usize>>> {
         let data = member?.data(bytes)?;
         if data.starts_with(&object::elf::ELFMAG) {
             let object = object::File::parse(data)?;
-            spellings.extend(
-                object
-                    .symbols()
-                    .filter_map(|symbol| symbol.name_bytes().ok()),
-            );
+            spellings.extend(object.symbols().filter_map(|it| it.name_bytes().ok()));
         }
     }
     spellings.retain(|spelling| names.iter().any(|name| name.as_bytes() == *spelling));

@@ -44,17 +44,12 @@ pub fn source(plan: &Plan, reach: &Reach) -> Option<String> {
         glue.text += &format!("const char {} = 1;\n", family.veto());
     }
     for family in plan.replaced.iter().filter(|_| plan.is_shared) {
-        glue.text += &format!(
-            "extern const char {} __attribute__((weak));\n",
-            family.veto()
-        );
+        let veto = family.veto();
+        glue.text += &format!("extern const char {veto} __attribute__((weak));\n");
     }
     for op in Op::all().filter(|op| plan.replaced.contains(&op.family())) {
-        glue.switch(
-            op,
-            plan.manners.get(&op).copied().unwrap_or_default(),
-            plan.is_shared,
-        );
+        let manner = plan.manners.get(&op).copied().unwrap_or_default();
+        glue.switch(op, manner, plan.is_shared);
     }
     for (number, (symbol, op)) in plan.forwarded.iter().enumerate() {
         let head = format!("int forward_{number}({})", op.parameter_list());
@@ -135,10 +130,8 @@ impl Glue<'_> {
         };
         let name = op.switch();
         self.set_up += &format!("{condition}{name} = {target};\n");
-        self.text += &format!(
-            "HIDDEN {} = {initial};\n",
-            op.declare_switch(&format!("(*{name})"))
-        );
+        let switch = op.declare_switch(&format!("(*{name})"));
+        self.text += &format!("HIDDEN {switch} = {initial};\n");
     }
 
     fn barrier(&mut self, op: Op, manner: Manner) -> String {
@@ -163,20 +156,14 @@ impl Glue<'_> {
 }
 
 pub fn compile(build: &Build, source: &str) -> Result<PathBuf> {
-    let path = build
-        .compiler
-        .write_scratch("mylib-glue.c", source.as_bytes())?;
+    let Build { compiler, line, .. } = build;
+    let path = compiler.write_scratch("mylib-glue.c", source.as_bytes())?;
     let object = path.with_extension("o");
-    let target = build
-        .line
-        .matching("-m* -target --target=* --sysroot* -B* -fcf-protection*");
+    let target = line.matching("-m* -target --target=* --sysroot* -B* -fcf-protection*");
     let mut words: Vec<_> = target.flat_map(|it| it.words.clone()).collect();
     push!(
-        words, "-w", "-O2", "-fPIC", "-c", "-x", "c", path, "-o", &object
+        words, "-w", "-O2", "-fPIC", "-c", "-xc", path, "-o", &object
     );
-    build.compiler.require(
-        &words,
-        "compile the code that connects the program to the library",
-    )?;
-    Ok(object)
+    let step = "compile the code that connects the program to the library";
+    compiler.require(&words, step).and(Ok(object))
 }

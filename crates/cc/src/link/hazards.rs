@@ -1,8 +1,9 @@
 //! What the rest of a program does that pasted code can bear, and the library cannot.
 
-use super::survey::{Linked, Survey, WATCHED};
+use super::survey::{Linked, SHARING_MEMORY, Survey};
 use crate::code::Code;
 use crate::names::Family;
+use crate::record::Cause::Behaviour;
 use crate::record::{Obstacle, code_of};
 
 const CANCELLATION_POINTS: [&str; 3] = ["pthread_cond_wait", "sem_wait", "usleep"];
@@ -13,74 +14,50 @@ pub fn find(survey: &Survey, family: Family, is_shared: bool) -> Vec<Obstacle> {
     let mut obstacles = Vec::new();
     let mut object = |code: &Code, what: String| {
         let reason = format!("{} {what}", code.name);
-        obstacles.push(Obstacle::new(family, code.place.clone(), reason).forceable(true));
+        obstacles.push(Obstacle::new(family, code.place.clone(), reason).of(Behaviour));
     };
     let waits = || all.iter().filter(|it| !it.op.is_setup() && !it.op.is_try());
     let imports = |name: &str| own_files(survey).any(|it| it.imports.contains(name));
 
-    let can_be_cancelled = |code: &&&Code| {
-        imports("pthread_setcanceltype")
-            || code
-                .imports
-                .iter()
-                .any(|it| CANCELLATION_POINTS.contains(&it.as_str()))
-    };
-    if let Some(code) = waits()
-        .find(can_be_cancelled)
-        .filter(|_| may_cancel_a_waiter(survey))
-    {
+    let is_point = |name: &String| CANCELLATION_POINTS.contains(&name.as_str());
+    let is_async = imports("pthread_setcanceltype");
+    let cancellable = waits().find(|it| is_async || it.imports.iter().any(is_point));
+    if let Some(code) = cancellable.filter(|_| may_cancel_a_waiter(survey)) {
         object(code, "can be cancelled while it waits, the library's cannot, and the program calls pthread_cancel".into());
     }
 
     let is_private = |name: &&String| {
         (name.starts_with("pthread_") && *name != "pthread_yield") || name.starts_with("sem_")
     };
-    let used: Vec<_> = all
-        .iter()
-        .flat_map(|it| &it.imports)
-        .filter(is_private)
-        .collect();
-    let sharing = WATCHED[2..].iter().find(|it| imports(it));
+    let called = all.iter().flat_map(|it| &it.imports);
+    let used: Vec<_> = called.filter(is_private).collect();
+    let sharing = SHARING_MEMORY.iter().find(|it| imports(it));
     let spins = used.iter().all(|it| it.starts_with("pthread_spin_"));
     if let Some((code, name)) = waits().next().zip(sharing).filter(|_| spins) {
-        object(
-            code,
-            format!(
-                "works between processes, the library's does not, and the program calls {name}"
-            ),
-        );
+        let what = "works between processes, the library's does not, and the program calls";
+        object(code, format!("{what} {name}"));
     }
 
     // A copy that has been inlined leaves no symbol: only the calls that it makes give it away.
-    if let Some(code) = code_of(&survey.output.records.iter().collect::<Vec<_>>(), family)
-        .into_iter()
-        .find(|it| it.is_copied)
-    {
-        let mut unseen = own_files(survey)
-            .skip(1)
-            .filter(|it| it.records.is_empty())
-            .chain(&survey.unmarked);
+    let mut own = survey.output.records.iter().flat_map(|it| &it.code);
+    if let Some(code) = own.find(|it| it.is_copied && it.op.family() == family) {
+        let plain = own_files(survey).skip(1).filter(|it| it.records.is_empty());
+        let has_its_calls = |file: &&Linked| used.iter().any(|it| file.imports.contains(*it));
+        let unseen = plain.chain(&survey.unmarked).find(has_its_calls);
+        let what = "is static or inline in a header";
         if is_shared {
-            object(code, "is static or inline in a header, so the users of this shared library may have their own copies".into());
-        } else if let Some(file) =
-            unseen.find(|file| used.iter().any(|it| file.imports.contains(*it)))
-        {
-            object(
-                code,
-                format!(
-                    "is static or inline in a header, and {}, which was compiled without `mylib cc`, may have its own copy",
-                    file.path
-                ),
-            );
+            let risk = "the users of this shared library may have their own copies";
+            object(code, format!("{what}, so {risk}"));
+        } else if let Some(Linked { path, .. }) = unseen {
+            let risk = "which was compiled without `mylib cc`, may have its own copy";
+            object(code, format!("{what}, and {path}, {risk}"));
         }
     }
 
     for (name, tag) in records.iter().flat_map(|it| &it.strangers) {
         if let Some(code) = all.iter().find(|it| it.object == *tag) {
-            let reason = format!(
-                "{name} takes a {tag} too, but is declared apart from {}",
-                code.name
-            );
+            let other = &code.name;
+            let reason = format!("{name} takes a {tag} too, but is declared apart from {other}");
             obstacles.push(Obstacle::new(family, code.place.clone(), reason));
         }
     }
@@ -98,14 +75,11 @@ fn may_cancel_a_waiter(survey: &Survey) -> bool {
 
 /// The output, then its shared libraries. The system's have threads and memory of their own.
 fn own_files(survey: &Survey) -> impl Iterator<Item = &Linked> {
-    let is_system = |it: &&Linked| {
+    let is_system = |it: &Linked| {
         let path = std::fs::canonicalize(&it.path).unwrap_or_default();
-        it.records.is_empty()
-            && ["/usr/lib", "/usr/lib64", "/lib", "/lib64"]
-                .iter()
-                .any(|it| path.starts_with(it))
+        let folders = ["/usr/lib", "/usr/lib64", "/lib", "/lib64"];
+        it.records.is_empty() && folders.iter().any(|it| path.starts_with(it))
     };
-    [&survey.output]
-        .into_iter()
-        .chain(survey.shared.iter().filter(move |it| !is_system(it)))
+    let shared = survey.shared.iter().filter(move |it| !is_system(it));
+    [&survey.output].into_iter().chain(shared)
 }

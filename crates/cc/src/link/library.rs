@@ -50,10 +50,8 @@ pub fn named_by(build: &Build, argument: &Argument) -> Option<PathBuf> {
             .then(|| argument.path().to_owned())?
     };
     let contents = fs::read(&path).ok()?;
-    contents
-        .windows(HALLMARK.len())
-        .any(|it| it == HALLMARK.as_bytes())
-        .then_some(path)
+    let mut windows = contents.windows(HALLMARK.len());
+    windows.any(|it| it == HALLMARK.as_bytes()).then_some(path)
 }
 
 /// Where the linker looks for `-l`, in its order.
@@ -67,23 +65,16 @@ fn search_path(build: &Build) -> Vec<PathBuf> {
 
     let mut query = build.line.words(&[Kind::General]);
     push!(query, "-print-search-dirs");
-    let answer = build
-        .compiler
-        .capture(&query, Stdio::null())
-        .map(|it| it.stdout)
-        .unwrap_or_default();
-    let lists = answer
-        .split(|&byte| byte == b'\n')
-        .filter_map(|it| it.strip_prefix(b"libraries: ="));
-    let lists = lists
-        .map(|it| OsStr::from_bytes(it).to_owned())
-        .chain(std::env::var_os("LIBRARY_PATH"));
+    let answer = build.compiler.capture(&query, Stdio::null());
+    let answer = answer.map(|it| it.stdout).unwrap_or_default();
+    let lines = answer.split(|&byte| byte == b'\n');
+    let lists = lines.filter_map(|it| it.strip_prefix(b"libraries: ="));
+    let lists = lists.map(|it| OsStr::from_bytes(it).to_owned());
+    let lists = lists.chain(std::env::var_os("LIBRARY_PATH"));
     lists.for_each(|list| dirs.extend(std::env::split_paths(&list)));
 
-    let passed = build
-        .line
-        .matching("-Wl,* -Xlinker")
-        .filter_map(|it| it.value_of("-Wl,").or(it.value_of("-Xlinker")));
+    let passed = build.line.matching("-Wl,* -Xlinker");
+    let passed = passed.filter_map(|it| it.value_of("-Wl,").or(it.value_of("-Xlinker")));
     let mut words = passed.flat_map(|it| it.as_bytes().split(|&byte| byte == b','));
     while let Some(word) = words.next() {
         let dir = match word {
@@ -102,45 +93,27 @@ fn search_path(build: &Build) -> Vec<PathBuf> {
 /// that the program defines too.
 pub fn words(wants_archive: bool, taken: &[&str], build: &Build) -> Result<(Vec<OsString>, Reach)> {
     // Cargo's own folder has no file under the SONAME, and a run path cannot hold these two signs.
-    let can_be_run_path = |path: &PathBuf| {
-        !path
-            .as_os_str()
-            .as_bytes()
-            .iter()
-            .any(|it| b":$".contains(it))
-    };
-    let shared = install::library(SONAME)
-        .ok()
-        .filter(|path| !wants_archive && !build.line.is_static() && can_be_run_path(path));
+    let can_be_run_path = |path: &PathBuf| !path.to_string_lossy().contains([':', '$']);
+    let is_static = build.line.is_static();
+    let shared = install::library(SONAME).ok();
+    let shared = shared.filter(|path| !wants_archive && !is_static && can_be_run_path(path));
     let mut words = Vec::new();
     let reach = if let Some(shared) = shared {
         let dir = shared.parent().unwrap_or(&shared);
-        push!(
-            words,
-            "-Wl,--push-state,--no-as-needed,-Bdynamic",
-            "-Xlinker",
-            &shared,
-            "-Wl,--pop-state"
-        );
+        push!(words, "-Wl,--push-state,--no-as-needed,-Bdynamic");
+        push!(words, "-Xlinker", &shared, "-Wl,--pop-state");
         push!(words, "-Xlinker", "-rpath", "-Xlinker", dir);
         Reach::Loaded(SONAME)
     } else {
         let mut archive = install::library("libmylib.a")?;
-        let unused = if build.line.is_static() {
-            &UNUSED_BY_US[..]
-        } else {
-            &[]
-        };
+        let unused = if is_static { &UNUSED_BY_US[..] } else { &[] };
         let names = [taken, unused].concat();
         if !names.is_empty() {
             let renamed = archive::with_private_names(&archive, &names)?;
             archive = build.compiler.write_scratch("libmylib.a", &renamed)?;
         }
-        for name in unused {
-            push!(
-                words,
-                format!("-Wl,--defsym={}=0", archive::private_name(name))
-            );
+        for name in unused.iter().map(|it| archive::private_name(it)) {
+            push!(words, format!("-Wl,--defsym={name}=0"));
         }
         push!(words, archive, "-lm");
         Reach::Linked(taken.iter().map(|name| name.to_string()).collect())

@@ -6,11 +6,12 @@ mod hazards;
 mod library;
 mod survey;
 mod verdict;
+mod what_if;
 
 use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::{ExitStatus, Stdio};
+use std::process::ExitStatus;
 
 use anyhow::Result;
 
@@ -18,6 +19,7 @@ use super::build::Build;
 use super::command::{Argument, Kind};
 use super::compiler::push;
 use super::job::Job;
+use super::messages;
 use library::{Reach, SONAME};
 use survey::Survey;
 use verdict::Plan;
@@ -31,15 +33,13 @@ pub fn run(build: &Build) -> Result<ExitStatus> {
     let (mut words, wants_archive) = link_words(build, &objects.0);
     let show = |mut words: Vec<OsString>| {
         words.extend(build.line.words(&[Kind::Output, Kind::Messages]));
-        build
-            .compiler
-            .show(&words, Stdio::inherit(), Stdio::inherit())
+        build.compiler.show(&words)
     };
     // A partial link keeps the records, for the final one.
     if build.line.has("-r -Wl,-r") {
         return show(words);
     }
-    let Some(survey) = Survey::take(build, &words)? else {
+    let Some(mut survey) = Survey::take(build, &words)? else {
         // Most likely the real link fails too, and then says why.
         words.extend(library::words(wants_archive, &[], build)?.0);
         let status = show(words)?;
@@ -48,26 +48,24 @@ pub fn run(build: &Build) -> Result<ExitStatus> {
         }
         return Ok(status);
     };
-    let plan = Plan::make(&survey, build.force, build.line.has("-shared --shared"))?;
+    let mut plan = Plan::new(build.line.has("-shared --shared"), build.force);
+    let decided = plan.decide_all(&mut survey);
+    messages::say(&plan.warnings);
+    decided?;
     let (mut library, mut reach) = (Vec::new(), Reach::Loaded(SONAME));
     if plan.needs_library || wants_archive {
         // The loader goes by names, and could take either of two libraries for the other.
-        let has_namesake = survey
-            .shared
-            .iter()
-            .any(|it| library::has_our_name(Path::new(&it.path)));
-        (library, reach) = library::words(
-            wants_archive || has_namesake,
-            &plan.taken_names(&survey),
-            build,
-        )?;
+        let mut shared = survey.shared.iter();
+        let has_namesake = shared.any(|it| library::has_our_name(Path::new(&it.path)));
+        let taken = plan.taken_names(&survey);
+        (library, reach) = library::words(wants_archive || has_namesake, &taken, build)?;
     }
     if let Some(source) = glue::source(&plan, &reach) {
         push!(words, glue::compile(build, &source)?);
     }
     let status = show([words, library].concat())?;
     if status.success() {
-        plan.report();
+        messages::say(&plan.report);
     }
     Ok(status)
 }
@@ -110,12 +108,8 @@ fn object_path(build: &Build, source: &Argument) -> Result<PathBuf> {
         name.push(".o");
         return build.compiler.scratch(name);
     }
-    let mut path = build
-        .line
-        .output
-        .clone()
-        .unwrap_or("a".into())
-        .into_os_string();
+    let output = build.line.output.clone();
+    let mut path = output.unwrap_or("a".into()).into_os_string();
     if Path::new(&path).file_name() != Some(stem) || build.line.sources().count() > 1 {
         path.push("-");
         path.push(stem);
@@ -165,11 +159,7 @@ fn link_words(build: &Build, objects: &[PathBuf]) -> (Vec<OsString>, bool) {
 }
 
 fn is_assembly(argument: &Argument) -> bool {
+    let extension = argument.path().extension().unwrap_or_default();
     let is_named = argument.words[0] == "-x";
-    argument.kind == Kind::Input
-        && (is_named
-            || argument
-                .path()
-                .extension()
-                .is_some_and(|it| it == "S" || it == "sx"))
+    argument.kind == Kind::Input && (is_named || extension == "S" || extension == "sx")
 }

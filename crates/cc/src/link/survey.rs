@@ -3,11 +3,11 @@
 //! Only the linker knows which archive members and shared libraries it takes, and only it can open
 //! objects made for link-time optimisation.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use anyhow::Result;
@@ -30,46 +30,34 @@ pub struct Symbol {
 }
 
 /// A linked file: the output, a shared library, or an object that was compiled without us.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Linked {
     pub path: String,
     pub records: Vec<Record>,
     pub symbols: Vec<Symbol>,
     /// The families that a shared library has replaced.
     pub replaced: Vec<Family>,
-    /// What it takes from other files. Of a static program, only the [`WATCHED`] ones are known.
+    /// What it takes from other files. Of a static program, only the two lists below are known.
     pub imports: HashSet<String>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Survey {
     pub output: Linked,
     pub shared: Vec<Linked>,
     pub unmarked: Vec<Linked>,
+    pub inputs: Vec<PathBuf>,
     /// How many of the linker's inputs call `pthread_cancel`.
     pub cancellers: usize,
 }
 
 /// Functions that matter to the verdict when a program calls them. The first two cancel threads, and
 /// the rest can share memory between processes.
-pub const WATCHED: [&str; 6] = [
-    "pthread_cancel",
-    "pthread_setcanceltype",
-    "mmap",
-    "mmap64",
-    "shmat",
-    "shm_open",
-];
+const CANCELLING: [&str; 2] = ["pthread_cancel", "pthread_setcanceltype"];
+pub const SHARING_MEMORY: [&str; 4] = ["mmap", "mmap64", "shmat", "shm_open"];
 
 /// Linker options that would hide symbols from the survey.
-const STRIPPING: [&str; 6] = [
-    "-s",
-    "--strip-all",
-    "-x",
-    "--discard-all",
-    "--gc-sections",
-    "--fatal-warnings",
-];
+const STRIPPING: &str = "-s --strip-all -x --discard-all --gc-sections --fatal-warnings";
 
 impl Survey {
     /// `None` if the link fails for some other reason than undefined symbols.
@@ -78,19 +66,16 @@ impl Survey {
         let mut words = without_stripping(link);
         push!(words, "-w", "-o", &path);
         // Exported functions cannot be optimised away, and so stay in sight.
-        push!(
-            words,
-            "-Wl,--trace,--export-dynamic,--unresolved-symbols=ignore-all,--noinhibit-exec"
-        );
+        push!(words, "-Wl,--trace,--export-dynamic,--noinhibit-exec");
+        push!(words, "-Wl,--unresolved-symbols=ignore-all");
         if build.line.is_static() {
             // Otherwise GNU ld forgets the undefined symbols of a static program.
             push!(words, "-Wl,--emit-relocs");
         }
-        words.extend(WATCHED.map(|name| format!("-Wl,--trace-symbol={name}").into()));
+        let watched = CANCELLING.iter().chain(&SHARING_MEMORY);
+        words.extend(watched.map(|name| format!("-Wl,--trace-symbol={name}").into()));
         let output = build.compiler.capture(&words, Stdio::null())?;
-        let Ok(bytes) = fs::read(&path) else {
-            return Ok(None);
-        };
+        let bytes = fs::read(&path).unwrap_or_default();
         let Ok(file) = object::File::parse(&*bytes) else {
             return Ok(None);
         };
@@ -108,26 +93,18 @@ impl Survey {
             survey.output.imports.extend(traced);
         }
 
-        let mut inputs: Vec<_> = output
-            .stdout
-            .split(|&byte| byte == b'\n')
-            .map(traced_path)
-            .collect();
-        inputs.sort();
-        inputs.dedup();
-        for input in inputs
-            .into_iter()
-            .filter(|it| it.extension().is_none_or(|it| it != "a"))
-        {
-            survey.add_input(input)?;
+        let inputs = output.stdout.split(|&byte| byte == b'\n').map(traced_path);
+        for input in inputs.collect::<BTreeSet<_>>() {
+            survey.inputs.push(input.into());
+            if input.extension().is_none_or(|it| it != "a") {
+                survey.add_input(input)?;
+            }
         }
         Ok(Some(survey))
     }
 
     fn add_input(&mut self, path: &Path) -> Result<()> {
-        let Ok(bytes) = fs::read(path) else {
-            return Ok(());
-        };
+        let bytes = fs::read(path).unwrap_or_default();
         let Ok(file) = object::File::parse(&*bytes) else {
             return Ok(());
         };
@@ -146,39 +123,34 @@ impl Survey {
         Ok(())
     }
 
-    /// The records of the output and of its shared libraries.
+    /// The output, then its shared libraries.
+    pub fn files(&self) -> impl Iterator<Item = &Linked> {
+        [&self.output].into_iter().chain(&self.shared)
+    }
+
     pub fn all_records(&self) -> Vec<&Record> {
-        let files = [&self.output].into_iter().chain(&self.shared);
-        files.flat_map(|it| &it.records).collect()
+        self.files().flat_map(|it| &it.records).collect()
     }
 
     /// Whether the program has this name only for a function on some other struct.
     pub fn is_stranger(&self, symbol: &Symbol) -> bool {
         let records = self.all_records();
-        records
-            .iter()
-            .any(|it| it.strangers.iter().any(|it| it.0 == symbol.name))
+        let mut strangers = records.iter().flat_map(|it| &it.strangers);
+        strangers.any(|it| it.0 == symbol.name)
             && !records.iter().any(|it| it.uses.contains(&symbol.name))
     }
 
     /// The symbols that the library has to provide.
     pub fn missing(&self) -> impl Iterator<Item = &Symbol> {
-        let is_provided = |wanted: &Symbol| {
-            let mut provided = self.shared.iter().flat_map(|library| &library.symbols);
-            provided.any(|it| it.is_defined && it.symbol == wanted.symbol)
-        };
-        self.output
-            .symbols
-            .iter()
-            .filter(move |it| !it.is_defined && !is_provided(it) && !self.is_stranger(it))
+        let is_provided = |wanted: &Symbol| self.shared.iter().any(|it| it.defines(&wanted.symbol));
+        let undefined = self.output.symbols.iter().filter(|it| !it.is_defined);
+        undefined.filter(move |it| !is_provided(it) && !self.is_stranger(it))
     }
 }
 
 /// Such an object's record is still inside the optimiser's own format.
-fn is_for_lto(section: object::Section) -> bool {
-    section
-        .name()
-        .is_ok_and(|name| name.starts_with(".gnu.lto_"))
+pub fn is_for_lto(section: object::Section) -> bool {
+    section.name().is_ok_and(|it| it.starts_with(".gnu.lto_"))
 }
 
 fn is_made_by_lto(path: &Path) -> bool {
@@ -189,43 +161,30 @@ fn is_made_by_lto(path: &Path) -> bool {
 /// Reads `FILE: reference to NAME`, unless the file is part of the toolchain.
 fn traced_import(line: &str) -> Option<String> {
     let (file, name) = line.split_once(": reference to ")?;
-    let toolchain = [
-        "<internal>",
-        "/libc.a",
-        "/libpthread.a",
-        "/libgcc",
-        "/libstdc++",
-        "/libc++",
-    ];
-    (!toolchain.iter().any(|it| file.contains(it))).then(|| name.into())
+    let toolchain = "<internal> /libc.a /libpthread.a /libgcc /libstdc++ /libc++";
+    (!toolchain.split(' ').any(|it| file.contains(it))).then(|| name.into())
 }
 
 /// Older linkers print `-lname (PATH)`, newer ones the path alone.
 fn traced_path(line: &[u8]) -> &Path {
-    let bracketed = || {
-        line.strip_prefix(b"-l")?
-            .strip_suffix(b")")?
-            .splitn(2, |&byte| byte == b'(')
-            .nth(1)
-    };
-    Path::new(OsStr::from_bytes(bracketed().unwrap_or(line)))
+    let inner = line
+        .strip_prefix(b"-l")
+        .and_then(|it| it.strip_suffix(b")"));
+    let bracketed = inner.and_then(|it| it.splitn(2, |&byte| byte == b'(').nth(1));
+    Path::new(OsStr::from_bytes(bracketed.unwrap_or(line)))
 }
 
 fn without_stripping(link: &[OsString]) -> Vec<OsString> {
-    let strips = |word: &[u8]| STRIPPING.iter().any(|it| it.as_bytes() == word);
+    let strips = |word: &[u8]| STRIPPING.split(' ').any(|it| it.as_bytes() == word);
     let mut words: Vec<OsString> = Vec::new();
     for word in link {
         if words.last().is_some_and(|last| last == "-Xlinker") && strips(word.as_bytes()) {
             words.pop();
         } else if word.as_bytes().starts_with(b"-Wl,") {
-            let parts: Vec<_> = word
-                .as_bytes()
-                .split(|&byte| byte == b',')
-                .filter(|it| !strips(it))
-                .collect();
-            words.extend(
-                (parts.len() > 1).then(|| OsStr::from_bytes(&parts.join(&b',')).to_owned()),
-            );
+            let all = word.as_bytes().split(|&byte| byte == b',');
+            let parts: Vec<_> = all.filter(|it| !strips(it)).collect();
+            let joined = OsStr::from_bytes(&parts.join(&b',')).to_owned();
+            words.extend((parts.len() > 1).then_some(joined));
         } else if word != "-s" {
             words.push(word.clone());
         }
@@ -240,21 +199,18 @@ impl Linked {
             ..Linked::default()
         };
         for section in file.sections().filter(|it| it.name() == Ok(SECTION)) {
-            linked
-                .records
-                .extend(Record::parse_section(section.data()?)?);
+            let records = Record::parse_section(section.data()?)?;
+            linked.records.extend(records);
         }
         for entry in file.symbols().chain(file.dynamic_symbols()) {
             let Ok(symbol) = entry.name() else { continue };
             if symbol.starts_with("__mylib_") && entry.is_undefined() {
-                linked
-                    .replaced
-                    .extend(Family::ALL.into_iter().filter(|it| it.veto() == symbol));
+                let vetoed = Family::ALL.into_iter().find(|it| it.veto() == symbol);
+                linked.replaced.extend(vetoed);
             }
             if entry.is_undefined() && !entry.is_weak() {
-                linked
-                    .imports
-                    .extend(symbol.split('@').next().map(String::from));
+                let name = symbol.split('@').next();
+                linked.imports.extend(name.map(String::from));
             }
             let is_code = entry.is_undefined() || entry.kind() == object::SymbolKind::Text;
             let found = source_name(symbol).filter(|_| is_code).map(|name| Symbol {
@@ -283,10 +239,7 @@ fn source_name(symbol: &str) -> Option<&str> {
         Some(mangled) => last_component(mangled)?,
         None => symbol.split(['.', '@']).next()?,
     };
-    let is_ours =
-        (name.starts_with("mylib_") || name.starts_with("mcs_") || name.starts_with("ticket_"))
-            && (name.starts_with("mylib_") || Family::of(name).is_some());
-    is_ours.then_some(name)
+    (name.starts_with("mylib_") || Family::of(name).is_some()).then_some(name)
 }
 
 /// Reads `3fooPi`, `L3fooPi` and `N2ns3fooEPi` as `foo`. Templates are passed over: they are the
@@ -332,15 +285,8 @@ mod tests {
 
     #[test]
     fn stripping_is_left_out_of_the_survey() {
-        let link = [
-            "-s",
-            "-Wl,-s",
-            "-Wl,-O1,--gc-sections",
-            "-Xlinker",
-            "-s",
-            "a.o",
-        ]
-        .map(OsString::from);
+        let link = "-s -Wl,-s -Wl,-O1,--gc-sections -Xlinker -s a.o".split(' ');
+        let link: Vec<_> = link.map(OsString::from).collect();
         assert_eq!(without_stripping(&link), ["-Wl,-O1", "a.o"]);
     }
 }

@@ -1,16 +1,21 @@
 //! Decides, for the whole link, which families give way.
 
-use anyhow::{Result, bail};
+use std::collections::HashSet;
+
+use anyhow::{Result, bail, ensure};
 
 use super::hazards;
 use super::survey::{Linked, Survey, Symbol};
+use crate::messages;
 use crate::names::{Family, Op};
-use crate::record::{self, Obstacle, Record, code_of};
+use crate::record::Cause::Behaviour;
+use crate::record::{Obstacle, Record, Sighting, code_of};
 use crate::trial::{self, Manners};
 
 #[derive(Default)]
 pub struct Plan {
     pub is_shared: bool,
+    force: bool,
     pub needs_library: bool,
     /// Families whose pasted functions give way.
     pub replaced: Vec<Family>,
@@ -19,112 +24,115 @@ pub struct Plan {
     pub vetoed: Vec<Family>,
     /// Symbols to define, because the program calls the library's function by another name or type.
     pub forwarded: Vec<(String, Op)>,
-    lines: Vec<String>,
+    /// What to say before the link, and what to say once it has succeeded.
+    pub warnings: Vec<String>,
+    pub report: Vec<String>,
 }
 
 impl Plan {
-    /// Warns about each family that stays; fails if one can neither stay nor give way.
-    pub fn make(survey: &Survey, force: bool, is_shared: bool) -> Result<Plan> {
-        let mut plan = Plan {
-            is_shared,
-            ..Plan::default()
-        };
-        plan.needs_library = survey.missing().any(|it| Family::of(&it.name).is_none());
-        for family in Family::ALL {
-            plan.decide(&Case {
-                survey,
-                family,
-                force,
-                is_shared,
-            })?;
-        }
-        Ok(plan)
+    pub fn new(is_shared: bool, force: bool) -> Plan {
+        let mut plan = Plan::default();
+        (plan.is_shared, plan.force) = (is_shared, force);
+        plan
     }
 
-    fn decide(&mut self, case: &Case) -> Result<()> {
-        let (family, title) = (case.family, case.family.title());
+    /// Fails if a family can neither stay nor give way.
+    pub fn decide_all(&mut self, survey: &mut Survey) -> Result<()> {
+        survey.forget_uncalled(self.is_shared, "");
+        self.needs_library = survey.missing().any(|it| Family::of(&it.name).is_none());
+        let mut can_hang = false;
+        for family in Family::ALL {
+            let said = self.warnings.len();
+            let sighting = self.decide(survey, family)?;
+            if self.warnings.len() > said {
+                let flags = self.flags_that_cure(survey, family);
+                let note = flags.map(|it| messages::of_flags(family, &it));
+                let note = note.or(sighting.map(messages::of_names));
+                self.warnings.extend(note);
+                can_hang |= family.is_the_books();
+            }
+        }
+        self.warnings
+            .extend(can_hang.then(|| messages::CAN_HANG.into()));
+        Ok(())
+    }
+
+    fn flags_that_cure(&self, survey: &Survey, family: Family) -> Option<String> {
+        let (flags, mut survey) = survey.if_renamed(family)?;
+        let mut plan = Plan::new(self.is_shared, self.force);
+        survey.forget_uncalled(self.is_shared, &flags);
+        plan.decide(&survey, family).ok()?;
+        plan.replaced.contains(&family).then_some(flags)
+    }
+
+    /// Gives the kind of the book's code that it has warned of under other names, if any.
+    fn decide(&mut self, survey: &Survey, family: Family) -> Result<Option<Op>> {
+        let (case, title) = (Case { survey, family }, family.title());
         let (pasted, missing) = (case.pasted(), case.missing());
         let records: Vec<_> = case.records().collect();
         if trial::is_namesake(&records, family)
             && missing.iter().all(|it| it.name.starts_with("mylib_"))
         {
             self.needs_library |= !missing.is_empty();
-            return Ok(());
+            return Ok(None);
         }
         let (mut manners, differences) = trial::study(&records, family);
         let (mut obstacles, copies) = (case.obstacles(), case.unmarked_copies());
-        let replaced_elsewhere = case
-            .survey
-            .shared
-            .iter()
-            .any(|it| it.replaced.contains(&family));
+        let replaced_elsewhere = survey.shared.iter().any(|it| it.replaced.contains(&family));
         obstacles.extend(case.make_room_in_nodes(&mut manners, replaced_elsewhere));
         let has_own_code = !pasted.is_empty() || !copies.is_empty();
-        let declared: Vec<_> = missing
-            .iter()
-            .filter(|it| !case.is_called_only_through_header(it))
-            .collect();
+        let mut declared = missing.clone();
+        declared.retain(|it| !case.is_called_only_through_header(it));
         if has_own_code {
-            obstacles.extend(
-                copies
-                    .into_iter()
-                    .chain(case.unmarked_callers())
-                    .chain(case.gap())
-                    .chain(differences),
-            );
+            obstacles.extend(copies.into_iter().chain(case.unmarked_callers()));
+            obstacles.extend(case.gap().filter(|_| self.is_shared));
+            obstacles.extend(differences);
         } else if declared.is_empty() && !replaced_elsewhere {
             obstacles.clear();
         } else {
             obstacles.extend(declared.iter().filter_map(|it| case.unseen_declaration(it)));
         }
-        let is_forced = case.force
-            || records
-                .iter()
-                .any(|it| it.forced && it.defined(family).next().is_some());
-        let hazards = hazards::find(case.survey, family, case.is_shared).into_iter();
-        obstacles.extend(hazards.filter(|it| !(it.forceable && is_forced)));
-        obstacles.retain(|it| !(it.forceable && case.force));
-        if obstacles.is_empty() {
-            case.warn_of_sightings(has_own_code || !declared.is_empty() || replaced_elsewhere);
-        }
+        let forces_it = |it: &&Record| it.forced && it.defined(family).next().is_some();
+        let is_forced = records.iter().any(forces_it);
+        let hazards = hazards::find(survey, family, self.is_shared).into_iter();
+        obstacles.extend(hazards.filter(|it| !(it.is_forceable() && is_forced)));
+        obstacles.retain(|it| !(it.is_forceable() && self.force));
 
+        let mut sighted = None;
         if obstacles.is_empty() {
+            let is_dealt_with = has_own_code || !declared.is_empty() || replaced_elsewhere;
+            for it in case.sightings(is_dealt_with) {
+                self.warnings.push(messages::of_sighting(it, is_dealt_with));
+                sighted = Some(it.op);
+            }
             if !pasted.is_empty() {
                 self.replaced.push(family);
                 self.manners.extend(manners);
-                self.lines.push(format!(
-                    "replaced {} with the library's {title}",
-                    pasted.join(", ")
-                ));
+                let names = pasted.join(", ");
+                self.report
+                    .push(format!("replaced {names} with the library's {title}"));
             }
             if !declared.is_empty() {
                 let names = unique(declared.iter().map(|it| it.name.as_str())).join(", ");
-                self.lines
+                self.report
                     .push(format!("took {names} from the library's {title}"));
             }
         } else {
             // Anybody may have a `ticket_lock`; only a copy that we have read is worth a warning.
-            if !pasted.is_empty()
-                || !missing.is_empty()
-                || matches!(family, Family::Rwlock | Family::Barriers)
-            {
-                record::warn(family, &obstacles);
+            if !(pasted.is_empty() && missing.is_empty()) || family.is_the_books() {
+                self.warnings
+                    .extend(messages::of_obstacles(family, &obstacles));
             }
-            if replaced_elsewhere {
-                self.vetoed.push(family);
-            }
+            self.vetoed.extend(replaced_elsewhere.then_some(family));
             if let Some(name) = case.header_call_to_own_code() {
                 bail!(
                     "{name} would run the program's own code on an object from <mylib.h>, which is too small for it"
                 );
             }
-            match declared.first() {
-                Some(_) if self.is_shared => return Ok(()),
-                Some(it) => bail!(
-                    "{} is not defined, and the library's cannot be used: see the warning above",
-                    it.name
-                ),
-                None => {}
+            if let Some(Symbol { name, .. }) = declared.first() {
+                let reason = "the library's cannot be used: see the warning above";
+                ensure!(self.is_shared, "{name} is not defined, and {reason}");
+                return Ok(None);
             }
         }
         self.needs_library |= self.replaced.contains(&family) || !missing.is_empty();
@@ -139,33 +147,22 @@ impl Plan {
                 self.forwarded.push((symbol.symbol.clone(), op));
             }
         }
-        Ok(())
+        Ok(sighted)
     }
 
     /// The names that the program or the glue defines, and that the library may define too.
     pub fn taken_names<'a>(&'a self, survey: &'a Survey) -> Vec<&'a str> {
-        let files = survey.shared.iter().chain([&survey.output]);
-        let own = files
-            .flat_map(|it| &it.symbols)
-            .filter(|it| it.is_defined && it.is_global);
-        let symbols = own
-            .map(|it| &it.symbol)
-            .chain(self.forwarded.iter().map(|it| &it.0));
-        symbols
-            .map(String::as_str)
-            .filter(|it| it.starts_with("mylib_"))
-            .collect()
-    }
-
-    pub fn report(&self) {
-        for line in &self.lines {
-            eprintln!("mylib: {line}");
-        }
+        let all = survey.files().flat_map(|it| &it.symbols);
+        let own = all.filter(|it| it.is_defined && it.is_global);
+        let mut names: Vec<_> = own.map(|it| it.symbol.as_str()).collect();
+        names.extend(self.forwarded.iter().map(|it| it.0.as_str()));
+        names.retain(|it| it.starts_with("mylib_"));
+        names
     }
 }
 
 fn unique<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
-    let mut seen = std::collections::HashSet::new();
+    let mut seen = HashSet::new();
     names.filter(|name| seen.insert(*name)).collect()
 }
 
@@ -173,8 +170,6 @@ fn unique<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
 struct Case<'a> {
     survey: &'a Survey,
     family: Family,
-    force: bool,
-    is_shared: bool,
 }
 
 impl Case<'_> {
@@ -183,30 +178,32 @@ impl Case<'_> {
     }
 
     fn symbols<'a>(&self, file: &'a Linked) -> impl Iterator<Item = &'a Symbol> {
-        file.symbols
-            .iter()
-            .filter(|it| Op::named(&it.name).is_some_and(|op| op.family() == self.family))
-            .filter(|it| !self.survey.is_stranger(it))
+        let is_kin = |it: &&Symbol| Op::named(&it.name).map(Op::family) == Some(self.family);
+        let kin = file.symbols.iter().filter(is_kin);
+        kin.filter(|it| !self.survey.is_stranger(it))
     }
 
     fn pasted(&self) -> Vec<&str> {
-        let names = self
-            .records()
-            .flat_map(|record| record.defined(self.family));
-        unique(names)
+        unique(self.records().flat_map(|it| it.defined(self.family)))
     }
 
     fn missing(&self) -> Vec<&Symbol> {
-        self.survey
-            .missing()
-            .filter(|it| Family::of(&it.name) == Some(self.family))
-            .collect()
+        let is_kin = |it: &&Symbol| Family::of(&it.name) == Some(self.family);
+        self.survey.missing().filter(is_kin).collect()
+    }
+
+    fn obstacle(&self, file: &Linked, reason: String) -> Obstacle {
+        Obstacle::new(self.family, file.path.clone(), reason)
+    }
+
+    /// The shared libraries that have not replaced the family.
+    fn unsettled(&self) -> impl Iterator<Item = &Linked> {
+        let all = self.survey.shared.iter();
+        all.filter(|it| !it.replaced.contains(&self.family))
     }
 
     fn is_called_only_through_header(&self, symbol: &Symbol) -> bool {
-        let mut callers = self
-            .records()
-            .filter(|record| record.uses.contains(&symbol.name));
+        let mut callers = self.records().filter(|it| it.uses.contains(&symbol.name));
         match Op::named(&symbol.name) {
             Some(op) => symbol.symbol == op.library_name() && callers.all(|it| it.uses_header),
             None => self.pasted().is_empty() || self.records().any(|it| it.uses_header),
@@ -216,15 +213,9 @@ impl Case<'_> {
     /// What the records say, those of shared libraries included unless they have settled the matter.
     fn obstacles(&self) -> Vec<Obstacle> {
         let all = self.survey.all_records();
-        let unsettled = self
-            .survey
-            .shared
-            .iter()
-            .filter(|it| !it.replaced.contains(&self.family));
-        let records = self.records().chain(unsettled.flat_map(|it| &it.records));
-        records
-            .flat_map(|record| record.obstacles_to(self.family, &all))
-            .collect()
+        let shared = self.unsettled().flat_map(|it| &it.records);
+        let obstacles = |it: &Record| it.obstacles_to(self.family, &all);
+        self.records().chain(shared).flat_map(obstacles).collect()
     }
 
     /// The library's tree uses every byte of the nodes. If the program has data there, a pasted
@@ -243,79 +234,46 @@ impl Case<'_> {
         None
     }
 
-    /// Speaks of the book's code that goes by other names. Beside a family that has been dealt
-    /// with, that is only what is waited on elsewhere.
-    fn warn_of_sightings(&self, is_dealt_with: bool) {
-        let all = self.survey.all_records();
-        let code = code_of(&all, self.family);
-        let mut said = Vec::new();
-        for it in self.records().flat_map(|it| &it.sightings) {
-            let is_apart = it.is_waited_on && code.iter().all(|code| code.object != it.name);
-            if it.op.family() == self.family
-                && (is_apart || !is_dealt_with)
-                && !said.contains(&&it.name)
-            {
-                it.warn();
-                said.push(&it.name);
-            }
-        }
+    /// The book's code that goes by other names. Beside a family that has been dealt with, that is
+    /// only what is waited on elsewhere.
+    fn sightings(&self, is_dealt_with: bool) -> Vec<&Sighting> {
+        let code = code_of(&self.survey.all_records(), self.family);
+        let is_apart =
+            |it: &Sighting| it.is_waited_on && code.iter().all(|code| code.object != it.name);
+        let mut all: Vec<_> = self.records().flat_map(|it| &it.sightings).collect();
+        let mut seen = HashSet::new();
+        all.retain(|it| it.op.family() == self.family && (is_apart(it) || !is_dealt_with));
+        all.retain(|it| seen.insert(&it.name));
+        all
     }
 
     /// Family functions whose code we have not marked, and which therefore cannot give way.
     fn unmarked_copies(&self) -> Vec<Obstacle> {
-        let Survey {
-            output,
-            shared,
-            unmarked,
-            ..
-        } = self.survey;
-        let is_copy = |it: &&Symbol| it.is_defined;
-        let obstacle =
-            |file: &Linked, reason| Obstacle::new(self.family, file.path.clone(), reason);
+        let (output, mut copies) = (&self.survey.output, Vec::new());
+        let copy_in = |file| self.symbols(file).find(|it| it.is_defined);
         let unseen = |file, it: &Symbol| {
-            obstacle(file, format!("{} was compiled without `mylib cc`", it.name))
+            self.obstacle(file, format!("{} was compiled without `mylib cc`", it.name))
         };
-
-        let mut copies = Vec::new();
-        for object in unmarked {
-            copies.extend(
-                self.symbols(object)
-                    .find(is_copy)
-                    .map(|it| unseen(object, it)),
-            );
+        for object in &self.survey.unmarked {
+            copies.extend(copy_in(object).map(|it| unseen(object, it)));
         }
-        let is_unrecorded = |it: &&Symbol| {
-            self.records()
-                .all(|record| !record.defines.contains(&it.name))
-        };
-        let is_alias = |it: &&Symbol| Op::all().all(|op| op.library_name() != it.name);
-        let mut own = self.symbols(output).filter(is_copy).filter(is_unrecorded);
         // A file's own `ticket_lock` around the library's is no copy, nor is the header's wrapper.
-        let is_wrapper =
-            |it: &&Symbol| self.records().any(|record| record.uses_header) && is_alias(it);
-        copies.extend(own.find(|it| !is_wrapper(it)).map(|it| unseen(output, it)));
-        for library in shared
-            .iter()
-            .filter(|it| !it.replaced.contains(&self.family))
-        {
+        let uses_header = self.records().any(|it| it.uses_header);
+        let is_wrapper = |name| uses_header && Op::all().all(|op| op.library_name() != name);
+        let is_known =
+            |name| self.records().any(|it| it.defines.contains(name)) || is_wrapper(name);
+        let own = (self.symbols(output)).find(|it| it.is_defined && !is_known(&it.name));
+        copies.extend(own.map(|it| unseen(output, it)));
+        for library in self.unsettled() {
             // A static copy may have left no symbol, but it is in the record.
-            let recorded = library
-                .records
-                .iter()
-                .flat_map(|it| it.defined(self.family))
-                .next();
-            let is_namesake =
-                trial::is_namesake(&library.records.iter().collect::<Vec<_>>(), self.family);
-            let exported = self
-                .symbols(library)
-                .find(is_copy)
-                .filter(|_| library.records.is_empty());
-            let name = recorded
-                .filter(|_| !is_namesake)
-                .or(exported.map(|it| it.name.as_str()));
-            copies.extend(
-                name.map(|it| obstacle(library, format!("this shared library keeps its own {it}"))),
-            );
+            let records: Vec<_> = library.records.iter().collect();
+            let name = match records[..] {
+                [] => copy_in(library).map(|it| it.name.as_str()),
+                _ if trial::is_namesake(&records, self.family) => None,
+                _ => records.iter().find_map(|it| it.defined(self.family).next()),
+            };
+            let reason = name.map(|it| format!("this shared library keeps its own {it}"));
+            copies.extend(reason.map(|it| self.obstacle(library, it)));
         }
         copies
     }
@@ -325,22 +283,16 @@ impl Case<'_> {
         self.survey.unmarked.iter().filter_map(|object| {
             let name = &self.symbols(object).find(|it| !it.is_defined)?.name;
             let reason = format!("it calls {name}, and was compiled without `mylib cc`");
-            Some(Obstacle::new(self.family, object.path.clone(), reason).forceable(true))
+            Some(self.obstacle(object, reason).of(Behaviour))
         })
     }
 
     /// A call under a name that the header does not give, with types that we have not checked.
     fn unseen_declaration(&self, symbol: &Symbol) -> Option<Obstacle> {
-        let is_seen = self
-            .records()
-            .any(|record| record.uses.contains(&symbol.name));
-        let reason = format!(
-            "{} is declared in a file compiled without `mylib cc`",
-            symbol.name
-        );
-        (!is_seen).then(|| {
-            Obstacle::new(self.family, self.survey.output.path.clone(), reason).forceable(true)
-        })
+        let name = &symbol.name;
+        let is_seen = self.records().any(|it| it.uses.contains(name));
+        let reason = format!("{name} is declared in a file compiled without `mylib cc`");
+        (!is_seen).then(|| self.obstacle(&self.survey.output, reason).of(Behaviour))
     }
 
     /// A shared library with part of a family: the rest may come from a file that we never see.
@@ -353,25 +305,18 @@ impl Case<'_> {
         };
         let pasted = self.pasted();
         let is_here = |op: &Op| pasted.iter().any(|name| Op::named(name) == Some(*op));
-        let absent = whole
-            .iter()
-            .find(|any_of| self.is_shared && !any_of.iter().any(is_here))?;
+        let absent = whole.iter().find(|any_of| !any_of.iter().any(is_here))?;
         let reason = format!("{} is not in this shared library", absent[0].library_name());
-        Some(Obstacle::new(self.family, self.survey.output.path.clone(), reason).forceable(true))
+        Some(self.obstacle(&self.survey.output, reason).of(Behaviour))
     }
 
     /// A function that a user of the header calls, and that the program's own code would answer.
     fn header_call_to_own_code(&self) -> Option<&str> {
-        let calls = self
-            .records()
-            .filter(|it| it.uses_header)
-            .flat_map(|it| &it.uses);
-        let mut names = calls.filter_map(|name| Some(Op::named(name)?.library_name()));
-        names.find(|name| {
-            let files = self.survey.shared.iter().chain([&self.survey.output]);
-            files
-                .flat_map(|file| self.symbols(file))
-                .any(|it| it.is_defined && it.is_global && it.symbol == *name)
-        })
+        let users = self.records().filter(|it| it.uses_header);
+        let ops = users.flat_map(|it| &it.uses).filter_map(|it| Op::named(it));
+        let own = || self.survey.files().flat_map(|file| self.symbols(file));
+        let is_own =
+            |name: &&str| own().any(|it| it.is_defined && it.is_global && it.symbol == *name);
+        ops.map(Op::library_name).find(is_own)
     }
 }

@@ -30,11 +30,19 @@ impl<'a> Body<'a> {
         }
         let mut lowered = lower(outline, function, &statements);
         let limit = limit(outline, &parameters, op, &statements, &lowered.steps);
+        // A trial gives all globals one value, so a function may use only one: its limit, a number
+        // of threads, or the size of the array that it sets up.
+        let is_global = |it: &&Step| matches!(it, Step::Global(_));
+        let globals: Vec<_> = lowered.steps.iter().filter(is_global).collect();
+        let has_one_size = op.is_setup() && globals.windows(2).all(|it| it[0] == it[1]);
+        let mut total = match &limit {
+            Some(Limit::Global(name)) => Some(name.clone()),
+            _ => None,
+        };
         for step in &mut lowered.steps {
             let Step::Global(name) = step else { continue };
-            let is_total = op.is_setup()
-                || is_thread_total(name)
-                || limit == Some(Limit::Global(name.clone()));
+            total = total.or(is_thread_total(name).then(|| name.clone()));
+            let is_total = has_one_size || total.as_ref() == Some(name);
             if !is_total || op.family() != Family::Barriers {
                 *step = Step::Report(format!("uses {name}"));
             }
@@ -57,18 +65,16 @@ fn opening_checks<'a>(
 ) -> Vec<Node<'a>> {
     let text = outline.text;
     let objects = &parameters[..op.objects()];
+    let is_test = |it: Node| {
+        among("! not == != && || and or", it.operator())
+            || it.is("if_statement condition_clause conditional_expression")
+    };
     let uses_object = |node: &Node| {
-        let is_tested = || {
-            let mut above = std::iter::successors(node.parent(), Node::parent);
-            above
+        let user = || {
+            node.ancestors()
                 .find(|it| !it.is("parenthesized_expression"))
-                .is_some_and(|it| {
-                    let operator = it.field("operator").map_or("", |it| it.kind());
-                    among("! not == != && || and or", operator)
-                        || it.is("if_statement condition_clause conditional_expression")
-                })
         };
-        node.is("identifier") && objects.contains(&text.of(*node)) && !is_tested()
+        node.is("identifier") && objects.contains(&text.of(*node)) && !user().is_some_and(is_test)
     };
     let changes = |node: &Node, names: &[&str]| {
         let target = match node.kind() {
@@ -97,12 +103,8 @@ fn opening_checks<'a>(
         } else if is_check {
             checks.push(statement);
         } else if statement.is("declaration") {
-            variables.extend(
-                outline
-                    .declared(statement)
-                    .iter()
-                    .map(|it| outline.name(it)),
-            );
+            let declared = outline.declared(statement);
+            variables.extend(declared.iter().map(|it| outline.name(it)));
         }
     }
     checks
@@ -115,60 +117,44 @@ fn forwards(outline: &Outline, parameters: &[&str], op: Op, statements: &[Node])
     };
     let parts = call.and_then(|it| it.field("function").zip(it.field("arguments")));
     parts.is_some_and(|(callee, arguments)| {
-        let arguments: Vec<_> = arguments
-            .parts()
-            .iter()
-            .map(|it| outline.text.of(*it))
-            .collect();
+        let arguments = arguments.parts().into_iter();
+        let arguments: Vec<_> = arguments.map(|it| outline.text.of(it)).collect();
         Op::named(outline.text.of(callee)) == Some(op) && parameters.starts_with(&arguments)
     })
 }
 
 /// What a barrier compares with, other than its count. Only a trial can show that it goes by that.
-fn limit(
-    outline: &Outline,
+fn limit<'a>(
+    outline: &Outline<'a>,
     parameters: &[&str],
     op: Op,
-    statements: &[Node],
+    statements: &[Node<'a>],
     steps: &[Step],
 ) -> Option<Limit> {
     op.is_barrier_wait().then_some(())?;
     let count = cell_of_argument(steps, 1)?;
-    let reads_count = steps
-        .iter()
-        .filter(|it| it.operands().contains(&count))
-        .count()
-        > 1;
+    let uses = steps.iter().filter(|it| it.operands().contains(&count));
+    let reads_count = uses.count() > 1;
     if op == Op::Barrier && (reads_count || is_thread_id(parameters[1])) {
         return None;
     }
     let mut compared = Vec::new();
     for node in statements.iter().flat_map(|it| it.descendants()) {
-        let is_comparison = node
-            .field("operator")
-            .is_some_and(|it| it.is("== != < > <= >="));
+        let is_comparison = among("== != < > <= >=", node.operator());
         // A tree compares the counts in its nodes with 2, and its level with the limit.
-        let is_of_node = || {
-            node.descendants()
-                .iter()
-                .any(|it| it.is("field_expression"))
-        };
+        let is_of_node = || !node.all("field_expression").is_empty();
         if is_comparison && (op == Op::Barrier || !is_of_node()) {
             compared.extend(node.descendants());
         }
     }
-    let names = compared
-        .iter()
-        .filter(|it| it.is("identifier qualified_identifier"));
-    let global = names.map(|it| outline.text.of(*it)).find(|name| {
-        steps.contains(&Step::Global(name.to_string())) && (is_thread_total(name) || !reads_count)
-    });
-    let is_qualified = compared
-        .iter()
-        .any(|it| it.is("qualified_identifier") && Some(outline.text.of(it.bare())) == global);
+    let name = |it: &Node| outline.text.of(it.bare());
+    let is_total = |it: &&str| {
+        steps.contains(&Step::Global(it.to_string())) && (is_thread_total(it) || !reads_count)
+    };
+    let is_name = |it: &&Node| it.is("identifier");
+    let global = compared.iter().filter(is_name).map(name).find(is_total);
+    let is_qualified = |it: &Node| it.is("qualified_identifier") && Some(name(it)) == global;
+    let global = global.filter(|_| !compared.iter().any(is_qualified));
     let constant = compared.iter().filter_map(|it| outline.constant(*it)).max();
-    global
-        .filter(|_| !is_qualified)
-        .map(|name| Limit::Global(name.into()))
-        .or(constant.map(Limit::Constant))
+    (global.map(|it| Limit::Global(it.into()))).or(constant.map(Limit::Constant))
 }

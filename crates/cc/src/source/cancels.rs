@@ -89,11 +89,10 @@ impl<'a> Threads<'a> {
             if Family::of(name).is_some() {
                 return Some(false);
             }
-            let named = self.outline.functions.iter().filter(|it| it.name == name);
-            if !seen.insert(name) || named.clone().next().is_none() {
+            if !seen.insert(name) || self.outline.named(name).next().is_none() {
                 continue;
             }
-            let bodies: Vec<_> = named.filter_map(|it| it.body).collect();
+            let bodies: Vec<_> = self.outline.named(name).filter_map(|it| it.body).collect();
             (!bodies.is_empty() && self.variables.named(name).is_empty()).then_some(())?;
             for node in bodies.into_iter().flat_map(|it| it.descendants()) {
                 if node.is("call_expression") {

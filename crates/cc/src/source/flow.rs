@@ -38,10 +38,8 @@ impl<'a> Flow<'a> {
         };
         for step in steps {
             let direct = usize::from(matches!(step, Step::Load(_) | Step::Store(..)));
-            for &at in step.operands()[direct..]
-                .iter()
-                .filter(|&&it| steps[it] == Step::Local)
-            {
+            let escaping = step.operands().into_iter().skip(direct);
+            for at in escaping.filter(|&it| steps[it] == Step::Local) {
                 flow.values[at] = Value::Any;
             }
         }
@@ -69,12 +67,16 @@ impl<'a> Flow<'a> {
             Step::Argument(position) if position < objects => (at, some_pointer),
             Step::Load(address) if is_local(address) => (at, self.values[address]),
             Step::Store(address, value) if is_local(address) => (address, self.values[value]),
-            Step::Binary(ref operator, a, b) => match (self.values[a], self.values[b]) {
-                (Value::Always(a), Value::Always(b)) => (
-                    at,
-                    compute(operator, a, b).map_or(Value::Any, Value::Always),
-                ),
-                _ => (at, Value::Any),
+            Step::Binary(ref operator, a, b) => {
+                let result = match (self.values[a], self.values[b]) {
+                    (Value::Always(a), Value::Always(b)) => compute(operator, a, b),
+                    _ => None,
+                };
+                (at, result.map_or(Value::Any, Value::Always))
+            }
+            Step::Convert(from, to) => match self.values[from] {
+                Value::Always(it) if to.convert(it) != Some(it) => (at, Value::Any),
+                unchanged => (at, unchanged),
             },
             Step::Call(Allocate, _) => (at, some_pointer),
             Step::Call(
@@ -103,27 +105,25 @@ impl<'a> Flow<'a> {
         }
     }
 
-    /// Whether the function can still return from this step.
-    fn can_return(&self, from: At) -> bool {
-        let (mut seen, mut pending) = (vec![false; self.steps.len()], vec![from]);
+    /// Whether the function can go on from one step to the other.
+    fn leads(&self, from: At, to: At) -> bool {
+        let (mut seen, mut pending) = (vec![false; self.steps.len()], self.successors(from));
         while let Some(at) = pending.pop() {
             if !std::mem::replace(&mut seen[at], true) {
                 pending.extend(self.successors(at));
             }
         }
-        seen[self.steps.len() - 1]
+        seen[to]
     }
 
     /// The first thing it does that the library's function would not, such as "calls printf".
     pub fn own_work(&self) -> Option<(At, &'a str)> {
-        let mut reached = self
-            .steps
-            .iter()
-            .enumerate()
-            .filter(|it| self.is_reached[it.0]);
+        let steps = self.steps.iter().enumerate();
+        let mut reached = steps.filter(|it| self.is_reached[it.0]);
         reached.find_map(|(at, step)| match step {
             Step::Work(what) => Some((at, what.as_str())),
-            Step::Report(what) if self.can_return(at) => Some((at, what.as_str())),
+            Step::Report(what) if self.leads(at, self.steps.len() - 1) => Some((at, what.as_str())),
+            Step::Call(Primitive::Sleep, _) if !self.leads(at, at) => Some((at, "calls usleep")),
             Step::Exit(status) => match self.values[*status] {
                 Value::Always(status) if status != 0 => None,
                 _ => Some((at, "calls exit")),

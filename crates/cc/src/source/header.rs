@@ -3,7 +3,7 @@
 use tree_sitter::Node;
 
 use super::outline::{Base, Function, Outline};
-use super::syntax::Syntax;
+use super::syntax::{Syntax, has_any};
 use crate::names::{self, Family, HALLMARK, Op};
 
 fn is_type_name(name: &str) -> bool {
@@ -11,14 +11,12 @@ fn is_type_name(name: &str) -> bool {
 }
 
 pub fn is_included(outline: &Outline) -> bool {
-    outline.functions.iter().any(|it| it.name == HALLMARK)
+    outline.named(HALLMARK).next().is_some()
 }
 
 pub fn has_struct(outline: &Outline, tag: &str) -> bool {
-    let is_its_name = |name: &str| name.starts_with("my") && is_type_name(name);
-    let mut aliases = outline.aliases.iter();
-    aliases.any(|(name, it)| it.base == Base::Struct(tag) && is_its_name(name))
-        && is_included(outline)
+    let mut names = names::TYPES.iter().filter(|row| row.0.starts_with("my"));
+    names.any(|row| outline.struct_named(row.0) == Some(tag)) && is_included(outline)
 }
 
 /// The header's own declarations and wrappers, and a program's wrappers of the same kind.
@@ -36,23 +34,19 @@ pub fn has_function(outline: &Outline, function: &Function) -> bool {
 
 /// The arguments of the call that has `name` for its function.
 pub fn arguments(name: Node) -> Option<Vec<Node>> {
-    let call = name
-        .parent()
-        .filter(|it| it.field("function") == Some(name))?;
-    Some(call.field("arguments")?.parts())
+    let call = name.parent()?;
+    let list = call.field("arguments").map(Syntax::parts);
+    list.filter(|_| call.field("function") == Some(name))
 }
 
 /// If the file uses spellings that nothing declares: the macros to define ahead of
-/// `<mylib/legacy.h>`, so that the header adds no name that the file has for itself.
-pub fn legacy_macros(
-    outline: &Outline,
-    root: Node,
-    preprocessor_errors: &str,
-) -> Option<Vec<String>> {
+/// `<mylib/legacy.h>`, so that the header adds no name that the file has for itself. `errors` are
+/// the preprocessor's.
+pub fn legacy_macros(outline: &Outline, root: Node, errors: &str) -> Option<Vec<String>> {
     let (text, uses_header) = (outline.text, is_included(outline));
     let tokens = root.tokens();
     let declares = |name: &str| {
-        outline.functions.iter().any(|it| it.name == name)
+        outline.named(name).next().is_some()
             // C++ makes a type name of any tag that is so much as mentioned.
             || (outline.aliases.contains_key(name) && name != "barrier_node")
             || outline.structs.contains_key(name)
@@ -73,26 +67,14 @@ pub fn legacy_macros(
         }),
     };
     // In C, the main header's macros refuse a count before we can see it.
-    let refused_a_count = ["mylib_init_barrier", "mylib_barrier_destroy"]
-        .iter()
-        .any(|name| preprocessor_errors.contains(name));
+    let refused_a_count = has_any(errors, "mylib_init_barrier mylib_barrier_destroy");
     (refused_a_count || tokens.iter().any(needs_it)).then_some(())?;
     let mut queue_names =
         Op::all().filter(|op| matches!(op.family(), Family::Ticket | Family::Mcs));
-    let taken = [
-        (
-            "MYLIB_LEGACY_NO_QUEUE_LOCKS",
-            queue_names.any(|op| declares(&op.library_name()["mylib_".len()..])),
-        ),
-        ("MYLIB_LEGACY_NO_BARRIER_NODE", declares("barrier_node")),
-    ];
-    Some(
-        taken
-            .iter()
-            .filter(|row| row.1)
-            .map(|row| row.0.to_owned())
-            .collect(),
-    )
+    let has_queue = queue_names.any(|op| declares(&op.library_name()["mylib_".len()..]));
+    let no_queues = has_queue.then(|| "MYLIB_LEGACY_NO_QUEUE_LOCKS".into());
+    let no_node = declares("barrier_node").then(|| "MYLIB_LEGACY_NO_BARRIER_NODE".into());
+    Some(no_queues.into_iter().chain(no_node).collect())
 }
 
 /// The feature-test macros that a source defines ahead of its headers, as `NAME=VALUE`. A header
@@ -100,21 +82,14 @@ pub fn legacy_macros(
 pub fn feature_macros(source: &[u8]) -> Vec<String> {
     let source = String::from_utf8_lossy(source);
     let lines = source.trim_start_matches('\u{feff}').lines();
-    let directives = lines
-        .filter_map(|line| line.trim_start().strip_prefix('#'))
-        .map(str::trim_start);
-    directives
-        .take_while(|directive| !directive.starts_with("include"))
-        .filter_map(|directive| {
-            let mut words = directive
-                .strip_prefix("define")?
-                .split('/')
-                .next()?
-                .split_whitespace();
-            let name = words.next()?;
-            let is_feature =
-                name.starts_with('_') && (name.ends_with("_SOURCE") || name.ends_with("_BITS"));
-            is_feature.then(|| format!("{name}={}", words.next().unwrap_or("")))
-        })
-        .collect()
+    let directives = lines.filter_map(|it| Some(it.trim_start().strip_prefix('#')?.trim_start()));
+    let feature = |directive: &str| {
+        let definition = directive.strip_prefix("define")?.split('/').next()?;
+        let mut words = definition.split_whitespace();
+        let name = words.next().filter(|it| it.starts_with('_'))?;
+        let is_feature = name.ends_with("_SOURCE") || name.ends_with("_BITS");
+        is_feature.then(|| format!("{name}={}", words.next().unwrap_or("")))
+    };
+    let early = directives.take_while(|it| !it.starts_with("include"));
+    early.filter_map(feature).collect()
 }

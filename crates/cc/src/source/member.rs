@@ -3,9 +3,10 @@
 use super::body::Body;
 use super::flow::Flow;
 use super::outline::{Base, Declared, Function, Outline};
-use crate::code::{Code, Limit, Step, cell_of_argument};
+use crate::code::{Code, Limit};
 use crate::names::{Op, Parameter};
-use crate::record::{OWN_WORK, Obstacle};
+use crate::record::Cause::OwnWork;
+use crate::record::Obstacle;
 
 pub struct Member<'a> {
     outline: &'a Outline<'a>,
@@ -69,10 +70,8 @@ impl<'a> Member<'a> {
 
     /// The structs that it takes.
     pub fn objects(&self) -> impl Iterator<Item = &'a str> {
-        self.parameters()
-            .iter()
-            .take(self.op.objects())
-            .filter_map(Declared::pointee)
+        let objects = self.parameters().iter().take(self.op.objects());
+        objects.filter_map(Declared::pointee)
     }
 
     pub fn expects_status(&self) -> bool {
@@ -82,22 +81,16 @@ impl<'a> Member<'a> {
     pub fn obstacles(&self) -> Vec<Obstacle> {
         let obstacle = |what: &str| {
             let place = self.outline.text.place(self.function.at);
-            Obstacle::new(
-                self.op.family(),
-                place,
-                format!("{} {what}", self.function.name),
-            )
+            let reason = format!("{} {what}", self.function.name);
+            Obstacle::new(self.op.family(), place, reason)
         };
         if let Some(what) = misfit(self.function, self.op) {
             return vec![obstacle(&what)];
         }
-        if let Some(tag) = self
-            .objects()
-            .find(|tag| self.outline.irregular.contains(tag))
-        {
-            return vec![obstacle(&format!(
-                "takes a struct {tag} that is nested, derived or defined twice"
-            ))];
+        let is_irregular = |tag: &&str| self.outline.irregular.contains(tag);
+        if let Some(tag) = self.objects().find(is_irregular) {
+            let what = format!("takes a struct {tag} that is nested, derived or defined twice");
+            return vec![obstacle(&what)];
         }
         let Some(body) = &self.body else {
             return Vec::new();
@@ -109,46 +102,20 @@ impl<'a> Member<'a> {
             let helper = body.lowered.helpers.iter().rfind(|it| it.1.contains(&at));
             let by_way_of =
                 helper.map_or(String::new(), |it| format!("calls {}, which ", it.0.name));
-            obstacle(&format!("{OWN_WORK}: it {by_way_of}{work}")).forceable(true)
+            obstacle(&format!("does work of its own: it {by_way_of}{work}")).of(OwnWork)
         });
-        let recount = self.changes_its_count(&body.lowered.steps).then(|| {
-            let count = self.outline.name(&self.parameters()[1]);
-            obstacle(&format!(
-                "does not wait for exactly `{count}` threads: it changes that parameter"
-            ))
-            .forceable(true)
-        });
-        status.into_iter().chain(work).chain(recount).collect()
-    }
-
-    /// A trial tries few counts, and would miss one that is clamped or converted. A tree may well
-    /// halve its count as it climbs, so there only the steps before its first node matter.
-    fn changes_its_count(&self, steps: &[Step]) -> bool {
-        let is_field = |it: &Step| matches!(it, Step::Field(..));
-        let steps = match self.op {
-            Op::Barrier => steps,
-            Op::LogBarrier => steps.split(is_field).next().unwrap_or_default(),
-            _ => return false,
-        };
-        let stores_to = |cell| {
-            let is_store = |it: &&Step| matches!(it, Step::Store(to, _) if *to == cell);
-            steps.iter().filter(is_store).count()
-        };
-        cell_of_argument(steps, 1).is_some_and(|it| stores_to(it) > 1)
+        status.into_iter().chain(work).collect()
     }
 
     pub fn code(&self) -> Option<Code> {
         let (body, text) = (self.body.as_ref()?, self.outline.text);
+        let names = self.parameters().iter().map(|it| self.outline.name(it));
         Some(Code {
             name: self.function.name.into(),
             op: self.op,
             place: text.place(self.function.at),
             object: self.objects().next()?.into(),
-            parameters: self
-                .parameters()
-                .iter()
-                .map(|it| self.outline.name(it).into())
-                .collect(),
+            parameters: names.map(String::from).collect(),
             returns_status: self.expects_status(),
             limit: body.limit.clone(),
             imports: body.lowered.imports.clone(),
@@ -181,9 +148,7 @@ impl<'a> Member<'a> {
             (false, true) => format!("{call}; return 0;"),
             (false, false) => format!("{call}; return;"),
         };
-        Some((
-            body.entry,
-            format!("if ({}) {{ {then} }}", conditions.join(" && ")),
-        ))
+        let condition = conditions.join(" && ");
+        Some((body.entry, format!("if ({condition}) {{ {then} }}")))
     }
 }

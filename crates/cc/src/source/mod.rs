@@ -11,9 +11,12 @@ mod outline;
 mod sightings;
 mod syntax;
 mod text;
+mod types;
 mod unit;
 mod variables;
+mod what_if;
 
 pub use fields::Probes;
+pub use outline::Outline;
 pub use text::Text;
 pub use unit::Unit;

@@ -5,37 +5,15 @@
 
 use std::collections::{HashMap, HashSet};
 
-use tree_sitter::Node;
+use tree_sitter::{Node, Tree};
 
 use super::syntax::{Syntax, among};
 use super::text::Text;
-use crate::code::compute;
+pub use super::types::{Base, Declared};
+use super::types::{INT, declarator, number, scalar};
+use crate::code::{Scalar, compute};
 
 pub const STRUCTS: &str = "struct_specifier class_specifier union_specifier";
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Base<'a> {
-    Void,
-    Integer,
-    /// By its tag, or failing that by the first name that is declared with it.
-    Struct(&'a str),
-    /// A type of the C library's, `auto` or a floating type: making one runs no code.
-    Plain,
-    Other,
-}
-
-/// A name with its type, or for a function the type of its result.
-#[derive(Clone, Copy)]
-pub struct Declared<'a> {
-    pub name: Option<Node<'a>>,
-    pub base: Base<'a>,
-    /// How many pointers and arrays lie between it and its base.
-    pub depth: usize,
-    pub is_array: bool,
-    pub is_reference: bool,
-    pub parameters: Option<Node<'a>>,
-    pub value: Option<Node<'a>>,
-}
 
 pub struct Function<'a> {
     pub name: &'a str,
@@ -66,8 +44,10 @@ pub struct Outline<'a> {
     /// What `typedef` and `using` have named; in C++, tags too.
     pub aliases: HashMap<&'a str, Declared<'a>>,
     pub variables: HashMap<&'a str, Declared<'a>>,
-    pub constants: HashMap<&'a str, i64>,
-    pub array_fields: HashSet<&'a str>,
+    /// Scopes are not told apart, so a name that has two meanings has no value.
+    constants: HashMap<&'a str, Option<i64>>,
+    /// Each field's struct and name, and its type unless its value cannot be followed.
+    pub members: Vec<(&'a str, &'a str, Option<Declared<'a>>)>,
     namespaces: HashSet<&'a str>,
 }
 
@@ -78,34 +58,8 @@ struct Scope {
     is_block: bool,
 }
 
-impl<'a> Declared<'a> {
-    fn plain(base: Base<'a>) -> Declared<'a> {
-        Declared {
-            name: None,
-            base,
-            depth: 0,
-            is_array: false,
-            is_reference: false,
-            parameters: None,
-            value: None,
-        }
-    }
-
-    pub fn is_integer(&self) -> bool {
-        self.base == Base::Integer && self.depth == 0
-    }
-
-    /// The struct that it points or refers to.
-    pub fn pointee(&self) -> Option<&'a str> {
-        match self.base {
-            Base::Struct(tag) if self.depth + usize::from(self.is_reference) == 1 => Some(tag),
-            _ => None,
-        }
-    }
-}
-
 impl<'a> Outline<'a> {
-    pub fn read(text: &'a Text, root: Node<'a>) -> Outline<'a> {
+    pub fn read(text: &'a Text, tree: &'a Tree) -> Outline<'a> {
         let mut outline = Outline {
             text,
             functions: Vec::new(),
@@ -114,10 +68,10 @@ impl<'a> Outline<'a> {
             aliases: HashMap::new(),
             variables: HashMap::new(),
             constants: HashMap::new(),
-            array_fields: HashSet::new(),
+            members: Vec::new(),
             namespaces: HashSet::new(),
         };
-        let mut pending = vec![(root, Scope::default())];
+        let mut pending = vec![(tree.root_node(), Scope::default())];
         while let Some((node, scope)) = pending.pop() {
             let scope = outline.add(node, scope);
             pending.extend(node.parts().into_iter().rev().map(|part| (part, scope)));
@@ -129,27 +83,29 @@ impl<'a> Outline<'a> {
         declared.name.map_or("", |it| self.text.of(it.bare()))
     }
 
+    /// The declarations and definitions of the functions with this name.
+    pub fn named(&self, name: &str) -> impl Iterator<Item = &Function<'a>> {
+        self.functions.iter().filter(move |it| it.name == name)
+    }
+
+    /// The tag of the struct that a type name stands for, or is a pointer to or an array of.
+    pub fn struct_named(&self, name: &str) -> Option<&'a str> {
+        self.aliases.get(name)?.tag()
+    }
+
     /// Whether a declaration has one of the space-separated keywords.
     pub fn says(&self, declaration: Node, words: &str) -> bool {
-        let mut parts = declaration.parts().into_iter();
-        parts.any(|it| {
-            it.is("storage_class_specifier type_qualifier") && among(words, self.text.of(it))
-        })
+        let is_keyword = |it: &Node| it.is("storage_class_specifier type_qualifier");
+        let mut keywords = declaration.parts().into_iter().filter(is_keyword);
+        keywords.any(|it| among(words, self.text.of(it)))
     }
 
     /// What a declaration declares. A parameter without a name counts as one thing.
     pub fn declared(&self, declaration: Node<'a>) -> Vec<Declared<'a>> {
-        let base = declaration
-            .field("type")
-            .map_or(Declared::plain(Base::Other), |it| self.base(it));
-        let value = declaration
-            .field("value")
-            .or(declaration.field("default_value"));
-        let base = Declared {
-            name: None,
-            value,
-            ..base
-        };
+        let specifier = declaration.field("type");
+        let mut base = specifier.map(|it| self.base(it)).unwrap_or_default();
+        let default = declaration.field("default_value");
+        (base.name, base.value) = (None, declaration.field("value").or(default));
         let all = declaration.fields("declarator").into_iter();
         let all: Vec<_> = all.map(|it| declarator(it, base)).collect();
         if all.is_empty() { vec![base] } else { all }
@@ -158,11 +114,8 @@ impl<'a> Outline<'a> {
     /// The data members of a struct, those of its unnamed parts included, with their declarations.
     pub fn fields(&self, body: Node<'a>) -> Vec<(Node<'a>, Declared<'a>)> {
         let mut fields = Vec::new();
-        for node in body
-            .parts()
-            .into_iter()
-            .filter(|it| it.is("field_declaration"))
-        {
+        let parts = body.parts().into_iter();
+        for node in parts.filter(|it| it.is("field_declaration")) {
             for field in self.declared(node) {
                 match node.field("type").and_then(|it| it.field("body")) {
                     _ if field.parameters.is_some() || self.says(node, "static") => {}
@@ -174,41 +127,49 @@ impl<'a> Outline<'a> {
         fields
     }
 
-    pub fn constant(&self, node: Node) -> Option<i64> {
+    /// The value of a constant expression, unless it may depend on the types of its parts.
+    pub fn constant(&self, node: Node<'a>) -> Option<i64> {
         let node = node.bare();
         let (text, part) = (self.text.of(node), |name| self.constant(node.field(name)?));
-        match (
-            node.kind(),
-            node.field("operator").map_or("", |it| it.kind()),
-        ) {
-            ("number_literal", _) => number(text),
-            ("true", _) => Some(1),
-            ("false" | "null", _) => Some(0),
-            ("identifier", _) => self.constants.get(text).copied(),
-            ("cast_expression", _) => part("value"),
-            ("unary_expression", "-") => compute("-", 0, part("argument")?),
-            ("binary_expression", operator) => compute(operator, part("left")?, part("right")?),
+        let small = |name| part(name).filter(|it| (0..=i32::MAX.into()).contains(it));
+        let operator = node.operator();
+        match node.kind() {
+            "number_literal" => Some(number(text)?.0),
+            "true" => Some(1),
+            "false" | "null" => Some(0),
+            "identifier" => *self.constants.get(text)?,
+            "cast_expression" => match self.declared(node.field("type")?)[0].arithmetic() {
+                Some(scalar) => scalar.convert(part("value")?),
+                None => part("value").filter(|it| *it == 0),
+            },
+            _ if text.contains('.') => None,
+            "unary_expression" if operator == "-" => Some(-small("argument")?),
+            "binary_expression" => compute(operator, small("left")?, small("right")?),
             _ => None,
         }
+    }
+
+    fn define(&mut self, name: &'a str, value: Option<i64>) {
+        let known = self.constants.entry(name).or_insert(value);
+        *known = value.filter(|_| *known == value);
     }
 
     pub fn tag(&self, specifier: Node) -> &'a str {
         let first_name = || {
             let first = specifier.parent()?.field("declarator")?;
-            declarator(first, Declared::plain(Base::Other)).name
+            declarator(first, Declared::default()).name
         };
         let name = specifier.field("name").or_else(first_name);
         name.map_or("", |it| self.text.of(it.bare()))
     }
 
-    fn base(&self, specifier: Node<'a>) -> Declared<'a> {
+    pub fn base(&self, specifier: Node<'a>) -> Declared<'a> {
         let (specifier, name) = (specifier.bare(), self.text.of(specifier.bare()));
+        let prefixes = ["int", "uint", "atomic_", "__int", "__uint"];
         let is_integer = specifier.is("primitive_type sized_type_specifier enum_specifier")
-            || ["int", "uint", "atomic_", "__int", "__uint"]
-                .iter()
-                .any(|it| name.starts_with(it))
+            || prefixes.iter().any(|it| name.starts_with(it))
             || among("_Bool size_t ssize_t sig_atomic_t pthread_spinlock_t", name);
-        Declared::plain(match self.aliases.get(name) {
+        let mut declared = Declared::plain(match self.aliases.get(name) {
             Some(alias) => return *alias,
             None if specifier.is(STRUCTS) => Base::Struct(self.tag(specifier)),
             None if name == "void" => Base::Void,
@@ -216,7 +177,19 @@ impl<'a> Outline<'a> {
             None if is_integer => Base::Integer,
             None if name.ends_with("_t") || name == "timespec" => Base::Plain,
             None => Base::Other,
-        })
+        });
+        // `std::atomic<T>` holds what a `T` does.
+        let list = specifier.field("arguments");
+        declared.scalar = match (
+            list.and_then(|it| it.named_child(0)),
+            specifier.field("base"),
+        ) {
+            (Some(inner), _) => self.declared(inner)[0].arithmetic(),
+            (_, Some(underlying)) => self.base(underlying).scalar,
+            _ if specifier.is("enum_specifier") => Some(INT),
+            _ => scalar(name).filter(|_| is_integer || name.starts_with(['u', '_'])),
+        };
+        declared
     }
 
     /// Notes what `node` itself declares, and gives the scope of its parts.
@@ -234,8 +207,7 @@ impl<'a> Outline<'a> {
                 let mut next = Some(0);
                 for item in node.parts() {
                     let value = item.field("value").map_or(next, |it| self.constant(it));
-                    self.constants
-                        .extend(item.field("name").map(|it| self.text.of(it)).zip(value));
+                    self.define(item.field("name").map_or("", |it| self.text.of(it)), value);
                     next = value.map(|it| it.wrapping_add(1));
                 }
             }
@@ -259,19 +231,15 @@ impl<'a> Outline<'a> {
     fn add_struct(&mut self, node: Node<'a>, scope: Scope) {
         let tag = self.tag(node);
         if self.text.cxx && node.field("name").is_some() {
-            self.aliases
-                .entry(tag)
-                .or_insert(Declared::plain(Base::Struct(tag)));
+            let declared = Declared::plain(Base::Struct(tag));
+            self.aliases.entry(tag).or_insert(declared);
         }
         let Some(body) = node.field("body") else {
             return;
         };
         let holder = node.parent().filter(|it| it.field("type") == Some(node));
         let end = holder.or(node.next_sibling()).unwrap_or(node).end_byte();
-        let is_derived = node
-            .descendants()
-            .iter()
-            .any(|it| it.is("base_class_clause virtual"));
+        let is_derived = !node.all("base_class_clause virtual").is_empty();
         if scope.is_generic || scope.is_block || is_derived || self.structs.contains_key(tag) {
             self.irregular.insert(tag);
         } else {
@@ -283,7 +251,7 @@ impl<'a> Outline<'a> {
         let (Some(at), name) = (declared.name, self.name(&declared)) else {
             return;
         };
-        let is_global = !scope.is_block && !scope.is_generic;
+        let is_parameter = node.parent().is_none_or(|it| it.is("function_definition"));
         if node.is("type_definition") {
             self.aliases.entry(name).or_insert(declared);
         } else if let Some(list) = declared.parameters {
@@ -300,37 +268,48 @@ impl<'a> Outline<'a> {
                 is_generic: (scope.is_generic && !scope.is_block) || in_class,
             });
         } else if node.is("field_declaration") {
-            self.array_fields.extend(declared.is_array.then_some(name));
-        } else if is_global
-            && node
-                .parent()
-                .is_some_and(|it| !it.is("function_definition"))
-        {
-            let is_constant = self.says(node, "const constexpr") && declared.is_integer();
-            let value = declared
-                .value
-                .filter(|_| is_constant)
-                .and_then(|it| self.constant(it));
-            self.constants.extend(value.map(|value| (name, value)));
+            let tag = node.ancestors().nth(1).map_or("", |it| self.tag(it));
+            let is_overlaid = node.ancestors().any(|it| self.has_overlaid_fields(it));
+            let member = self.with_width(at, declared).filter(|_| !is_overlaid);
+            self.members.push((tag, name, member));
+            if self.says(node, "static") {
+                self.define(name, None);
+            }
+        } else if !scope.is_block && !scope.is_generic && !is_parameter {
+            let is_constant = self.says(node, "const constexpr");
+            let scalar = declared.arithmetic().filter(|_| is_constant);
+            if scalar.is_none() || declared.value.is_some() {
+                let both = scalar.zip(declared.value);
+                self.define(name, both.and_then(|it| it.0.convert(self.constant(it.1)?)));
+            }
             self.variables.insert(name, declared);
         }
     }
 
+    /// Whether it is a union with more than one field. An array there is taken for padding.
+    fn has_overlaid_fields(&self, node: Node<'a>) -> bool {
+        let body = node.field("body").filter(|_| node.is("union_specifier"));
+        body.is_some_and(|body| self.fields(body).iter().filter(|it| !it.1.is_array).count() > 1)
+    }
+
+    /// The type of the field with this `name`, narrowed if it is a bit-field.
+    fn with_width(&self, name: Node<'a>, mut field: Declared<'a>) -> Option<Declared<'a>> {
+        let clause = name.next_sibling().filter(|it| it.is("bitfield_clause"));
+        if let (Some(clause), Some(Scalar::Integer(bits, _))) = (clause, &mut field.scalar) {
+            *bits = self.constant(clause.named_child(0)?)?.clamp(1, 64) as u32;
+        }
+        Some(field)
+    }
+
     fn parameters(&self, function: Node<'a>, list: Node<'a>) -> Option<Vec<Declared<'a>>> {
         // Old C lists the names, and gives their types afterwards.
-        let later = function
-            .parts()
-            .into_iter()
-            .filter(|it| it.is("declaration"));
-        let later: Vec<_> = later.flat_map(|it| self.declared(it)).collect();
+        let mut later = function.parts();
+        later.retain(|it| it.is("declaration"));
+        let later: Vec<_> = later.iter().flat_map(|it| self.declared(*it)).collect();
         let read = |node: Node<'a>| match node.kind() {
             "identifier" => {
                 let typed = later.iter().find(|it| self.name(it) == self.text.of(node));
-                let implied = Declared {
-                    name: Some(node),
-                    ..Declared::plain(Base::Integer)
-                };
-                *typed.unwrap_or(&implied)
+                *typed.unwrap_or(&declarator(node, Declared::of(INT)))
             }
             _ => self.declared(node)[0],
         };
@@ -339,50 +318,5 @@ impl<'a> Outline<'a> {
             [only] if self.text.of(*only) == "void" => Some(Vec::new()),
             all => Some(all.iter().copied().map(read).collect()),
         }
-    }
-}
-
-/// Reads a declarator from the outside in.
-fn declarator<'a>(node: Node<'a>, mut declared: Declared<'a>) -> Declared<'a> {
-    match node.kind().trim_start_matches("abstract_") {
-        "init_declarator" => declared.value = node.field("value"),
-        "function_declarator" => declared.parameters = node.field("parameters"),
-        "reference_declarator" => declared.is_reference = true,
-        kind @ ("pointer_declarator" | "array_declarator") => {
-            if declared.parameters.take().is_some() {
-                declared.base = Base::Other;
-            }
-            declared.depth += 1;
-            declared.is_array = kind == "array_declarator";
-        }
-        "parenthesized_declarator" | "attributed_declarator" => {}
-        _ => {
-            return Declared {
-                name: Some(node),
-                ..declared
-            };
-        }
-    }
-    let is_unlabelled =
-        node.is("reference_declarator parenthesized_declarator attributed_declarator");
-    let inner = node
-        .field("declarator")
-        .or(node.named_child(0).filter(|_| is_unlabelled));
-    inner.map_or(declared, |inner| declarator(inner, declared))
-}
-
-/// An integer literal, or a floating one that is whole.
-fn number(literal: &str) -> Option<i64> {
-    let digits = literal.to_lowercase().replace('\'', "");
-    let digits = digits.trim_end_matches(['u', 'l']);
-    match digits.split_at_checked(2) {
-        Some(("0x", rest)) => u64::from_str_radix(rest, 16).ok().map(|it| it as i64),
-        Some(("0b", rest)) => i64::from_str_radix(rest, 2).ok(),
-        _ if digits.contains('.') => digits
-            .trim_end_matches(['f', '0'])
-            .strip_suffix('.')?
-            .parse()
-            .ok(),
-        _ => i64::from_str_radix(digits, if digits.starts_with('0') { 8 } else { 10 }).ok(),
     }
 }

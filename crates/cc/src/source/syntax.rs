@@ -9,6 +9,11 @@ pub trait Syntax<'a>: Sized {
     fn parts(self) -> Vec<Node<'a>>;
     /// Itself and all below it, in the order of the text.
     fn descendants(self) -> Vec<Node<'a>>;
+    /// Those of its descendants that are of one of the space-separated `kinds`.
+    fn all(self, kinds: &str) -> Vec<Node<'a>>;
+    /// What it lies in, from the inside out.
+    fn ancestors(self) -> impl Iterator<Item = Node<'a>>;
+    fn operator(self) -> &'static str;
     fn tokens(self) -> Vec<Node<'a>>;
     /// Whether its kind is one of the space-separated `kinds`.
     fn is(self, kinds: &str) -> bool;
@@ -19,6 +24,11 @@ pub trait Syntax<'a>: Sized {
 /// Whether `word` is one of the space-separated `words`.
 pub fn among(words: &str, word: &str) -> bool {
     words.split(' ').any(|each| each == word)
+}
+
+/// Whether `text` has one of the space-separated `parts` in it.
+pub fn has_any(text: &str, parts: &str) -> bool {
+    parts.split(' ').any(|it| text.contains(it))
 }
 
 impl<'a> Syntax<'a> for Node<'a> {
@@ -50,6 +60,19 @@ impl<'a> Syntax<'a> for Node<'a> {
                 }
             }
         }
+    }
+
+    fn all(self, kinds: &str) -> Vec<Node<'a>> {
+        let all = self.descendants().into_iter();
+        all.filter(|it| it.is(kinds)).collect()
+    }
+
+    fn ancestors(self) -> impl Iterator<Item = Node<'a>> {
+        std::iter::successors(self.parent(), Node::parent)
+    }
+
+    fn operator(self) -> &'static str {
+        self.field("operator").map_or("", |it| it.kind())
     }
 
     fn tokens(self) -> Vec<Node<'a>> {

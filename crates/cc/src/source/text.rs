@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use tree_sitter::{Node, Parser, Tree};
 
-use super::syntax::{Syntax, among};
+use super::syntax::{Syntax, among, has_any};
 
 pub struct Text {
     source: Vec<u8>,
@@ -18,6 +18,8 @@ pub struct Text {
     /// Where the source's first line of code starts: a place at file scope.
     top: usize,
     pub cxx: bool,
+    /// It may have an attribute by which a function runs without being named.
+    pub has_implicit_calls: bool,
 }
 
 struct Line {
@@ -72,7 +74,9 @@ impl Text {
                 view += &"_".repeat(chunk.invalid().len());
             }
         }
+        let mut attributes = view.lines().filter(|it| has_any(it, "__attribute [["));
         Text {
+            has_implicit_calls: attributes.any(|it| has_any(it, "structor alias ifunc")),
             source,
             view,
             lines,
@@ -130,7 +134,10 @@ impl Text {
                 ("__builtin_types_compatible_p" | "__builtin_va_arg", Some(end)) => {
                     (end, Some("unknown"))
                 }
-                ("_Atomic", Some(end)) if !words[at..end].contains(&"*") => (end, Some("int")),
+                ("_Atomic", Some(end)) if !words[at..end].contains(&"*") => {
+                    let inner = tokens[at + 1].end_byte()..tokens[end].start_byte();
+                    (end, self.view.get(inner))
+                }
                 ("_Atomic", Some(end)) => (end, Some("void *")),
                 ("__extension__" | "__restrict" | "__restrict__", _) => (at, Some("")),
                 ("_Thread_local", _) => (at, Some("__thread")),
@@ -138,7 +145,8 @@ impl Text {
             };
             if let Some(stand_in) = stand_in {
                 let range = tokens[at].start_byte()..tokens[last].end_byte();
-                view.replace_range(range.clone(), &format!("{stand_in:0$}", range.len()));
+                let padding = " ".repeat(range.len() - stand_in.len());
+                view.replace_range(range, &(stand_in.to_owned() + &padding));
             } else if !self.cxx
                 && depth == 0
                 && among("; } static extern", before)
@@ -150,11 +158,9 @@ impl Text {
                 implied.push(tokens[at].start_byte());
             }
             depth += i32::from(word(at) == "{") - i32::from(word(at) == "}");
-            before = if stand_in == Some("") {
-                before
-            } else {
-                word(at)
-            };
+            if stand_in != Some("") {
+                before = word(at);
+            }
             at = last + 1;
         }
         for (count, start) in implied.iter_mut().enumerate() {

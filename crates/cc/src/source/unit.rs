@@ -12,6 +12,7 @@ use super::syntax::Syntax;
 use super::text::{Edit, Text};
 use super::{cancels, header, sightings};
 use crate::names::{self, Family, Op};
+use crate::record::Cause::Behaviour;
 use crate::record::{Obstacle, Record, VERSION};
 
 pub struct Unit<'a> {
@@ -23,17 +24,14 @@ pub struct Unit<'a> {
     strangers: Vec<&'a Function<'a>>,
 }
 
-fn object<'a>(function: &Function<'a>) -> Option<&'a str> {
+pub fn object<'a>(function: &Function<'a>) -> Option<&'a str> {
     function.parameters.as_ref()?.first()?.pointee()
 }
 
 /// The structs that have the book's names, each with the function that would use it.
 pub fn book_structs<'a>(outline: &Outline<'a>) -> impl Iterator<Item = (&'a str, Op)> {
     names::TYPES.iter().filter_map(|&(name, op)| {
-        let tag = match outline.aliases.get(name).map(|alias| alias.base) {
-            Some(Base::Struct(tag)) => tag,
-            _ => name,
-        };
+        let tag = outline.struct_named(name).unwrap_or(name);
         let is_known = outline.structs.contains_key(tag) || outline.aliases.contains_key(name);
         (is_known && !header::has_struct(outline, tag)).then_some((tag, op))
     })
@@ -52,25 +50,15 @@ impl<'a> Unit<'a> {
     /// `None` if the text has none of the names, and so is not worth parsing.
     pub fn parse(text: &mut Text) -> Option<Tree> {
         let functions = names::spellings().map(|it| it.0);
-        let others = names::TYPES
-            .iter()
-            .chain(names::CONDITIONS)
-            .map(|row| row.0);
-        let mut all = functions
-            .chain(others)
-            .chain(names::FIELDS.iter().map(|row| row.0));
+        let others = [names::TYPES, names::CONDITIONS].concat();
+        let all = functions.chain(others.iter().map(|row| row.0));
+        let mut all = all.chain(names::FIELDS.iter().map(|row| row.0));
         all.any(|name| text.contains(name)).then(|| text.parse())?
     }
 
-    pub fn outline(text: &'a Text, tree: &'a Tree) -> Outline<'a> {
-        Outline::read(text, tree.root_node())
-    }
-
     pub fn new(outline: &'a Outline<'a>, tree: &'a Tree) -> Unit<'a> {
-        let named = outline
-            .functions
-            .iter()
-            .filter_map(|it| Some((it, Op::named(it.name)?)));
+        let functions = outline.functions.iter();
+        let named = functions.filter_map(|it| Some((it, Op::named(it.name)?)));
         let is_claimed = |&(function, _): &(&Function, Op)| {
             let first = function.parameters.iter().flatten().next();
             // Anybody may have a `ticket_init(int)`, or a class with a `ticket_lock()`.
@@ -81,15 +69,11 @@ impl<'a> Unit<'a> {
         };
         let named: Vec<_> = named.filter(is_claimed).collect();
         // A family's structs are the book's, and those on which a fitting function waits.
-        let waits = named
-            .iter()
-            .filter(|(function, op)| !op.is_setup() && misfit(function, *op).is_none());
-        let all_waits: Vec<_> = waits
-            .filter_map(|(function, op)| Some((object(function)?, *op)))
-            .collect();
-        let waits: Vec<_> = (all_waits.iter().copied())
-            .filter(|wait| !is_outranked(outline, *wait, &all_waits))
-            .collect();
+        let waits = |it: &&(&Function, Op)| !it.1.is_setup() && misfit(it.0, it.1).is_none();
+        let tagged = |it: &(&Function<'a>, Op)| Some((object(it.0)?, it.1));
+        let all_waits: Vec<_> = named.iter().filter(waits).filter_map(tagged).collect();
+        let mut waits = all_waits.clone();
+        waits.retain(|wait| !is_outranked(outline, *wait, &all_waits));
         let own: Vec<_> = waits.iter().copied().chain(book_structs(outline)).collect();
         let (strangers, members): (Vec<_>, Vec<_>) = named.iter().partition(|(function, op)| {
             let is_kin = |it: &&(&str, Op)| it.1.family() == op.family();
@@ -103,36 +87,26 @@ impl<'a> Unit<'a> {
             };
             takes_another_type && waits.iter().any(|it| is_kin(&it))
         });
+        let member = |(function, op)| Member::new(outline, function, op);
         Unit {
             outline,
             root: tree.root_node(),
             tokens: tree.root_node().tokens(),
-            members: members
-                .into_iter()
-                .map(|(function, op)| Member::new(outline, function, op))
-                .collect(),
-            strangers: strangers
-                .into_iter()
-                .map(|it: (&Function, Op)| it.0)
-                .collect(),
+            members: members.into_iter().map(member).collect(),
+            strangers: strangers.iter().map(|it| it.0).collect(),
         }
     }
 
     /// All that the text alone shows; `None` if the link need not know about this file.
     pub fn record(&self) -> Option<Record> {
         let text = self.outline.text;
-        let replaced: Vec<_> = Family::ALL
-            .iter()
-            .flat_map(|it| self.replaced_text(*it))
-            .collect();
+        let replaced = Family::ALL.map(|it| self.replaced_text(it)).concat();
+        let is_edeadlk = |it: &Node| text.of(*it).parse() == Ok(libc::EDEADLK);
         let mut record = Record {
             version: VERSION,
             uses_header: header::is_included(self.outline),
-            sightings: sightings::find(self.outline, self.root, &replaced),
-            knows_edeadlk: self
-                .tokens
-                .iter()
-                .any(|it| text.of(*it).parse() == Ok(libc::EDEADLK)),
+            sightings: sightings::find(self, &replaced),
+            knows_edeadlk: self.tokens.iter().any(is_edeadlk),
             cancels_only_bystanders: cancels::reach_only_bystanders(self.outline, self.root),
             ..Record::default()
         };
@@ -160,9 +134,8 @@ impl<'a> Unit<'a> {
             names.retain(|name| seen.insert(name.clone()));
         }
         let functions = self.outline.functions.iter();
-        record
-            .obstacles
-            .extend(functions.filter_map(|it| self.unknown_member(it, &replaced)));
+        let unknown = functions.filter_map(|it| self.unknown_member(it, &replaced));
+        record.obstacles.extend(unknown);
         let is_empty =
             self.members.is_empty() && record.uses.is_empty() && record.sightings.is_empty();
         (!is_empty || book_structs(self.outline).next().is_some()).then_some(record)
@@ -186,22 +159,13 @@ impl<'a> Unit<'a> {
     /// The text that no longer runs once `family` is replaced: its functions beyond their opening
     /// checks, and the private helpers that nothing else calls.
     pub fn replaced_text(&self, family: Family) -> Vec<Range<usize>> {
-        let inside = |it: &Function| {
-            it.body
-                .map(|body| body.start_byte() + 1..body.end_byte() - 1)
-        };
+        let inside = |it: &Function| Some(it.body?.start_byte() + 1..it.body?.end_byte() - 1);
         let (mut bodies, mut helpers) = (Vec::new(), Vec::new());
         for member in self.members.iter().filter(|it| it.op.family() == family) {
             match (inside(member.function), &member.body) {
                 (Some(all), Some(body)) => {
                     bodies.push(body.entry..all.end);
-                    helpers.extend(
-                        body.lowered
-                            .helpers
-                            .iter()
-                            .map(|it| it.0)
-                            .filter(|it| it.is_private && Op::named(it.name).is_none()),
-                    );
+                    helpers.extend(body.lowered.helpers.iter().map(|it| it.0));
                 }
                 // It cannot give way, and that is an obstacle of its own.
                 (Some(all), None) if misfit(member.function, member.op).is_some() => {
@@ -210,17 +174,13 @@ impl<'a> Unit<'a> {
                 _ => {}
             }
         }
+        helpers.retain(|it| it.is_private && Op::named(it.name).is_none());
         loop {
-            let ranges: Vec<_> = bodies
-                .iter()
-                .cloned()
-                .chain(helpers.iter().filter_map(|it: &&Function| inside(it)))
-                .collect();
+            let mut ranges = bodies.clone();
+            ranges.extend(helpers.iter().filter_map(|it| inside(it)));
             let count = helpers.len();
-            helpers.retain(|helper| {
-                self.mentions(helper.name)
-                    .all(|it| ranges.iter().any(|range| range.contains(&it.start_byte())))
-            });
+            let is_inside = |it: Node| ranges.iter().any(|range| range.contains(&it.start_byte()));
+            helpers.retain(|it| self.mentions(it.name).all(is_inside));
             if helpers.len() == count {
                 return ranges;
             }
@@ -228,33 +188,21 @@ impl<'a> Unit<'a> {
     }
 
     /// Where a function is named, other than to declare it.
-    fn mentions(&self, name: &str) -> impl Iterator<Item = Node<'a>> {
-        let Outline {
-            text, functions, ..
-        } = self.outline;
-        let all = self
-            .tokens
-            .iter()
-            .copied()
-            .filter(move |it| text.of(*it) == name);
-        all.filter(|token| {
-            !token.is("field_identifier") && functions.iter().all(|it| it.at != *token)
-        })
+    pub fn mentions(&self, name: &str) -> impl Iterator<Item = Node<'a>> {
+        let (outline, tokens) = (self.outline, self.tokens.iter().copied());
+        let all =
+            tokens.filter(move |it| outline.text.of(*it) == name && !it.is("field_identifier"));
+        all.filter(move |token| outline.named(name).all(|it| it.at != *token))
     }
 
     /// Each place where a family function is called or has its address taken.
     fn uses(&self) -> Vec<(Node<'a>, Op)> {
-        let named = self
-            .outline
-            .functions
-            .iter()
-            .filter(|it| Family::of(it.name).is_some());
-        let of_header: Vec<_> = named
-            .filter(|it| header::has_function(self.outline, it))
-            .collect();
+        let mut of_header: Vec<_> = self.outline.functions.iter().collect();
+        of_header
+            .retain(|it| Family::of(it.name).is_some() && header::has_function(self.outline, it));
         let mut uses = Vec::new();
         for (name, op) in names::spellings() {
-            let is_declared = self.outline.functions.iter().any(|it| it.name == name);
+            let is_declared = self.outline.named(name).next().is_some();
             let is_ours = of_header.iter().any(|it| it.name == name)
                 || self.members.iter().any(|it| it.function.name == name);
             for token in self.mentions(name) {
@@ -275,16 +223,10 @@ impl<'a> Unit<'a> {
     /// Without a prototype, only its calls show a function's parameters.
     fn misfit_use(&self, token: Node, op: Op) -> Option<Obstacle> {
         let (name, count) = (self.outline.text.of(token), header::arguments(token)?.len());
-        let has_prototype = self
-            .outline
-            .functions
-            .iter()
-            .any(|it| it.name == name && it.parameters.is_some());
+        let has_prototype = self.outline.named(name).any(|it| it.parameters.is_some());
         (!has_prototype && !op.accepts(count)).then(|| {
-            let reason = format!(
-                "{name} is called with {count} argument(s), but {}",
-                member::expected(op)
-            );
+            let expected = member::expected(op);
+            let reason = format!("{name} is called with {count} argument(s), but {expected}");
             Obstacle::new(op.family(), self.outline.text.place(token), reason)
         })
     }
@@ -296,13 +238,11 @@ impl<'a> Unit<'a> {
             object(function).filter(|tag| book_structs(self.outline).all(|it| it.0 != *tag))?;
         let is_own =
             member.body.is_some() && (function.is_private || !function.name.starts_with("mylib_"));
-        let is_announced = self
-            .members
-            .iter()
-            .any(|it| text.is_included(it.function.at));
+        let mut members = self.members.iter();
+        let is_announced = members.any(|it| text.is_included(it.function.at));
         (is_own && !is_announced && text.is_included(structs.get(tag)?.node)).then(|| {
             let reason = format!("{tag} is in a header that declares none of its functions, so other files may use its fields unseen");
-            Obstacle::new(member.op.family(), text.place(function.at), reason).forceable(true)
+            Obstacle::new(member.op.family(), text.place(function.at), reason).of(Behaviour)
         })
     }
 
@@ -310,14 +250,11 @@ impl<'a> Unit<'a> {
     fn unknown_member(&self, function: &Function, replaced: &[Range<usize>]) -> Option<Obstacle> {
         let family = Family::of(function.name).filter(|_| Op::named(function.name).is_none())?;
         let (tag, start) = (object(function)?, function.body?.start_byte() + 1);
-        let mut taken = self
-            .members
-            .iter()
-            .flat_map(Member::objects)
-            .chain(book_structs(self.outline).map(|it| it.0));
+        let taken = self.members.iter().flat_map(Member::objects);
+        let mut taken = taken.chain(book_structs(self.outline).map(|it| it.0));
         let reason = format!("{} is not a function of the library", function.name);
         (taken.any(|it| it == tag) && replaced.iter().all(|it| it.start != start)).then(|| {
-            Obstacle::new(family, self.outline.text.place(function.at), reason).forceable(true)
+            Obstacle::new(family, self.outline.text.place(function.at), reason).of(Behaviour)
         })
     }
 }

@@ -26,10 +26,8 @@ impl<'a> Variables<'a> {
         for &node in nodes.iter().filter(|it| it.is(DECLARATIONS)) {
             let all = outline.declared(node).into_iter();
             for it in all.filter(|it| it.parameters.is_none() || node.is("parameter_declaration")) {
-                by_name
-                    .entry(outline.name(&it))
-                    .or_default()
-                    .push((node, it));
+                let named = by_name.entry(outline.name(&it)).or_default();
+                named.push((node, it));
             }
         }
         Variables {
@@ -49,18 +47,14 @@ impl<'a> Variables<'a> {
         let (outline, text) = (self.outline, self.outline.text);
         let access = field.parent().filter(|it| it.is("field_expression"))?;
         let all = self.named(text.of(variable_in(access.field("argument")?)?));
-        let Base::Struct(tag) = all.first()?.1.base else {
-            return None;
-        };
+        let tag = all.first()?.1.tag()?;
         let body = outline.structs.get(tag)?.body;
-        let fields = outline.fields(body);
+        let mut fields = outline.fields(body).into_iter();
         let is_sure = self.is_complete
             && all.iter().all(|it| it.1.base == Base::Struct(tag))
             && !outline.irregular.contains(tag)
             && !text.of(body).contains("operator")
-            && fields
-                .iter()
-                .any(|it| outline.name(&it.1) == text.of(field));
+            && fields.any(|it| outline.name(&it.1) == text.of(field));
         is_sure.then_some(tag)
     }
 }

@@ -3,8 +3,8 @@ use crate::names::Family::Barriers;
 use crate::trial::{Count, Manner};
 
 const PRELUDE: &str = r#"
-    typedef struct { pthread_mutex_t m; pthread_cond_t c; int count, left, round; int (*hook)(void); } mylib_barrier_t;
-    enum { LIMIT = 8 }; const int TWO = 2; int total, done, max_threads, cells[4];
+    typedef struct { pthread_mutex_t m; pthread_cond_t c; int count, left, round, plan[99]; int (*hook)(void); } mylib_barrier_t;
+    enum { LIMIT = 8 }; const int TWO = 2; int total, done, max_threads, n_workers, cells[4];
     static void work(void) { total++; }
     static void lock(pthread_mutex_t *m) { if (pthread_mutex_lock(m)) { perror("lock"); exit(1); } }
     static void again(void) { again(); }"#;
@@ -77,16 +77,30 @@ fn any_other_count_is_kept() {
         "if (n == 0) b->round++; if (++b->count == max_threads) OPEN",
         "if (!b->left) b->left = n + 1; if (--b->left == 0) OPEN",
         "if (++b->count == n || n < 3) OPEN",
-        "if (++b->count == n || n > 100000) OPEN",
+        "if (++b->count * 100 >= n * 99) OPEN",
         "int most = n > 64 ? 64 : n; if (++b->count == most) OPEN",
         "if (++b->count == n || max_threads == 1) OPEN",
-        "n = abs(n); if (++b->count == n) OPEN",
         "n = (unsigned char)n; if (++b->count == n) OPEN",
         "if (++b->count == n || b->count == 16) OPEN",
         "if (++b->count == n || b->round == 10) OPEN",
         "if (++b->count >= n) { b->round++; pthread_cond_broadcast(&b->c); }",
     ] {
         assert_kept(&barrier(arrival), Barriers, "does not wait for exactly `n`");
+    }
+}
+
+#[test]
+fn a_limit_that_is_out_of_reach_is_kept() {
+    for limit in [
+        "n > 100000",
+        "n == 12",
+        "b->round / 90 / 90",
+        "b->round & 4096",
+        "b->round * 16000000L > 5000000000",
+        "b->plan[b->round]",
+    ] {
+        let source = barrier(&format!("if (++b->count == n || {limit}) OPEN"));
+        assert_kept(&source, Barriers, "could not be tried");
     }
 }
 
@@ -104,6 +118,8 @@ fn a_count_below_one_passes_where_it_did() {
     assert!(!manner(&barrier(COUNTS)).passes_below_one);
     let by_default = barrier("if (++b->count == (n > 0 ? n : LIMIT)) OPEN");
     assert_kept(&by_default, Barriers, "takes a count of 0 to mean");
+    let unsigned = barrier("n = abs(n); if (++b->count == n) OPEN");
+    assert_kept(&unsigned, Barriers, "takes a count of -3 to mean");
 }
 
 #[test]
@@ -117,10 +133,8 @@ fn harmless_statements_are_not_work() {
         "if (!b) return;",
         "int spins __attribute__((unused)) = 0; __asm__ volatile(\"pause\");",
     ] {
-        assert_eq!(
-            manner(&barrier(&format!("{statement} {COUNTS}"))).count,
-            Count::Given
-        );
+        let source = barrier(&format!("{statement} {COUNTS}"));
+        assert_eq!(manner(&source).count, Count::Given, "{statement}");
     }
 }
 
@@ -147,6 +161,7 @@ fn anything_else_is_work() {
         "int *p = cells;",
         "(max_threads)++;",
         "if (done) return;",
+        "if (max_threads != n_workers) return;",
         "if (n == 1) { work(); return; }",
         "if (b) work();",
         "if (!pthread_mutex_lock(&b->m)) work();",
@@ -172,11 +187,8 @@ fn anything_else_is_work() {
 #[test]
 fn other_ways_out_are_kept() {
     let closes = "void mylib_barrier_destroy(mylib_barrier_t *b) { b->round++; pthread_cond_broadcast(&b->c); }";
-    assert_kept(
-        &(barrier(COUNTS) + closes),
-        Barriers,
-        "releases the threads",
-    );
+    let closed = barrier(COUNTS) + closes;
+    assert_kept(&closed, Barriers, "releases the threads");
     let shared = barrier("static int in; if (++in == n) { in = 0; OPEN }");
     assert!(verdict(&shared, Barriers).is_err());
     let opens = "void mylib_init_barrier(mylib_barrier_t *b) { b->hook = 0; b->ready = 1; }";
@@ -188,24 +200,16 @@ fn other_ways_out_are_kept() {
         ("++b->count == n || b->size == 1", "exactly `n`"),
         ("++b->count == (n ? n : b->size)", "takes a count of 0"),
     ] {
-        assert_kept(
-            &(barrier(&format!("if ({test}) OPEN")) + stored),
-            Barriers,
-            because,
-        );
+        let source = barrier(&format!("if ({test}) OPEN")) + stored;
+        assert_kept(&source, Barriers, because);
     }
 }
 
 #[test]
 fn a_struct_that_the_probes_cannot_see_is_kept() {
     let function = barrier(COUNTS).replace("mylib_barrier_t *b", "struct inner *b");
-    assert!(
-        verdict(
-            &format!("struct inner {{ int count; }}; {function}"),
-            Barriers
-        )
-        .is_ok()
-    );
+    let plain = format!("struct inner {{ int count; }}; {function}");
+    assert!(verdict(&plain, Barriers).is_ok());
     let nested = format!("struct outer {{ struct inner {{ int count; }} b; }}; {function}");
     assert_kept(&nested, Barriers, "nested");
 }
@@ -245,7 +249,7 @@ fn a_tree_goes_by_its_count_or_by_its_limit() {
     assert_kept(&tree("2 * step < n", "1"), Barriers, "exactly `n`");
     assert_kept(&tree("step < 4 && n != 2", "1"), Barriers, "exactly `n`");
     let clamps = tree("step < n", "1").replace("int step", "if (n > 16) n = 16; int step");
-    assert_kept(&clamps, Barriers, "it changes that parameter");
+    assert_kept(&clamps, Barriers, "exactly `n`");
     assert_eq!(
         manner(&tree("step < 64", "id + step < n")).count,
         Count::Given

@@ -80,9 +80,6 @@ fn readers_that_pass_a_writer_still_do() {
     ];
     for source in [
         monitor(" || l->queued > 0", ""),
-        monitor("l->queued > 0", "(l->queued > 0 && l->r < 3)"),
-        monitor("l->queued > 0", "(l->queued > 0 && l->reads < 9)")
-            .replace("l->r++;", "l->r++; l->reads++;"),
         functions(semaphores),
         functions(wrapper),
         functions(spinning),
@@ -100,59 +97,65 @@ fn readers_that_pass_a_writer_still_do() {
 fn another_kind_of_lock_is_kept() {
     let shared = with_attribute("pthread_mutexattr_setpshared(&a, PTHREAD_PROCESS_SHARED)");
     let robust = with_attribute("pthread_mutexattr_setrobust(&a, 1)");
-    for (from, to, because) in [
-        ("l->queued > 0", "l->r", "only 1 reader"),
-        ("l->queued > 0", "l->r >= 100", "only 100 reader"),
-        ("l->queued > 0", "l->r >= most", "uses most"),
-        ("l->r++; LEAVE", "l->r++;", "only 1 reader"),
+    let init = |code| ("pthread_mutex_init(&l->m, 0);", code);
+    let reader = |condition| ("l->queued > 0", condition);
+    let once = "if (l->ready) return; l->ready = 1; pthread_mutex_init(&l->m, 0);";
+    let queued = "int mine = l->next++; while (l->w || l->r || mine != l->now) SLEEP l->now++;";
+    let owned = "l->w = 1; l->owner = pthread_self();";
+    let waits = "does not wait for a thread that has called mylib_rwlock_rlock";
+    for ((from, to), because) in [
+        (reader("l->r"), "only 1 reader"),
+        (reader("l->r >= 100"), "only 100 reader"),
+        (reader("l->r >= most"), "uses most"),
+        (reader("(l->queued && l->r < 3)"), "in some cases"),
+        (reader("(l->queued && l->n++ > 9)"), "in some cases"),
+        (("l->r++; LEAVE", "l->r++;"), "only 1 reader"),
+        (("l->w || l->r)", "l->w)"), waits),
+        (("l->w || l->r)", "l->w || l->r > 1)"), "does not wait"),
+        (("l->w || l->queued > 0", "l->queued > 0"), "does not wait"),
+        (("l->r--", "l->r = 0"), "too soon"),
         (
-            "l->w || l->r)",
-            "l->w)",
-            "does not wait for a thread that has called mylib_rwlock_rlock",
+            ("(l->w || l->r)", "((l->w || l->r) && l->n++ < 40)"),
+            "woken",
         ),
-        ("l->w || l->r)", "l->w || l->r > 1)", "does not wait"),
-        ("l->w || l->queued > 0", "l->queued > 0", "does not wait"),
-        ("l->r--", "l->r = 0", "too soon"),
+        (reader("l->r > (char *)&l->w - (char *)l"), "does not get"),
+        (("l->w = 0;", "memset(l, 0, sizeof(int));"), "understood"),
         (
-            "l->w = 1;",
-            "l->w = 1; l->owner = pthread_self();",
-            "calls pthread_self",
+            ("l->w = 1;", "do usleep(9); while (l->r); l->w = 1;"),
+            "sleeps",
         ),
-        (
-            "pthread_mutex_init(&l->m, 0);",
-            "l->w = 1;",
-            "does not get a lock that is free",
-        ),
-        (
-            "pthread_mutex_init(&l->m, 0);",
-            "l[0].r = l[1].r = 0;",
-            "whole array",
-        ),
-        (
-            "pthread_mutex_init(&l->m, 0);",
-            &shared,
-            "calls pthread_mutexattr_setpshared",
-        ),
-        (
-            "pthread_mutex_init(&l->m, 0);",
-            &robust,
-            "calls pthread_mutexattr_setrobust",
-        ),
+        (("l->w = 1;", owned), "calls pthread_self"),
+        (("while (l->w || l->r) SLEEP", queued), "strict order"),
+        (init("l->w = 1;"), "does not get a lock that is free"),
+        (init("l[0].r = l[1].r = 0;"), "whole array"),
+        (init(&shared), "calls pthread_mutexattr_setpshared"),
+        (init(&robust), "calls pthread_mutexattr_setrobust"),
+        (init(once), "initialised already"),
     ] {
         assert_kept(&monitor(from, to), Rwlock, because);
     }
-    let once = "if (l->ready) return; l->ready = 1; pthread_mutex_init(&l->m, 0);";
-    assert_kept(
-        &monitor("pthread_mutex_init(&l->m, 0);", once),
-        Rwlock,
-        "initialised already",
-    );
-    let queued = "int mine = l->next++; while (l->w || l->r || mine != l->now) SLEEP l->now++;";
-    assert_kept(
-        &monitor("while (l->w || l->r) SLEEP", queued),
-        Rwlock,
-        "strict order",
-    );
+}
+
+#[test]
+fn another_order_after_a_write_is_kept() {
+    let hands_on = functions([
+        "",
+        "while (l->w) {} l->r++;",
+        "l->queued++; while (l->r || (l->w && !l->gift)) {} l->queued--, l->gift = 0, l->w = 1;",
+        "if (!l->w) l->r--; else if (l->queued) l->gift = 1; else l->w = 0;",
+    ]);
+    let in_phases = functions([
+        "",
+        "int p = l->phase; if (l->w) for (l->next++; p == l->phase;) {} else l->r++;",
+        "while (l->w) {} l->w = 1; while (l->r) {} l->in = 1;",
+        "if (l->in) l->r = l->next, l->next = l->in = l->w = 0, l->phase++; else l->r--;",
+    ]);
+    for source in [hands_on, in_phases] {
+        assert_kept(&source, Rwlock, "another order");
+    }
+    let newest = "int me = ++l->top; while (l->w || l->r || me != l->top) SLEEP l->top--;";
+    let source = monitor("while (l->w || l->r) SLEEP", newest);
+    assert_kept(&source, Rwlock, "strict order");
 }
 
 fn ticket([init, lock, unlock]: [&str; 3]) -> String {

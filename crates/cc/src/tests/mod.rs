@@ -5,14 +5,14 @@ mod locks;
 mod surroundings;
 
 use super::names::Family;
-use super::record::Record;
-use super::source::{Text, Unit, header};
+use super::record::{Obstacle, Record};
+use super::source::{Outline, Text, Unit, header};
 use super::trial::{self, Manners};
 
 fn record(source: &str, cxx: bool) -> Option<Record> {
     let mut text = Text::new(source.into(), cxx);
     let tree = Unit::parse(&mut text)?;
-    let outline = Unit::outline(&text, &tree);
+    let outline = Outline::read(&text, &tree);
     header::legacy_macros(&outline, tree.root_node(), "");
     let unit = Unit::new(&outline, &tree);
     let record = unit.record()?;
@@ -22,20 +22,19 @@ fn record(source: &str, cxx: bool) -> Option<Record> {
 
 /// How the library stands in for the code, or why it does not. C and C++ have to agree.
 fn verdict(source: &str, family: Family) -> Result<Manners, String> {
-    let [c, cxx] = [false, true].map(|cxx| {
-        let record = record(source, cxx).unwrap();
-        assert!(
-            !record.code.is_empty() || !record.obstacles.is_empty(),
-            "{source}"
-        );
-        let (manners, differences) = trial::study(&[&record], family);
-        let mut obstacles = record.obstacles.iter().chain(&differences);
-        obstacles
-            .next()
-            .map_or(Ok(manners), |it| Err(it.reason.clone()))
-    });
-    assert_eq!(c, cxx, "{source}");
-    c
+    let [c, cxx] = [false, true].map(|cxx| record(source, cxx).unwrap());
+    let judge = |record: &Record| {
+        let first = |all: &[Obstacle]| all.first().map_or(Ok(()), |it| Err(it.reason.clone()));
+        first(&record.obstacles)?;
+        assert!(!record.code.is_empty(), "{source}");
+        let (manners, differences) = trial::study(&[record], family);
+        first(&differences).and(Ok(manners))
+    };
+    let verdict = judge(&c);
+    if (&c.code, &c.obstacles) != (&cxx.code, &cxx.obstacles) {
+        assert_eq!(verdict, judge(&cxx), "{source}");
+    }
+    verdict
 }
 
 #[track_caller]
@@ -69,10 +68,7 @@ fn no_damaged_text_makes_the_reader_panic() {
 fn a_record_of_an_earlier_version_keeps_its_family() {
     let old = br#"{"file":"a.c","uses_header":false,"forced":false,"defines":["mylib_barrier"],"uses":[],"expects_status":[],"obstacles":[]}"#;
     let record = &Record::parse_section(old).unwrap()[0];
-    assert!(
-        record.obstacles_to(Family::Barriers, &[record])[0]
-            .reason
-            .contains("compile it again")
-    );
+    let obstacles = record.obstacles_to(Family::Barriers, &[record]);
+    assert!(obstacles[0].reason.contains("compile it again"));
     assert!(record.obstacles_to(Family::Rwlock, &[record]).is_empty());
 }

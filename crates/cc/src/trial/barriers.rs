@@ -3,24 +3,25 @@
 //! `barrier(b, thread_id)` has the same type as `barrier(b, num_threads)`, and a barrier for n + 1
 //! threads looks much like one for n. Only what it does tells them apart.
 
-use std::collections::BTreeSet;
-
 use super::bench::{Bench, Finding, Kit, obstacle, require};
+use super::limits::{Axis, LEAST_SIZE};
 use super::manner::{Count, Manner};
 use super::memory::Value;
 use crate::code::{Code, Limit};
 use crate::names::{Op, is_thread_total};
+use crate::record::Cause::Behaviour;
+use Outcome::*;
 
 /// The value of a global where it is taken for the size of an array, and not for the count.
 const SPARE_TOTAL: i64 = 8;
-/// How far the numbers in the code are followed, as counts and as rounds.
-const LARGEST_NUMBER: i64 = 32;
+/// A linear barrier has to work with this many threads. With more, it only must not let one through.
+const USUAL_THREADS: i64 = 32;
 const LARGEST_LIMIT: i64 = 1024;
 
 /// How meetings went, from the worst to the best.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Outcome {
-    /// A thread left before all had come.
+    /// A thread left before all had come, or the program ended in a late round.
     Leaks,
     /// Nobody left.
     Holds,
@@ -36,310 +37,270 @@ struct Meeting<'a, 'k> {
     kit: &'k Kit<'a>,
     wait: &'a Code,
     threads: i64,
-    /// The count that they pass, and the value of the globals.
+    /// The count that they pass, the value of the globals, and the first thread's id.
     given: i64,
     total: i64,
-    id: fn(i64) -> i64,
+    first_id: i64,
 }
 
 impl<'a> Meeting<'a, '_> {
-    fn of(self, threads: i64) -> Self {
-        Meeting {
-            threads,
-            given: threads,
-            ..self
+    fn of(mut self, threads: i64, given: i64) -> Self {
+        (self.threads, self.given) = (threads, given);
+        self
+    }
+
+    fn with_total(self, total: i64) -> Self {
+        Meeting { total, ..self }
+    }
+
+    fn with_ids_from(self, first_id: i64) -> Self {
+        Meeting { first_id, ..self }
+    }
+
+    fn is_tree(self) -> bool {
+        self.wait.op == Op::LogBarrier
+    }
+
+    fn bench(self) -> Bench<'a> {
+        self.kit.bench(self.threads, self.total)
+    }
+
+    /// These threads come to the bench's barrier. Gives how many threads then leave it.
+    fn send(self, bench: &mut Bench<'a>, threads: impl Iterator<Item = i64>) -> i64 {
+        let before = bench.machine.returns();
+        for thread in threads {
+            let [given, id] = [self.given, self.first_id + thread].map(Value::Integer);
+            let arguments = [bench.pointer(), given, id];
+            bench.machine.start(thread, self.wait, &arguments);
         }
+        bench.machine.settle();
+        bench.machine.returns() - before
+    }
+
+    /// A fresh barrier to which so many threads have come.
+    fn with_comers(self, comers: i64) -> Bench<'a> {
+        let mut bench = self.bench();
+        self.send(&mut bench, 0..comers);
+        bench
+    }
+
+    /// Whether it lets none of them through.
+    fn holds(self, comers: i64) -> bool {
+        self.send(&mut self.bench(), 0..comers) == 0
     }
 
     /// Each of the first few threads has a turn at coming last, and so has the last thread.
     fn outcome(self) -> Outcome {
         let lasts = (0..self.threads).filter(|&it| it < 4 || it == self.threads - 1);
-        let all: Vec<_> = lasts.map(|last| self.rounds(last, 2)).collect();
-        let best = all.iter().max().filter(|_| !all.contains(&Outcome::Leaks));
-        *best.unwrap_or(&Outcome::Leaks)
+        let all: Vec<_> = lasts.map(|last| self.rounds([last; 2])).collect();
+        let best = all.iter().max().filter(|_| !all.contains(&Leaks));
+        *best.unwrap_or(&Leaks)
     }
 
-    fn rounds(self, last: i64, rounds: i64) -> Outcome {
-        let mut bench = self.kit.bench(self.threads, self.total);
-        for round in 0..rounds {
-            let before = bench.machine.returns();
-            self.send(&mut bench, (0..self.threads).filter(|it| *it != last));
-            if bench.machine.returns() > before {
-                return Outcome::Leaks;
+    /// A round for each of `lasts`, in which that thread comes last.
+    fn rounds(self, lasts: impl IntoIterator<Item = i64>) -> Outcome {
+        let mut bench = self.bench();
+        for (round, last) in lasts.into_iter().enumerate() {
+            if self.send(&mut bench, (0..self.threads).filter(|it| *it != last)) > 0 {
+                return Leaks;
             }
-            self.send(&mut bench, last..=last);
-            match (round, bench.machine.returns() - before) {
+            match (round, self.send(&mut bench, last..=last)) {
                 (_, left) if left == self.threads => {}
-                (0, 0) => return Outcome::Holds,
-                (0, _) => return Outcome::Faulty,
-                _ => return Outcome::WorksOnce,
+                (0, 0) => return Holds,
+                (0, _) => return Faulty,
+                (2.., _) if bench.machine.has_failed() => return Leaks,
+                _ => return WorksOnce,
             }
         }
-        Outcome::Works
+        Works
+    }
+
+    /// The worse of one round with the first thread last, and one with the last thread last.
+    fn once(self) -> Outcome {
+        self.rounds([0]).min(self.rounds([self.threads - 1]))
     }
 
     /// Whether it waits for as many threads as it is told to, faults aside.
     fn goes_by_count(self) -> bool {
-        let numbers = || self.kit.numbers(LARGEST_NUMBER);
-        let mut counts = vec![4, 8];
-        if self.wait.op == Op::Barrier {
-            counts.extend(
-                numbers()
-                    .flat_map(|it| [it, it + 1])
-                    .chain([3, 5])
-                    .filter(|it| *it > 2),
-            );
-            counts.sort();
-            counts.dedup();
-        } else if let nodes @ 2.. = self.nodes_made_ready() {
-            counts.retain(|it| *it <= nodes);
-        }
-        // The initialiser may be told the count too, and the library forgets that one.
-        let told_more = Meeting {
-            given: 4,
-            ..self.of(2)
+        let counts = match (self.is_tree(), self.nodes_made_ready()) {
+            (false, _) => vec![3, 4, 5, 8],
+            (true, 1) => vec![4, 8],
+            (true, nodes) => [4, 8].into_iter().filter(|it| *it <= nodes).collect(),
         };
-        self.of(2).outcome() >= Outcome::WorksOnce
-            && self.of(2).rounds(0, numbers().max().unwrap_or(0) + 2) != Outcome::Leaks
-            && counts
-                .into_iter()
-                .all(|it| self.of(it).outcome() >= Outcome::Faulty)
-            && told_more.outcome() != Outcome::Works
-            && self.holds_at_large_counts()
-            && self.holds_whatever_else_says()
+        self.of(2, 2).outcome() >= WorksOnce
+            && counts.into_iter().all(|it| self.of(it, it).outcome() >= Faulty)
+            // The initialiser may be told the count too, and the library forgets that one.
+            && self.of(2, 4).outcome() != Works
+            && (0..3).all(|it| self.holds_whoever_says(it))
     }
 
-    /// A large number in the body may be a count from which on it waits for fewer, or not at all.
-    /// A tree's is the size of its array.
-    fn holds_at_large_counts(self) -> bool {
-        let is_large = |it: &i64| (LARGEST_NUMBER..i32::MAX.into()).contains(it);
-        let large: BTreeSet<_> = self.wait.numbers().filter(is_large).collect();
-        let holds = |number: i64| self.of(number + 1).leavers(number.min(LARGEST_LIMIT)) == 0;
-        self.wait.op == Op::LogBarrier || large.into_iter().all(holds)
-    }
-
-    /// Whether a thread waits even if a global, or the initialiser's count, says that it is alone.
-    fn holds_whatever_else_says(self) -> bool {
-        let four = self.of(4);
-        [0, 1, 2].into_iter().all(|few| {
-            Meeting { total: few, ..four }.leavers(1)
-                + Meeting {
-                    threads: few,
-                    ..four
-                }
-                .leavers(1)
-                == 0
-        })
-    }
-
-    /// How many get through a fresh barrier, if only `comers` come.
-    fn leavers(self, comers: i64) -> i64 {
-        let mut bench = self.kit.bench(self.threads, self.total);
-        let before = bench.machine.returns();
-        self.send(&mut bench, 0..comers);
-        bench.machine.returns() - before
+    /// Whether a thread waits even if a global, or the initialiser's count, has this other value.
+    fn holds_whoever_says(self, number: i64) -> bool {
+        self.of(4, 4).with_total(number).holds(1) && self.of(number, 4).holds(1)
     }
 
     fn nodes_made_ready(self) -> i64 {
-        let bench = self.kit.bench(SPARE_TOTAL, self.total);
-        bench.machine.memory.extent(bench.object)
+        self.kit.bench(SPARE_TOTAL, self.total).extent()
+    }
+
+    /// Whether so many threads would need more nodes than the initialiser has made ready.
+    fn overruns(self) -> bool {
+        (2..self.with_comers(self.threads).extent()).contains(&self.bench().extent())
     }
 
     /// How it goes by its own limit, if it does, and a meeting that then works.
     fn goes_by_limit(self) -> Option<(Count, Self)> {
-        let is_tree = self.wait.op == Op::LogBarrier;
         let limit = match *self.wait.limit.as_ref()? {
             Limit::Constant(limit) => (1..=LARGEST_LIMIT).contains(&limit).then_some(limit)?,
             Limit::Global(_) => 6,
         };
-        let exact = Meeting {
-            total: limit,
-            ..self.of(limit)
-        };
-        let rounded = Meeting {
-            threads: (1 << limit.ilog2()).max(2),
-            ..exact
-        };
-        let enough = if is_tree {
-            Outcome::WorksOnce
-        } else {
-            Outcome::Faulty
-        };
+        let exact = self.of(limit, limit).with_total(limit);
+        let rounded = exact.of((1 << limit.ilog2()).max(2), limit);
+        let is_enough = |it| it >= WorksOnce || (it == Faulty && !self.is_tree());
         let holds = |meeting: Self| {
-            let with = |given| Meeting { given, ..meeting }.outcome();
-            let fewer = [(1, 1), (1, 2), (2, 2), (4, 4)]
-                .into_iter()
-                .filter(|it| it.0 < meeting.threads);
-            let mut fewer = fewer.map(|(threads, given)| Meeting {
-                threads,
-                given,
-                ..meeting
-            });
-            with(limit) >= enough
-                && with(4 * limit) >= enough
-                && fewer.all(|it| it.outcome() < Outcome::WorksOnce)
+            let outcome = |(threads, given)| meeting.of(threads, given).outcome();
+            let fewer = [(1, 1), (1, 2), (2, 2), (4, 4)].into_iter();
+            let mut fewer = fewer.filter(|it| it.0 < meeting.threads);
+            is_enough(outcome((meeting.threads, limit)))
+                && is_enough(outcome((meeting.threads, 4 * limit)))
+                && fewer.all(|it| outcome(it) < WorksOnce)
         };
-        if (limit > 1 || !is_tree) && holds(exact) {
+        if (limit > 1 || !self.is_tree()) && holds(exact) {
             Some((Count::Limit, exact))
         } else {
-            (is_tree && holds(rounded)).then_some((Count::RoundedLimit, rounded))
+            (self.is_tree() && holds(rounded)).then_some((Count::RoundedLimit, rounded))
         }
     }
 
-    /// These threads come to the bench's barrier.
-    fn send(self, bench: &mut Bench<'a>, threads: impl Iterator<Item = i64>) {
-        for thread in threads {
-            let numbers = [self.given, (self.id)(thread)].map(Value::Integer);
-            bench.machine.start(
-                thread,
-                self.wait,
-                &[bench.pointer(), numbers[0], numbers[1]],
-            );
-        }
-        bench.machine.settle();
+    /// What works in a small meeting has to hold in a long wait, in a late round and in a crowd.
+    fn require_no_limits(self, count: Count) -> Finding<()> {
+        let name = &self.wait.parameters[1];
+        let exactly = format!("does not wait for exactly `{name}` threads");
+        let require = |holds, when: &str| require(holds, self.wait, &format!("{exactly} {when}"));
+        let holds_long = |_| require(self.once() != Leaks, "if they are late");
+        self.kit.explore(Axis::Waiting, holds_long)?;
+        let alone = || self.with_comers(1);
+        self.kit.require_patience(self.wait, alone)?;
+        let crowd = |size| self.of(size, size).with_total(2 * size);
+        let lasts =
+            |it: Self, size| it.rounds(vec![0; size as usize]) != Leaks || it.once() == Leaks;
+        // A faulty barrier may last for many rounds only with two threads.
+        let all = [self, self.of(2, 2), crowd(LEAST_SIZE)];
+        let meetings = &all[..if count == Count::Given { 3 } else { 1 }];
+        let holds_late =
+            |size| require(meetings.iter().all(|it| lasts(*it, size)), "in every round");
+        self.kit.explore(Axis::Rounds, holds_late)?;
+        // The book's tree is meant only for a power of two.
+        let holds_crowd = |threads| match crowd(threads).once() {
+            Leaks => self.is_tree() && crowd(threads).overruns(),
+            Holds => self.is_tree() || threads > USUAL_THREADS,
+            _ if threads > 2 * LEAST_SIZE => true,
+            _ => crowd(threads).rounds((0..LEAST_SIZE).map(|it| it % threads)) != Leaks,
+        };
+        self.kit.explore(Axis::Threads, |size| {
+            let holds = match count {
+                Count::Given if !self.is_tree() && !holds_crowd(size + 1) => false,
+                Count::Given => holds_crowd(size) && self.holds_whoever_says(size),
+                _ if matches!(self.wait.limit, Some(Limit::Constant(_))) => {
+                    self.of(self.threads, self.given + size).rounds([0]) >= Faulty
+                }
+                _ => self.of(size, size).with_total(size).once() != Leaks,
+            };
+            require(holds, &format!("when there are {size} or so"))
+        })
     }
 
     /// Whether the program may have ids or an array that the library's tree cannot take.
     fn needs_linear(self) -> bool {
-        let mut bench = Bench::zeroed(self.total);
+        let mut bench = self.kit.zeroed(self.total);
         self.send(&mut bench, 0..self.threads);
-        bench.machine.memory.extent(bench.object) < self.threads - 1
-            || Meeting {
-                id: |it| it + 1,
-                ..self
-            }
-            .outcome()
-                >= Outcome::WorksOnce
+        bench.extent() < self.threads - 1 || self.with_ids_from(1).outcome() >= WorksOnce
     }
 
     /// A thread that waits is released by nothing but the others at its own barrier.
     fn require_no_other_way_out(self) -> Finding<()> {
-        let mut bench = self.kit.bench(self.threads, self.total);
-        let (first, second) = (
-            bench.pointer(),
-            self.kit.new_object(&mut bench.machine, self.threads),
-        );
-        let before = bench.machine.returns();
-        self.send(&mut bench, 0..1);
-        bench.object = second;
-        self.send(&mut bench, 1..self.threads);
-        require(
-            bench.machine.returns() == before,
-            self.wait,
-            "makes one barrier of all its objects",
-        )?;
+        let mut bench = self.bench();
+        let (first, left) = (bench.object, self.send(&mut bench, 0..1));
+        self.kit.renew(&mut bench, self.threads);
+        let left = left + self.send(&mut bench, 1..self.threads);
+        require(left == 0, self.wait, "makes one barrier of all its objects")?;
         if let Some(destroy) = self.kit.get(Op::BarrierDestroy) {
-            let own = bench.machine.run(
-                self.threads,
-                destroy,
-                &[first, Value::Integer(self.threads)],
-            );
-            require(
-                bench.machine.returns() == before + i64::from(own.is_some()),
-                destroy,
-                "releases the threads that wait",
-            )?;
+            let waiting = bench.machine.open.len();
+            bench.object = first;
+            let is_stuck = !bench.run(self.threads, destroy, self.threads);
+            let all_wait = bench.machine.open.len() == waiting + usize::from(is_stuck);
+            require(all_wait, destroy, "releases the threads that wait")?;
         }
         self.kit.require_no_idle_state(self.wait)
     }
 
     fn explain(self) -> Finding<Manner> {
         let names = &self.wait.parameters;
-        let from_one = Meeting {
-            id: |it| it + 1,
-            ..self
-        };
-        let what = if self.wait.op == Op::LogBarrier && from_one.goes_by_count() {
+        let what = if self.is_tree() && self.with_ids_from(1).goes_by_count() {
             format!("`{}` counts from 1, the library's from 0", names[2])
         } else if is_thread_total(&names[1])
             || ["n", "num", "count", "total", "size"].contains(&&*names[1])
         {
             let what = format!("does not wait for exactly `{}` threads", names[1]);
-            return Err(obstacle(self.wait, &what).forceable(true));
+            return Err(obstacle(self.wait, &what).of(Behaviour));
         } else {
             format!("`{}` is not used as the thread count", names[1])
         };
-        Err(obstacle(
-            self.wait,
-            &format!("has different parameters: {what}"),
-        ))
+        let what = format!("has different parameters: {what}");
+        Err(obstacle(self.wait, &what))
     }
 
     fn study(self) -> Finding<Manner> {
-        let is_tree = self.wait.op == Op::LogBarrier;
-        if let Some(init) = self.kit.get(Op::BarrierInit).filter(|_| !is_tree) {
-            self.kit
-                .require_one_object(&self.kit.bench(2, SPARE_TOTAL), init)?;
+        let (kit, wait, is_tree) = (self.kit, self.wait, self.is_tree());
+        if let Some(init) = kit.get(Op::BarrierInit).filter(|_| !is_tree) {
+            self.bench().require_one_object(init)?;
         }
-        let fitting = if is_tree && self.nodes_made_ready() == 2 {
-            2
-        } else {
-            4
-        };
-        let by_count = self
-            .goes_by_count()
-            .then_some((Count::Given, self.of(fitting)));
+        let has_two_nodes = is_tree && self.nodes_made_ready() == 2;
+        let fitting = if has_two_nodes { self } else { self.of(4, 4) };
+        let by_count = self.goes_by_count().then_some((Count::Given, fitting));
         let Some((count, meeting)) = by_count.or_else(|| self.goes_by_limit()) else {
             return self.explain();
         };
         if meeting.threads > 1 {
             meeting.require_no_other_way_out()?;
         }
-        let beyond = [
-            Meeting {
-                id: |_| -1,
-                ..meeting
-            },
-            Meeting {
-                id: |_| LARGEST_LIMIT,
-                ..meeting
-            },
-        ];
-        let skips = |it: &Self| Meeting { threads: 1, ..*it }.outcome() >= Outcome::WorksOnce;
-        require(
-            !(is_tree && beyond.iter().any(skips)),
-            self.wait,
-            "lets a thread pass whose id is out of range",
-        )?;
-        let mut passes_below_one = false;
-        for given in [0, -1] {
-            let below_one = Meeting { given, ..self };
-            let passes = below_one.leavers(1) + self.of(given).leavers(1) > 0;
-            passes_below_one |= passes;
-            let crowd = self.kit.numbers(LARGEST_LIMIT).fold(SPARE_TOTAL, i64::max) + 1;
-            require(
-                passes || is_tree || count != Count::Given || below_one.leavers(crowd) == 0,
-                self.wait,
-                &format!("takes a count of {given} to mean some other number of threads"),
-            )?;
+        meeting.require_no_limits(count)?;
+        // A thread that has nobody to wait for shows the gauge any sleep that is no wait.
+        self.of(1, 1).with_total(1).once();
+        let alone = meeting.of(1, meeting.given);
+        let skips = |id| is_tree && alone.with_ids_from(id).outcome() >= WorksOnce;
+        let what = "lets a thread pass whose id is out of range";
+        require(!skips(-1) && !skips(LARGEST_LIMIT), wait, what)?;
+        let mut manner = Manner::default();
+        // Code that fails for a count of 0, as by dividing by it, gives no meaning to a lower one.
+        let empty = self.of(2, 0).with_comers(1);
+        for given in [0, -1, -3] {
+            if !self.of(2, given).holds(1) || !self.of(given, given).holds(1) {
+                manner.passes_below_one = true;
+            } else if !is_tree && count == Count::Given && !empty.machine.has_failed() {
+                let what = format!("takes a count of {given} to mean some other number of threads");
+                let holds = |size| require(self.of(2, given).holds(size), wait, &what);
+                kit.explore(Axis::Threads, holds)?;
+            }
         }
         if !is_tree {
-            let mut bench = self.kit.bench(2, self.total);
-            self.send(&mut bench, 0..1);
-            self.kit.require_one_object(&bench, self.wait)?;
+            self.with_comers(1).require_one_object(wait)?;
         }
-        Ok(Manner {
-            count,
-            passes_below_one,
-            is_linear: is_tree && meeting.needs_linear(),
-            ..Manner::default()
-        })
+        (manner.count, manner.is_linear) = (count, is_tree && meeting.needs_linear());
+        Ok(manner)
     }
 }
 
 pub fn study(kit: &Kit) -> Finding<Vec<(Op, Manner)>> {
-    let waits = [Op::Barrier, Op::LogBarrier]
-        .into_iter()
-        .filter_map(|op| kit.get(op));
+    let waits = [Op::Barrier, Op::LogBarrier].map(|op| kit.get(op));
     let meeting = |wait| Meeting {
         kit,
         wait,
         threads: 2,
         given: 2,
         total: SPARE_TOTAL,
-        id: |it| it,
+        first_id: 0,
     };
-    waits
-        .map(|wait| Ok((wait.op, meeting(wait).study()?)))
-        .collect()
+    let waits = waits.into_iter().flatten();
+    waits.map(|it| Ok((it.op, meeting(it).study()?))).collect()
 }

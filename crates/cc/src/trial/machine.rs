@@ -1,14 +1,20 @@
 //! Runs pasted code on simulated threads, which take turns until none can get any further.
 
-use std::collections::HashMap;
-use std::collections::hash_map::Entry;
+use std::cell::RefCell;
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
+use super::limits::Gauge;
 use super::memory::{Cell, Memory, Value, ZERO};
-use crate::code::{At, Code, ERROR_CHECKING, Primitive, RECURSIVE, Step, compute};
+use crate::code::Primitive::{self, *};
+use crate::code::{At, Code, ERROR_CHECKING, RECURSIVE, Step, compute};
 
-/// After this many turns in which nothing has changed, a thread that loops is taken to be waiting.
+/// After this many turns that lead to nothing new, a thread that loops is taken to be waiting.
 const IDLE_TURNS: usize = 300;
-/// Ends a wait that keeps changing things, as one does that adds itself and backs out.
+/// Fewer will do if not even a local variable changes, and no thread sleeps.
+const STILL_TURNS: usize = 16;
+/// Ends a wait that keeps changing things, as one does that counts its tries in the object.
 const MAX_TURNS: usize = 20_000;
 /// The most objects that one `memset` is followed through.
 const MAX_CLEARED: i64 = 4096;
@@ -17,6 +23,7 @@ const MAX_CLEARED: i64 = 4096;
 #[derive(Clone, Copy)]
 pub struct Call(usize);
 
+#[derive(Default)]
 struct Running<'a> {
     thread: i64,
     steps: &'a [Step],
@@ -26,6 +33,8 @@ struct Running<'a> {
     asleep: Option<(Cell, usize)>,
     /// It has slept, and has yet to take its mutex back.
     was_asleep: bool,
+    /// The last `usleep` that it has made.
+    pause: Option<*const Step>,
     has_failed: bool,
 }
 
@@ -41,12 +50,17 @@ enum Next {
 #[derive(Default)]
 pub struct Machine<'a> {
     pub memory: Memory<'a>,
+    pub gauge: Rc<RefCell<Gauge>>,
     calls: Vec<Running<'a>>,
+    /// The calls that have not returned.
+    pub open: Vec<usize>,
+    /// How many turns they have had since the last call began.
+    turns: usize,
     /// The value of every global that the code reads.
     pub total: i64,
-    statics: HashMap<(&'a str, Option<i64>), Cell>,
+    statics: BTreeMap<(&'a str, Option<i64>), Cell>,
     /// The thread that holds each mutex or write lock, and how many times.
-    owners: HashMap<Cell, (i64, usize)>,
+    owners: BTreeMap<Cell, (i64, usize)>,
     sleeps: usize,
     /// A thread that runs only while it holds a mutex, and is the last to be signalled.
     pub absent: Option<i64>,
@@ -63,23 +77,11 @@ impl<'a> Machine<'a> {
             _ => ZERO,
         };
         let values = code.steps.iter().map(initial).collect();
-        self.calls.push(Running {
-            thread,
-            steps: &code.steps,
-            values,
-            at: 0,
-            asleep: None,
-            was_asleep: false,
-            has_failed: false,
-        });
+        self.open.push(self.calls.len());
+        let mut call = Running::default();
+        (call.thread, call.steps, call.values) = (thread, &code.steps, values);
+        self.calls.push(call);
         Call(self.calls.len() - 1)
-    }
-
-    /// Makes a call, and gives its result if it returns.
-    pub fn run(&mut self, thread: i64, code: &'a Code, arguments: &[Value]) -> Option<i64> {
-        let call = self.start(thread, code, arguments);
-        self.settle();
-        self.result(call)
     }
 
     pub fn result(&self, call: Call) -> Option<i64> {
@@ -94,26 +96,42 @@ impl<'a> Machine<'a> {
 
     /// How many calls have returned so far.
     pub fn returns(&self) -> i64 {
-        (0..self.calls.len())
-            .filter_map(|it| self.result(Call(it)))
-            .count() as i64
+        (self.calls.len() - self.open.len()) as i64
+    }
+
+    /// Wakes the sleepers so many times without cause. Gives how many calls are still open.
+    pub fn wake_all(&mut self, times: i64) -> usize {
+        for _ in 0..times {
+            let woken = self.calls.iter_mut().filter_map(|it| it.asleep.take());
+            if woken.count() > 0 {
+                self.settle();
+            }
+        }
+        self.open.len()
     }
 
     pub fn settle(&mut self) {
-        let is_open = |it: &usize| self.result(Call(*it)).is_none();
-        let open: Vec<_> = (0..self.calls.len()).filter(is_open).collect();
-        let mut idle = 0;
-        for _ in 0..MAX_TURNS {
-            let changes = self.memory.changes;
+        let (open, extra) = (self.open.clone(), self.gauge.borrow().extra_turns());
+        let (mut seen, mut last_new, mut last_change) = (BTreeSet::new(), 0, 0);
+        for turn in 0..MAX_TURNS + extra {
+            self.turns = turn;
             let moved = open.iter().filter(|&&call| self.take_turn(call)).count();
-            idle = if self.memory.changes == changes {
-                idle + 1
-            } else {
-                0
-            };
-            if moved == 0 || idle > IDLE_TURNS + open.len() {
-                return;
+            if seen.insert(self.memory.hash) {
+                last_new = turn;
             }
+            if std::mem::take(&mut self.memory.has_changed) {
+                last_change = turn;
+            }
+            let end = (last_new + IDLE_TURNS + extra).min(last_change + STILL_TURNS);
+            if moved == 0 || turn > end + open.len() {
+                break;
+            }
+        }
+        let calls = &self.calls;
+        self.open.retain(|&it| calls[it].at < calls[it].steps.len());
+        if let ([only], []) = (&open[..], &self.open[..]) {
+            let mut gauge = self.gauge.borrow_mut();
+            gauge.pause = gauge.pause.or(calls[*only].pause);
         }
     }
 
@@ -132,7 +150,9 @@ impl<'a> Machine<'a> {
             };
             let target = match *step {
                 Step::Jump(target) => target,
-                Step::JumpUnless(condition, target) if call.values[condition].integer() == 0 => {
+                Step::JumpUnless(condition, target)
+                    if call.values[condition].real() == Some(0.0) =>
+                {
                     target
                 }
                 _ => at + 1,
@@ -152,17 +172,26 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// `None` if the program would end or crash here.
+    /// `None` if the program would end or crash here, or if the value is not known. The gauge is
+    /// told of the second.
     fn execute(&mut self, index: usize, step: &'a Step) -> Option<Next> {
         let (call, memory) = (&self.calls[index], &mut self.memory);
-        let values = &call.values;
+        let (values, mut gauge) = (&call.values, self.gauge.borrow_mut());
+        match *step {
+            Step::Binary(_, a, b) => gauge.note(step, values[a], values[b]),
+            Step::Convert(a, _) | Step::JumpUnless(a, _) => gauge.note(step, values[a], ZERO),
+            Step::Call(Primitive::Down, ref all) => {
+                let count = memory.cell(values[all[0]]).map(|it| memory.load(it))?;
+                gauge.note(step, count, ZERO)
+            }
+            _ => None,
+        };
         Some(Next::Go(match *step {
             Step::Number(number) => Value::Integer(number),
             Step::Global(_) => Value::Integer(self.total),
             Step::Static(ref name, per_thread) => {
-                let entry = self
-                    .statics
-                    .entry((name, per_thread.then_some(call.thread)));
+                let owner = per_thread.then_some(call.thread);
+                let entry = self.statics.entry((name, owner));
                 Value::Pointer(*entry.or_insert_with(|| memory.allocate(per_thread)), 0)
             }
             Step::Field(of, ref name) => {
@@ -175,25 +204,37 @@ impl<'a> Machine<'a> {
                 memory.store(cell, values[value]);
                 ZERO
             }
-            Step::Binary(ref operator, a, b) => binary(operator, values[a], values[b])?,
+            Step::Binary(ref operator, a, b) => {
+                let value = binary(operator, values[a], values[b]);
+                let is_crash = values[b] == ZERO && operator.contains(['/', '%']);
+                if value.is_none() && !is_crash {
+                    gauge.unknown = Some(step);
+                }
+                value?
+            }
+            Step::Convert(from, to) => match values[from] {
+                pointer @ Value::Pointer(..) => pointer,
+                it => (to.convert(it.integer())).map_or(Value::Real(it.real()?), Value::Integer),
+            },
+            Step::Call(Primitive::Sleep, _) => {
+                *gauge.sleeps.entry(step).or_default() |= self.turns > IDLE_TURNS;
+                self.calls[index].pause = Some(step);
+                memory.has_changed = true;
+                return Some(Next::Pause(ZERO));
+            }
             Step::Call(primitive, ref arguments) => {
                 let argument = |n: usize| arguments.get(n).map_or(ZERO, |&it| values[it]);
-                let (first, second) = (argument(0), argument(1));
-                return self.primitive(index, primitive, first, second);
+                let arguments = [0, 1].map(argument);
+                drop(gauge);
+                return self.primitive(index, primitive, arguments);
             }
             Step::Exit(_) => return None,
             _ => values[call.at],
         }))
     }
 
-    fn primitive(
-        &mut self,
-        index: usize,
-        primitive: Primitive,
-        first: Value,
-        second: Value,
-    ) -> Option<Next> {
-        use Primitive::*;
+    fn primitive(&mut self, index: usize, primitive: Primitive, of: [Value; 2]) -> Option<Next> {
+        let [first, second] = of;
         Some(Next::Go(match primitive {
             Nothing => ZERO,
             Yield => return Some(Next::Pause(ZERO)),
@@ -205,38 +246,27 @@ impl<'a> Machine<'a> {
             Floor => Value::Real(first.real()?.floor()),
             Clear => {
                 for offset in 0..second.integer().min(MAX_CLEARED) {
-                    let cell = self
-                        .memory
-                        .cell(binary("+", first, Value::Integer(offset))?)?;
+                    let address = binary("+", first, Value::Integer(offset))?;
+                    let cell = self.memory.cell(address)?;
                     self.memory.clear(cell);
                 }
                 first
             }
-            _ => {
-                let (object, other) = (self.memory.cell(first)?, self.memory.cell(second));
-                return self.synchronise(index, primitive, object, other);
-            }
+            _ => return self.synchronise(index, primitive, of),
         }))
     }
 
     /// The object's own cell holds a mutex's kind, an rwlock's readers or a semaphore's count.
-    fn synchronise(
-        &mut self,
-        index: usize,
-        primitive: Primitive,
-        object: Cell,
-        other: Option<Cell>,
-    ) -> Option<Next> {
-        use Primitive::*;
+    fn synchronise(&mut self, index: usize, primitive: Primitive, of: [Value; 2]) -> Option<Next> {
+        let (object, other) = (self.memory.cell(of[0])?, self.memory.cell(of[1]));
         let status = |number: i32| Some(Next::Go(Value::Integer(number.into())));
         let (thread, number) = (self.calls[index].thread, self.memory.load(object).integer());
         let owner = self.owners.get(&object).copied();
         let is_mine = owner.is_some_and(|it| it.0 == thread);
+        let kind = other.map_or(0, |it| self.memory.load(it).integer());
         let mut set = |number| self.memory.store(object, Value::Integer(number));
         match (primitive, owner) {
-            (MutexInit, _) => self
-                .memory
-                .store(object, other.map_or(ZERO, |it| self.memory.load(it))),
+            (MutexInit, _) => set(kind),
             (Lock | TryLock, Some((_, depth))) if is_mine && number == RECURSIVE => {
                 _ = self.owners.insert(object, (thread, depth + 1))
             }
@@ -259,14 +289,12 @@ impl<'a> Machine<'a> {
             (TryLock | TryRead | TryWrite, _) => return status(libc::EBUSY),
             (Wait, _) => return Some(self.wait(index, object, other?)),
             (Signal | Broadcast, _) => {
-                let mut sleepers: Vec<_> = self
-                    .calls
-                    .iter_mut()
-                    .filter(|it| it.asleep.is_some_and(|it| it.0 == object))
-                    .collect();
-                sleepers.sort_by_key(|it| (self.absent == Some(it.thread), it.asleep));
+                let (calls, mut sleepers) = (&mut self.calls, self.open.clone());
+                sleepers.retain(|&it| calls[it].asleep.is_some_and(|it| it.0 == object));
+                sleepers
+                    .sort_by_key(|&it| (self.absent == Some(calls[it].thread), calls[it].asleep));
                 sleepers.truncate(if primitive == Signal { 1 } else { usize::MAX });
-                sleepers.into_iter().for_each(|it| it.asleep = None);
+                sleepers.into_iter().for_each(|it| calls[it].asleep = None);
             }
             _ => return Some(Next::Block),
         }
@@ -291,11 +319,25 @@ impl<'a> Machine<'a> {
 fn binary(operator: &str, a: Value, b: Value) -> Option<Value> {
     use Value::*;
     Some(match (operator, a, b) {
-        ("+" | "-", Pointer(cell, index), Integer(_) | Real(_)) => {
-            Pointer(cell, compute(operator, index, b.integer())?)
+        ("+" | "-", Pointer(cell, index), Integer(b)) => {
+            Pointer(cell, compute(operator, index, b)?)
         }
         ("+", Integer(_), Pointer(..)) => binary(operator, b, a)?,
-        ("/", Real(_), _) | ("/", _, Real(_)) => Real(a.real()? / b.real()?),
-        _ => Integer(compute(operator, a.integer(), b.integer())?),
+        (_, Real(_), _) | (_, _, Real(_)) => match (operator, a.real()?, b.real()?) {
+            // The gauge cannot follow a sum of fractions, and its rounding depends on its type.
+            ("+" | "-", a, b) if a.fract() != 0.0 && b.fract() != 0.0 => return None,
+            ("+", a, b) => Real(a + b),
+            ("-", a, b) => Real(a - b),
+            ("*", a, b) => Real(a * b),
+            ("/", a, b) => Real(a / b),
+            (_, a, b) => Integer(compute(operator, a.partial_cmp(&b)? as i64, 0)?),
+        },
+        (_, Integer(a), Integer(b)) => Integer(compute(operator, a, b)?),
+        // Neither addresses nor sizes are known, so only the elements of one array have an order.
+        ("==" | "!=" | "not_eq", ..) => Integer(compute(operator, a.integer(), b.integer())?),
+        ("<" | ">" | "<=" | ">=", Pointer(one, a), Pointer(other, b)) if one == other => {
+            Integer(compute(operator, a, b)?)
+        }
+        _ => return None,
     })
 }

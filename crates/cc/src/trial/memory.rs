@@ -1,6 +1,6 @@
-//! The memory of a trial. It has no types or sizes: a cell is made when it is first named.
+//! The memory of a trial. It has no sizes: a cell is made when it is first named.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Value {
@@ -17,19 +17,21 @@ pub const ZERO: Value = Value::Integer(0);
 #[derive(Default)]
 struct Contents<'a> {
     value: Option<Value>,
-    fields: HashMap<&'a str, Cell>,
+    fields: BTreeMap<&'a str, Cell>,
     /// The later elements, if this is the first of an array.
-    elements: HashMap<i64, Cell>,
+    elements: BTreeMap<i64, Cell>,
     is_local: bool,
 }
 
 #[derive(Default)]
 pub struct Memory<'a> {
     cells: Vec<Contents<'a>>,
-    /// How often a cell that other threads can see has been given a new value.
-    pub changes: usize,
-    /// And how often any value.
+    /// A hash of the cells that other threads can see.
+    pub hash: i64,
+    /// How often one of those has been written.
     pub writes: usize,
+    /// Whether any cell, a local one included, has been given a new value.
+    pub has_changed: bool,
 }
 
 impl Value {
@@ -65,40 +67,35 @@ impl<'a> Memory<'a> {
         let Value::Pointer(first, index) = pointer else {
             return None;
         };
-        if index != 0 && !self.cells[first].elements.contains_key(&index) {
+        let known = self.cells[first].elements.get(&index).copied();
+        known.or((index == 0).then_some(first)).or_else(|| {
             let new = self.allocate(self.cells[first].is_local);
             self.cells[first].elements.insert(index, new);
-        }
-        Some(if index == 0 {
-            first
-        } else {
-            self.cells[first].elements[&index]
+            Some(new)
         })
     }
 
     pub fn field(&mut self, of: Cell, name: &'a str) -> Cell {
-        if !self.cells[of].fields.contains_key(name) {
+        self.cells[of].fields.get(name).copied().unwrap_or_else(|| {
             let new = self.allocate(self.cells[of].is_local);
             self.cells[of].fields.insert(name, new);
-        }
-        self.cells[of].fields[name]
+            new
+        })
     }
 
     pub fn load(&self, cell: Cell) -> Value {
         self.cells[cell].value.unwrap_or(ZERO)
     }
 
-    /// Every variable is taken to be an integer or a pointer.
     pub fn store(&mut self, cell: Cell, value: Value) {
-        let value = if let Value::Real(_) = value {
-            Value::Integer(value.integer())
-        } else {
-            value
-        };
-        let contents = &mut self.cells[cell];
-        let is_new = contents.value.replace(value) != Some(value);
-        self.writes += usize::from(!contents.is_local);
-        self.changes += usize::from(is_new && !contents.is_local);
+        let old = self.cells[cell].value.replace(value);
+        self.has_changed |= old != Some(value);
+        if !self.cells[cell].is_local {
+            let change = value.integer().wrapping_sub(old.map_or(-1, Value::integer));
+            let weight = (cell as i64 + 1).wrapping_pow(3);
+            self.hash = self.hash.wrapping_add(change.wrapping_mul(weight));
+            self.writes += 1;
+        }
     }
 
     pub fn clear(&mut self, cell: Cell) {
@@ -112,9 +109,7 @@ impl<'a> Memory<'a> {
     /// How far into the array that starts here the code has reached, in elements.
     pub fn extent(&self, first: Cell) -> i64 {
         let indices = self.cells[first].elements.keys();
-        indices
-            .map(|it| it.saturating_abs().saturating_add(1))
-            .max()
-            .unwrap_or(1)
+        let farthest = indices.map(|it| it.saturating_abs()).max();
+        farthest.unwrap_or(0).saturating_add(1)
     }
 }

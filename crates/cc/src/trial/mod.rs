@@ -3,6 +3,7 @@
 
 mod barriers;
 mod bench;
+mod limits;
 mod locks;
 mod machine;
 mod manner;
@@ -10,8 +11,9 @@ mod memory;
 
 use std::collections::BTreeMap;
 
+use super::code::Code;
 use super::names::{Family, Op};
-use super::record::{OWN_WORK, Obstacle, Record, code_of};
+use super::record::{Cause, Obstacle, Record, code_of};
 use bench::{Kit, obstacle};
 pub use manner::{Count, Manner, Readers};
 
@@ -24,35 +26,29 @@ pub fn study(records: &[&Record], family: Family) -> (Manners, Vec<Obstacle>) {
     let (mut manners, mut obstacles, mut tried) = (Manners::new(), Vec::new(), Vec::new());
     for &code in &all {
         let kit = Kit::around(code, &all);
-        if tried.contains(&kit) {
+        if tried.contains(&kit.code) {
             continue;
         }
         let finding = kit.require_plain_init().and_then(|()| match family {
             Family::Barriers => barriers::study(&kit),
             _ => locks::study(&kit, knows_edeadlk),
         });
+        let finding = finding.and_then(|it| kit.require_all_to_be_understood().map(|()| it));
         for (op, manner) in finding.map_err(|it| obstacles.push(it)).unwrap_or_default() {
             if *manners.entry(op).or_insert(manner) != manner {
-                let code = kit.get(op).unwrap_or(code);
-                obstacles.push(obstacle(
-                    code,
-                    "behaves differently from another copy in the program",
-                ));
+                let what = "behaves differently from another copy in the program";
+                obstacles.push(obstacle(kit.get(op).unwrap_or(code), what));
             }
         }
-        tried.push(kit);
+        tried.push(kit.code);
     }
     // Code that does work of its own was run without it, which says little about its behaviour.
-    let is_forced = |it: &Obstacle| {
-        records
-            .iter()
-            .any(|record| record.forced && record.code.iter().any(|code| code.place == it.place))
-    };
-    let has_work = records
-        .iter()
-        .flat_map(|it| &it.obstacles)
-        .any(|it| it.family == family && it.reason.contains(OWN_WORK));
-    obstacles.retain(|it| !(it.forceable && (has_work || is_forced(it))));
+    let forced = records.iter().filter(|it| it.forced);
+    let forced: Vec<_> = forced.flat_map(|it| &it.code).collect();
+    let is_forced = |it: &Obstacle| forced.iter().any(|code| code.place == it.place);
+    let mut known = records.iter().flat_map(|it| &it.obstacles);
+    let has_work = known.any(|it| it.family == family && it.cause == Cause::OwnWork);
+    obstacles.retain(|it| !(it.is_forceable() && (has_work || is_forced(it))));
     (manners, obstacles)
 }
 
@@ -60,9 +56,8 @@ pub fn study(records: &[&Record], family: Family) -> (Manners, Vec<Obstacle>) {
 pub fn is_namesake(records: &[&Record], family: Family) -> bool {
     let mut names = records.iter().flat_map(|it| it.defined(family)).peekable();
     let all = code_of(records, family);
-    let mut locks = all
-        .iter()
-        .filter(|it| matches!(it.op, Op::TicketLock | Op::McsLock));
+    let is_lock = |it: &&&Code| matches!(it.op, Op::TicketLock | Op::McsLock);
+    let mut locks = all.iter().filter(is_lock);
     names.peek().is_some()
         && names.all(|name| !name.starts_with("mylib_"))
         && !locks.any(|code| locks::synchronises(&Kit::around(code, &all), code))

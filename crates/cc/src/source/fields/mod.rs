@@ -19,7 +19,7 @@ use super::text::Edit;
 use super::unit::{Unit, book_structs};
 use crate::names::Op;
 use crate::record::Obstacle;
-use probe::{Check, FamilyStruct, Probe, Spared};
+use probe::{Check, FamilyStruct, Probe};
 
 /// An error does not say whose field it is about, so families are probed apart.
 pub struct Probes<'a>(Vec<Probe<'a>>);
@@ -27,25 +27,20 @@ pub struct Probes<'a>(Vec<Probe<'a>>);
 impl<'a> Probes<'a> {
     pub fn new(unit: &'a Unit<'a>) -> Probes<'a> {
         let outline = unit.outline;
-        let taken = unit
-            .members
-            .iter()
-            .flat_map(|it| it.objects().map(|tag| (tag, it.op, None)));
+        let members = unit.members.iter();
+        let taken = members.flat_map(|it| it.objects().map(|tag| (tag, it.op, None)));
         let named =
             book_structs(outline).map(|(tag, op)| (tag, op, op.is_barrier_wait().then_some(op)));
         let claims: Vec<_> = taken.chain(named).collect();
         let mut probes: Vec<Probe> = Vec::new();
         for &(tag, op, only_with) in &claims {
-            let is_new = probes
-                .iter()
-                .flat_map(|it| &it.structs)
-                .all(|it| it.tag != tag);
+            let mut known = probes.iter().flat_map(|it| &it.structs);
+            let is_new = known.all(|it| it.tag != tag);
             let Some(definition) = outline.structs.get(tag).filter(|_| is_new) else {
                 continue;
             };
-            let wait = claims
-                .iter()
-                .find(|it| it.0 == tag && it.1.is_barrier_wait());
+            let mut own = claims.iter().filter(|it| it.0 == tag);
+            let wait = own.find(|it| it.1.is_barrier_wait());
             let holds_nodes = wait.is_some_and(|it| it.1 == Op::LogBarrier)
                 || claims.contains(&(tag, Op::LogBarrier, None));
             let new = FamilyStruct {
@@ -55,10 +50,8 @@ impl<'a> Probes<'a> {
                 fields: outline.fields(definition.body),
             };
             let family = op.family();
-            match probes
-                .iter_mut()
-                .find(|it| (it.family, it.only_with) == (family, only_with))
-            {
+            let is_kin = |it: &&mut Probe| (it.family, it.only_with) == (family, only_with);
+            match probes.iter_mut().find(is_kin) {
                 Some(probe) => probe.structs.push(new),
                 None => probes.push(Probe {
                     unit,
@@ -75,11 +68,8 @@ impl<'a> Probes<'a> {
 
     /// Declarations that compile only if every struct has room for the library's state.
     pub fn size_assertions(&self) -> Vec<Edit> {
-        let all = self
-            .0
-            .iter()
-            .flat_map(|probe| probe.assertions(&probe.likely_data(), ""));
-        all.map(|it| it.0).collect()
+        let each = |it: &Probe| it.assertions(&it.likely_data(), "");
+        self.0.iter().flat_map(each).map(|it| it.0).collect()
     }
 
     /// What [`Self::obstacles`] finds in most files, without asking the compiler.
@@ -93,11 +83,8 @@ impl<'a> Probes<'a> {
     pub fn obstacles(&self, check: Check, with_sizes: bool) -> Result<Vec<Obstacle>> {
         let mut all = Vec::new();
         for probe in &self.0 {
-            let mut spared = if with_sizes {
-                Spared::new()
-            } else {
-                probe.likely_data()
-            };
+            let mut spared = probe.likely_data();
+            spared.retain(|_, _| !with_sizes);
             let mut found = Vec::new();
             let is_open = |it: &Node| !spared.contains_key(probe.outline.text.of(*it));
             if with_sizes || probe.has_bindings() || probe.suspects().iter().any(is_open) {

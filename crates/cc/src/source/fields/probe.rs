@@ -8,7 +8,7 @@ use tree_sitter::Node;
 
 use crate::names::{Family, Op};
 use crate::record::Obstacle;
-use crate::source::outline::{Base, Declared, Outline, Struct};
+use crate::source::outline::{Declared, Outline, Struct};
 use crate::source::text::Edit;
 use crate::source::unit::Unit;
 
@@ -42,9 +42,8 @@ impl<'a> Probe<'a> {
     }
 
     pub fn stays(&self, node: &Node) -> bool {
-        self.replaced
-            .iter()
-            .all(|it| !it.contains(&node.start_byte()))
+        let start = node.start_byte();
+        self.replaced.iter().all(|it| !it.contains(&start))
     }
 
     pub fn without_replaced_text(&self) -> Vec<Edit> {
@@ -59,25 +58,20 @@ impl<'a> Probe<'a> {
     }
 
     pub fn obstacle(&self, at: Option<Node>, reason: String) -> Obstacle {
-        let place = self
-            .outline
-            .text
-            .place(at.unwrap_or(self.structs[0].definition.node));
-        Obstacle::new(self.family, place, reason)
+        let at = at.unwrap_or(self.structs[0].definition.node);
+        Obstacle::new(self.family, self.outline.text.place(at), reason)
     }
 
     /// The findings as the record has them.
-    pub fn report(&self, found: Vec<Obstacle>, spared: Spared) -> Vec<Obstacle> {
-        let spared = spared.into_iter().map(|(name, it)| Obstacle {
-            field: Some(name.into()),
-            ..it
-        });
-        let all = found.into_iter().chain(spared);
-        all.map(|it| Obstacle {
-            only_with: self.only_with,
-            ..it
-        })
-        .collect()
+    pub fn report(&self, mut found: Vec<Obstacle>, spared: Spared) -> Vec<Obstacle> {
+        for (name, mut obstacle) in spared {
+            obstacle.field = Some(name.into());
+            found.push(obstacle);
+        }
+        found
+            .iter_mut()
+            .for_each(|it| it.only_with = self.only_with);
+        found
     }
 
     /// "main uses the fields of T directly".
@@ -90,22 +84,14 @@ impl<'a> Probe<'a> {
         });
         let culprit = around.map_or("code outside the family", |function| function.name);
         let titles: Vec<_> = self.structs.iter().map(|it| self.title(it)).collect();
-        self.obstacle(
-            at,
-            format!("{culprit} {verb} {} {rest}", titles.join(" or ")),
-        )
+        let titles = titles.join(" or ");
+        self.obstacle(at, format!("{culprit} {verb} {titles} {rest}"))
     }
 
     pub fn title(&self, it: &FamilyStruct) -> String {
-        let aliases = self
-            .outline
-            .aliases
-            .iter()
-            .filter(|(_, alias)| alias.base == Base::Struct(it.tag));
+        let all = self.outline.aliases.iter();
+        let aliases = all.filter(|(_, alias)| alias.tag() == Some(it.tag));
         let plainest = aliases.min_by_key(|&(name, alias)| (alias.depth, name));
-        plainest.map_or_else(
-            || format!("struct {}", it.tag),
-            |(name, _)| name.to_string(),
-        )
+        plainest.map_or(format!("struct {}", it.tag), |it| it.0.to_string())
     }
 }

@@ -7,7 +7,7 @@ use super::probe::{Check, Probe, Spared};
 use crate::record::Obstacle;
 use crate::source::lower::is_zero;
 use crate::source::outline::{Base, Declared};
-use crate::source::syntax::{Syntax, among};
+use crate::source::syntax::{Syntax, among, has_any};
 
 const ZERO_ONLY: &str = "mylib_probe_zero";
 
@@ -15,36 +15,18 @@ impl<'a> Probe<'a> {
     /// The initialisers, not all zero, that may hold one of the structs or a field of one.
     fn suspect_values(&self) -> Vec<Node<'a>> {
         let may_hold_one = |list: &Node<'a>| {
-            let mut above = std::iter::successors(list.parent(), Node::parent);
-            let holder = above
-                .find(|it| !it.is("init_declarator"))
-                .filter(|it| it.is("declaration"));
-            holder
-                .and_then(|it| it.field("type"))
-                .is_none_or(|it| self.may_hold_one(it))
+            let holder = list.ancestors().find(|it| !it.is("init_declarator"));
+            let declaration = holder.filter(|it| it.is("declaration"));
+            let specifier = declaration.and_then(|it| it.field("type"));
+            specifier.is_none_or(|it| self.may_hold_one(it))
         };
-        let is_outermost = |it: &Node| {
-            it.is("initializer_list")
-                && it
-                    .parent()
-                    .is_some_and(|it| !it.is("initializer_list initializer_pair"))
-        };
-        let lists = self
-            .unit
-            .root
-            .descendants()
-            .into_iter()
-            .filter(is_outermost)
-            .filter(may_hold_one);
-        let defaults = self
-            .structs
-            .iter()
-            .flat_map(|it| &it.fields)
-            .filter_map(|it| it.1.value);
-        lists
-            .chain(defaults)
-            .filter(|it| self.stays(it) && !is_zero(self.outline, *it))
-            .collect()
+        let is_part = |it: Node| it.is("initializer_list initializer_pair");
+        let mut values = self.unit.root.all("initializer_list");
+        values.retain(|it| !it.parent().is_none_or(is_part) && may_hold_one(it));
+        let fields = self.structs.iter().flat_map(|it| &it.fields);
+        values.extend(fields.filter_map(|it| it.1.value));
+        values.retain(|it| self.stays(it) && !is_zero(self.outline, *it));
+        values
     }
 
     /// Whether a type names one of the structs, or a struct that has some other struct in it.
@@ -63,10 +45,8 @@ impl<'a> Probe<'a> {
             tags.collect::<Vec<_>>()
         };
         structs_in(specifier).into_iter().any(|tag| {
-            let is_flat = outline
-                .structs
-                .get(tag)
-                .is_some_and(|it| structs_in(it.body).is_empty());
+            let definition = outline.structs.get(tag);
+            let is_flat = definition.is_some_and(|it| structs_in(it.body).is_empty());
             !is_flat || self.structs.iter().any(|it| it.tag == tag)
         })
     }
@@ -83,22 +63,15 @@ impl<'a> Probe<'a> {
         }
         let mut edits = self.without_replaced_text();
         for (declaration, field) in self.structs.iter().flat_map(|it| &it.fields) {
-            let is_plain = self
-                .outline
-                .declared(*declaration)
-                .iter()
-                .all(Declared::is_integer);
-            let Some(name) = field
-                .name
-                .filter(|_| is_plain && !text.of(*declaration).contains(':'))
-            else {
+            let all = self.outline.declared(*declaration);
+            let is_plain =
+                all.iter().all(Declared::is_integer) && !text.of(*declaration).contains(':');
+            let Some(name) = field.name.filter(|_| is_plain) else {
                 continue;
             };
-            let is_spared = spared.contains_key(text.of(name));
-            let new_type = if is_spared {
-                "long".into()
-            } else {
-                format!("{ZERO_ONLY}_t")
+            let new_type = match spared.contains_key(text.of(name)) {
+                true => "long".into(),
+                false => format!("{ZERO_ONLY}_t"),
             };
             match name.prev_sibling().filter(|it| it.is(",")) {
                 Some(comma) => edits.push(text.replace(comma, format!("; {new_type} "))),
@@ -108,20 +81,12 @@ impl<'a> Probe<'a> {
                 }
             }
         }
-        let falsehoods = self
-            .unit
-            .tokens
-            .iter()
-            .filter(|it| text.of(**it) == "false");
-        edits.extend(falsehoods.map(|it| text.replace(*it, "0")));
+        let falsehoods = self.unit.mentions("false");
+        edits.extend(falsehoods.map(|it| text.replace(it, "0")));
         edits.push(text.at_top(format!("typedef struct {ZERO_ONLY} *{ZERO_ONLY}_t;")));
         let (_, messages) = check(&text.edited(edits))?;
-        let is_complaint = |line: &&str| {
-            line.contains(ZERO_ONLY) && (line.contains(" error: ") || line.contains(" warning: "))
-        };
-        Ok(messages
-            .lines()
-            .find(is_complaint)
-            .and_then(|line| blame(self.locate(line))))
+        let is_complaint = |it: &&str| it.contains(ZERO_ONLY) && has_any(it, "error: warning:");
+        let complaint = messages.lines().find(is_complaint);
+        Ok(complaint.and_then(|line| blame(self.locate(line))))
     }
 }

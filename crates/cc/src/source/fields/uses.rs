@@ -8,7 +8,7 @@ use crate::names::{ALIGNMENT, NODE_BYTES, OBJECT_BYTES};
 use crate::record::Obstacle;
 use crate::source::lower::is_zero;
 use crate::source::member::Member;
-use crate::source::outline::{Base, Struct};
+use crate::source::outline::{Base, Declared, Struct};
 use crate::source::syntax::{Syntax, among};
 use crate::source::text::Edit;
 use crate::source::variables::Variables;
@@ -21,21 +21,12 @@ impl<'a> Probe<'a> {
     pub fn suspects(&self) -> Vec<Node<'a>> {
         let (text, fields) = (self.outline.text, self.fields().collect::<Vec<_>>());
         // Methods, derived classes and `offsetof` name a field without a `.` before it.
-        let has_methods = self
-            .structs
-            .iter()
-            .any(|it| text.of(it.definition.body).contains('('));
-        let is_bare = has_methods
+        let mut bodies = self.structs.iter().map(|it| it.definition.body);
+        let is_bare = bodies.any(|it| text.of(it).contains('('))
             || text.contains("offsetof")
-            || self
-                .unit
-                .root
-                .descendants()
-                .iter()
-                .any(|it| it.is("base_class_clause"));
+            || !self.unit.root.all("base_class_clause").is_empty();
         let suspects = self.unit.tokens.windows(3).filter(|window| {
-            let (before, word, after) =
-                (text.of(window[0]), text.of(window[1]), text.of(window[2]));
+            let [before, word, after] = [0, 1, 2].map(|it| text.of(window[it]));
             fields.iter().any(|it| it.0 == word)
                 && fields.iter().all(|it| it.1 != window[1])
                 && self.stays(&window[1])
@@ -52,9 +43,8 @@ impl<'a> Probe<'a> {
 
     /// Whether the file has a structured binding, which uses fields without naming them.
     pub fn has_bindings(&self) -> bool {
-        let nodes = self.unit.root.descendants();
-        let is_binding = |it: &Node| it.is("structured_binding_declarator") && self.stays(it);
-        self.outline.text.cxx && nodes.iter().any(is_binding)
+        let bindings = self.unit.root.all("structured_binding_declarator");
+        bindings.iter().any(|it| self.stays(it))
     }
 
     /// One more field for each struct, which takes no room, so that no binding of one compiles.
@@ -68,9 +58,8 @@ impl<'a> Probe<'a> {
     /// of the family does, the initialiser included. Only their offsets remain to be checked.
     pub fn likely_data(&self) -> Spared<'a> {
         let code: Vec<_> = self.unit.members.iter().filter_map(Member::code).collect();
-        let has_init = code
-            .iter()
-            .any(|it| it.op.is_init() && it.op.family() == self.family);
+        let mut ops = code.iter().map(|it| it.op);
+        let has_init = ops.any(|it| it.is_init() && it.family() == self.family);
         let mut data = Spared::new();
         for word in self.suspects().into_iter().filter(|_| has_init) {
             let field = self.sparable(self.outline.text.of(word));
@@ -86,17 +75,11 @@ impl<'a> Probe<'a> {
     pub fn sizes_and_uses(&self, check: Check, spared: &mut Spared<'a>) -> Result<Vec<Obstacle>> {
         let text = self.outline.text;
         loop {
-            let (assertions, reasons): (Vec<_>, Vec<_>) = self
-                .assertions(spared, PROBED)
-                .into_iter()
-                .map(|it| (it.0, (it.1, it.2)))
-                .unzip();
-            let mut edits = self.without_replaced_text();
-            edits.extend(
-                assertions
-                    .into_iter()
-                    .chain(self.without_zero_designators()),
-            );
+            let rules = self.assertions(spared, PROBED).into_iter();
+            let (mut edits, reasons): (Vec<_>, Vec<_>) =
+                rules.map(|it| (it.0, (it.1, it.2))).unzip();
+            edits.splice(..0, self.without_replaced_text());
+            edits.extend(self.without_zero_designators());
             if self.has_bindings() {
                 edits.extend(self.extra_fields());
             }
@@ -110,22 +93,14 @@ impl<'a> Probe<'a> {
             let (known, mut obstacles) = (spared.len(), Vec::new());
             // g++ has this to say too about each assertion that fails.
             let is_echo = |line: &str| line.contains("narrowing conversion of '-1'");
-            for error in messages
-                .lines()
-                .filter(|it| it.contains(" error: ") && !is_echo(it))
-            {
-                let mut quoted = error.split('\'').filter_map(|word| self.sparable(word));
-                match (
-                    reasons.iter().find(|it| error.contains(&it.0)),
-                    quoted.next(),
-                ) {
+            let errors = messages.lines().filter(|it| it.contains(" error: "));
+            for error in errors.filter(|it| !is_echo(it)) {
+                let outside_use = || self.outside_use(self.locate(error));
+                let rule = reasons.iter().find(|it| error.contains(&it.0));
+                match (rule, error.split('\'').find_map(|it| self.sparable(it))) {
                     (Some((_, obstacle)), _) => obstacles.push(obstacle.clone()),
-                    (None, Some(name)) => {
-                        _ = spared
-                            .entry(name)
-                            .or_insert_with(|| self.outside_use(self.locate(error)))
-                    }
-                    (None, None) => obstacles.push(self.outside_use(self.locate(error))),
+                    (None, Some(name)) => _ = spared.entry(name).or_insert_with(outside_use),
+                    (None, None) => obstacles.push(outside_use()),
                 }
             }
             if obstacles.is_empty() && spared.len() == known {
@@ -140,15 +115,8 @@ impl<'a> Probe<'a> {
     /// A union's fields share their bytes.
     fn sparable(&self, name: &str) -> Option<&'a str> {
         let is_shared = |it: &FamilyStruct| {
-            it.fields
-                .iter()
-                .any(|field| self.outline.name(&field.1) == name)
-                && it
-                    .definition
-                    .node
-                    .descendants()
-                    .iter()
-                    .any(|it| it.is("union_specifier"))
+            let has_it = it.fields.iter().any(|it| self.outline.name(&it.1) == name);
+            has_it && !it.definition.node.all("union_specifier").is_empty()
         };
         let field = self.fields().find(|it| it.0 == name)?;
         (!self.structs.iter().any(is_shared)).then_some(field.0)
@@ -163,62 +131,35 @@ impl<'a> Probe<'a> {
             let c_type = match (node.field("name"), node.child(0)) {
                 (Some(_), Some(keyword)) => format!("{} {}", keyword.kind(), it.tag),
                 _ => {
-                    let depth = self
-                        .outline
-                        .aliases
-                        .get(it.tag)
-                        .map_or(0, |alias| alias.depth);
+                    let alias = self.outline.aliases.get(it.tag);
+                    let depth = alias.map_or(0, |alias| alias.depth);
                     format!("__typeof__({}({} *)0)", "*".repeat(depth + 1), it.tag)
                 }
             };
-            let user = self
-                .unit
-                .members
-                .iter()
-                .find(|member| member.objects().any(|tag| tag == it.tag));
-            let aside = user.map_or(String::new(), |it| {
-                format!(", which {} takes,", it.function.name)
-            });
-            let because =
-                |what: &str| self.obstacle(Some(node), format!("{}{aside} {what}", self.title(it)));
-            let bytes = if it.holds_nodes {
-                NODE_BYTES
-            } else {
-                OBJECT_BYTES
-            };
-            let mut rules = vec![
-                (
-                    format!("sizeof({c_type}) >= {bytes}"),
-                    because(&format!("is too small: the library needs {bytes} bytes")),
-                ),
-                (
-                    format!("sizeof({c_type}) < {bytes} || __alignof__({c_type}) >= {ALIGNMENT}"),
-                    because(&format!(
-                        "is not aligned to {ALIGNMENT} bytes, as the library needs"
-                    )),
-                ),
-            ];
+            let mut members = self.unit.members.iter();
+            let user = members.find(|member| member.objects().any(|tag| tag == it.tag));
+            let aside = user.map(|it| format!(", which {} takes,", it.function.name));
+            let subject = self.title(it) + &aside.unwrap_or_default();
+            let because = |what: &str| self.obstacle(Some(node), format!("{subject} {what}"));
+            let bytes = [OBJECT_BYTES, NODE_BYTES][usize::from(it.holds_nodes)];
+            let fits = format!("sizeof({c_type}) >= {bytes}");
+            let aligns = format!("!({fits}) || __alignof__({c_type}) >= {ALIGNMENT}");
+            let small = format!("is too small: the library needs {bytes} bytes");
+            let loose = format!("is not aligned to {ALIGNMENT} bytes, as the library needs");
+            let mut rules = vec![(fits, because(&small)), (aligns, because(&loose))];
             if self.outline.text.cxx {
                 let reason = because("has a destructor, which would run on the library's state");
                 rules.push((self.no_destructor_rule(it, &c_type, spared, prefix), reason));
             }
-            for (name, obstacle) in it
-                .fields
-                .iter()
-                .filter_map(|it| spared.get_key_value(self.outline.name(&it.1)))
-            {
-                rules.push((
-                    format!("__builtin_offsetof({c_type}, {name}) >= {OBJECT_BYTES}"),
-                    obstacle.clone(),
-                ));
+            let names = it.fields.iter().map(|it| self.outline.name(&it.1));
+            for (name, obstacle) in names.filter_map(|it| spared.get_key_value(it)) {
+                let lies_beyond = format!("__builtin_offsetof({c_type}, {name}) >= {OBJECT_BYTES}");
+                rules.push((lies_beyond, obstacle.clone()));
             }
             for (number, (condition, obstacle)) in rules.into_iter().enumerate() {
                 let name = format!("mylib_probe_rule_{end}_{number}_");
-                let edit = self.outline.text.insert(
-                    end,
-                    &format!("typedef char {name}[({condition}) ? 1 : -1];"),
-                );
-                assertions.push((edit, name, obstacle));
+                let test = format!("typedef char {name}[({condition}) ? 1 : -1];");
+                assertions.push((self.outline.text.insert(end, &test), name, obstacle));
             }
         }
         assertions
@@ -236,24 +177,18 @@ impl<'a> Probe<'a> {
         if self.outline.text.of(it.definition.body).contains('~') {
             return whole;
         }
-        let classes = it
-            .fields
-            .iter()
-            .map(|it| &it.1)
-            .filter(|it| matches!(it.base, Base::Other | Base::Struct(_)));
+        let is_class = |it: &Declared| matches!(it.base, Base::Other | Base::Struct(_));
         let mut each = "1".to_owned();
-        for name in classes.map(|it| self.outline.name(it)) {
-            let prefix = if spared.contains_key(name) {
-                ""
-            } else {
-                prefix
-            };
-            each += &format!(
-                " && (__has_trivial_destructor(__typeof__((({c_type} *)0)->{prefix}{name}))"
-            );
-            if !it.holds_nodes || spared.contains_key(name) {
-                each +=
-                    &format!(" || __builtin_offsetof({c_type}, {prefix}{name}) >= {OBJECT_BYTES}");
+        for (_, field) in it.fields.iter().filter(|it| is_class(&it.1)) {
+            let is_spared = spared.contains_key(self.outline.name(field));
+            let name = [
+                if is_spared { "" } else { prefix },
+                self.outline.name(field),
+            ]
+            .concat();
+            each += &format!(" && (__has_trivial_destructor(__typeof__((({c_type} *)0)->{name}))");
+            if !it.holds_nodes || is_spared {
+                each += &format!(" || __builtin_offsetof({c_type}, {name}) >= {OBJECT_BYTES}");
             }
             each += ")";
         }
@@ -268,12 +203,7 @@ impl<'a> Probe<'a> {
             designator.is_some_and(|it| self.fields().any(|field| field.0 == text.of(it)))
                 && is_zero(self.outline, *pair)
         };
-        let pairs = self
-            .unit
-            .root
-            .descendants()
-            .into_iter()
-            .filter(|it| it.is("initializer_pair"));
+        let pairs = self.unit.root.all("initializer_pair").into_iter();
         let with_comma = |pair: Node| {
             let last = pair.next_sibling().filter(|it| it.is(",")).unwrap_or(pair);
             text.remove(pair.start_byte()..last.end_byte())

@@ -11,7 +11,7 @@ use crate::source::outline::{Declared, Function, Outline};
 
 pub struct Lowering<'a> {
     pub outline: &'a Outline<'a>,
-    pub code: Builder,
+    pub code: Builder<'a>,
     pub frame: Frame<'a>,
     /// The function and the helpers that are being written out inside it, outermost first.
     pub callers: Vec<&'a Function<'a>>,
@@ -31,14 +31,14 @@ pub struct Frame<'a> {
 }
 
 impl<'a> Frame<'a> {
-    pub fn new(code: &mut Builder) -> Frame<'a> {
+    pub fn new(code: &mut Builder<'a>, function: &Function<'a>) -> Frame<'a> {
         Frame {
             variables: Vec::new(),
             labels: HashMap::new(),
             on_break: None,
             on_continue: None,
             on_return: code.label(),
-            result: code.add(Step::Local),
+            result: code.place(Step::Local, Some(function.result)),
         }
     }
 }
@@ -55,16 +55,11 @@ impl<'a> Lowering<'a> {
     }
 
     pub fn bind_parameters(&mut self, function: &Function<'a>, values: &[At]) {
-        for (parameter, &value) in function.parameters.iter().flatten().zip(values) {
-            let cell = self.code.add(Step::Local);
+        for (mut parameter, &value) in function.parameters.iter().flatten().copied().zip(values) {
+            parameter.is_array = false;
+            let cell = self.code.place(Step::Local, Some(parameter));
             self.code.store(cell, value);
-            self.frame.variables.push((
-                Declared {
-                    is_array: false,
-                    ..*parameter
-                },
-                cell,
-            ));
+            self.frame.variables.push((parameter, cell));
         }
     }
 
@@ -76,8 +71,14 @@ impl<'a> Lowering<'a> {
 
     pub fn work(&mut self, verb: &str, node: Node) -> At {
         let words: Vec<_> = self.text(node).split_whitespace().take(8).collect();
-        self.code
-            .add(Step::Work(format!("{verb} {}", words.join(" "))))
+        let what = format!("{verb} {}", words.join(" "));
+        self.code.add(Step::Work(what))
+    }
+
+    /// A value that is not known, and that only a report of a failure may use.
+    pub fn uses(&mut self, node: Node) -> At {
+        let what = format!("uses {}", self.text(node));
+        self.code.add(Step::Report(what))
     }
 
     pub fn unknown(&mut self, node: Node) -> At {

@@ -5,20 +5,17 @@ use crate::code::Primitive::{self, *};
 use crate::code::{At, ERROR_CHECKING, RECURSIVE, Step};
 use crate::source::syntax::among;
 
+const IDLE_CALLS: &str = "pthread_mutex_destroy pthread_mutexattr_init pthread_mutexattr_destroy \
+    pthread_condattr_init pthread_condattr_destroy pthread_cond_destroy pthread_spin_destroy \
+    pthread_condattr_setclock pthread_rwlock_destroy sem_destroy free pthread_cond_init \
+    pthread_rwlock_init pthread_mutexattr_setpshared pthread_condattr_setpshared";
+
 /// Each primitive, how many arguments it needs, and the functions that are it.
 const PRIMITIVES: &[(Primitive, usize, &str)] = &[
-    (
-        Nothing,
-        0,
-        "pthread_mutex_destroy pthread_mutexattr_init pthread_mutexattr_destroy \
-         pthread_condattr_init pthread_condattr_destroy pthread_cond_destroy pthread_spin_destroy \
-         pthread_condattr_setclock pthread_rwlock_destroy sem_destroy free",
-    ),
-    (
-        Yield,
-        0,
-        "sched_yield pthread_yield yield usleep _mm_pause __builtin_ia32_pause",
-    ),
+    (Nothing, 0, IDLE_CALLS),
+    (Yield, 0, "sched_yield pthread_yield yield"),
+    (Yield, 0, "_mm_pause __builtin_ia32_pause"),
+    (Sleep, 0, "usleep"),
     (Allocate, 0, "malloc calloc"),
     (MutexInit, 2, "pthread_mutex_init pthread_spin_init"),
     (Lock, 1, "pthread_mutex_lock pthread_spin_lock"),
@@ -58,10 +55,7 @@ pub const ONLY_WITH_ZERO: &[(&str, usize)] = &[
 pub fn constant(name: &str) -> Option<i64> {
     let kinds = "MUTEX_NORMAL MUTEX_DEFAULT MUTEX_TIMED MUTEX_FAST MUTEX_ADAPTIVE \
         RWLOCK_DEFAULT PROCESS_PRIVATE";
-    match name
-        .strip_prefix("PTHREAD_")
-        .map(|it| it.trim_end_matches("_NP"))
-    {
+    match name.trim_end_matches("_NP").strip_prefix("PTHREAD_") {
         Some("MUTEX_RECURSIVE") => Some(RECURSIVE),
         Some("MUTEX_ERRORCHECK") => Some(ERROR_CHECKING),
         Some(kind) => among(kinds, kind).then_some(0),
@@ -71,10 +65,6 @@ pub fn constant(name: &str) -> Option<i64> {
 
 /// Writes the steps of a call, if the function is known.
 pub fn call(code: &mut Builder, name: &str, arguments: &[At]) -> Option<At> {
-    let set = |code: &mut Builder, address, value| {
-        code.store(address, value);
-        code.number(0)
-    };
     Some(match (name, arguments) {
         ("abort" | "__assert_fail" | "__assert_perror_fail" | "__builtin_trap", _) => {
             let status = code.number(1);
@@ -91,23 +81,12 @@ pub fn call(code: &mut Builder, name: &str, arguments: &[At]) -> Option<At> {
             code.binary("*", value, sign)
         }
         ("sem_init", &[address, _, value]) | ("pthread_mutexattr_settype", &[address, value]) => {
-            set(code, address, value)
+            code.store(address, value);
+            code.number(0)
         }
-        (
-            "pthread_cond_init"
-            | "pthread_rwlock_init"
-            | "pthread_mutexattr_setpshared"
-            | "pthread_condattr_setpshared",
-            &[_, _],
-        ) => code.add(Step::Call(Nothing, arguments.into())),
-        ("memset", &[address, _, count]) | ("bzero", &[address, count]) => {
-            code.add(Step::Call(Clear, vec![address, count]))
-        }
-        _ => match PRIMITIVES
-            .iter()
-            .find(|row| among(row.2, name) && arguments.len() >= row.1)
-        {
-            Some(row) => code.add(Step::Call(row.0, arguments.into())),
+        ("memset", &[at, _, count]) | ("bzero", &[at, count]) => code.call(Clear, &[at, count]),
+        _ => match PRIMITIVES.iter().find(|row| among(row.2, name)) {
+            Some(row) => (arguments.len() >= row.1).then(|| code.call(row.0, arguments))?,
             None => atomic(code, name, arguments)?,
         },
     })
@@ -160,15 +139,10 @@ fn atomic(code: &mut Builder, name: &str, arguments: &[At]) -> Option<At> {
         (_, &[address, operand, ..]) => {
             let action = action.replacen("_and_", "_", 1);
             let before = action.strip_prefix("fetch_");
-            let operators = [
-                ("add", "+"),
-                ("sub", "-"),
-                ("and", "&"),
-                ("or", "|"),
-                ("xor", "^"),
-            ];
+            let operators = ["add +", "sub -", "and &", "or |", "xor ^"];
             let verb = before.or(action.strip_suffix("_fetch"))?;
-            let (_, operator) = operators.iter().find(|row| row.0 == verb)?;
+            let mut rows = operators.iter().filter_map(|it| it.split_once(' '));
+            let (_, operator) = rows.find(|row| row.0 == verb)?;
             let (old, new) = code.update(operator, address, operand);
             if before.is_some() { old } else { new }
         }

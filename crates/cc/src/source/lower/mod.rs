@@ -35,7 +35,7 @@ pub fn lower<'a>(
     let arguments: Vec<_> = (0..count).map(|it| code.add(Step::Argument(it))).collect();
     let mut lowering = Lowering {
         outline,
-        frame: Frame::new(&mut code),
+        frame: Frame::new(&mut code, function),
         code,
         callers: vec![function],
         helpers: Vec::new(),

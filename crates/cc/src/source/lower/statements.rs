@@ -4,6 +4,7 @@ use tree_sitter::Node;
 
 use super::builder::Label;
 use super::context::Lowering;
+use super::is_zero;
 use crate::code::{At, Step};
 use crate::source::outline::{Base, Declared};
 use crate::source::syntax::Syntax;
@@ -23,24 +24,16 @@ impl<'a> Lowering<'a> {
         match node.kind() {
             _ if node.has_error() => return None,
             "compound_statement" | "expression_statement" | "else_clause" | "init_statement" => {
-                let values: Vec<_> = node
-                    .parts()
-                    .into_iter()
-                    .map(|it| self.statement(it))
-                    .collect();
-                if let Some(&last) = values.last() {
-                    return Some(last);
-                }
+                let values = node.parts().into_iter().map(|it| self.statement(it));
+                return values.reduce(|_, last| last).or(Some(self.code.number(0)));
             }
             "declaration" => self.declaration(node)?,
             "if_statement" => {
                 let condition = self.value(node.field("condition")?);
                 let (then, otherwise) = (node.field("consequence")?, node.field("alternative"));
-                self.choose(
-                    condition,
-                    |it| it.statement(then),
-                    |it| otherwise.map_or(condition, |node| it.statement(node)),
-                );
+                let otherwise =
+                    |it: &mut Self| otherwise.map_or(condition, |node| it.statement(node));
+                self.choose(condition, |it| it.statement(then), otherwise);
             }
             "while_statement" | "for_statement" | "do_statement" => self.repeat(node)?,
             "switch_statement" => self.switch(node)?,
@@ -76,20 +69,19 @@ impl<'a> Lowering<'a> {
         then: impl FnOnce(&mut Self) -> At,
         otherwise: impl FnOnce(&mut Self) -> At,
     ) -> At {
-        let (result, second, end) = (
-            self.code.add(Step::Local),
-            self.code.label(),
-            self.code.label(),
-        );
+        let result = self.code.add(Step::Local);
+        let (second, end) = (self.code.label(), self.code.label());
         self.code.jump_unless(condition, second);
-        let value = then(self);
-        self.code.store(result, value);
+        let first = then(self);
+        self.code.store(result, first);
         self.code.jump(end);
         self.code.here(second);
         let value = otherwise(self);
         self.code.store(result, value);
         self.code.here(end);
-        self.code.load(result)
+        let common = self.code.scalar(first).max(self.code.scalar(value));
+        let result = self.code.load(result);
+        self.code.typed(result, common.map(Declared::of))
     }
 
     fn named_label(&mut self, node: Node) -> Option<Label> {
@@ -110,10 +102,8 @@ impl<'a> Lowering<'a> {
             self.code.jump_unless(condition, end);
         }
         self.code.here(body);
-        let outer = (
-            self.frame.on_break.replace(end),
-            self.frame.on_continue.replace(next),
-        );
+        let outer = (self.frame.on_break, self.frame.on_continue);
+        (self.frame.on_break, self.frame.on_continue) = (Some(end), Some(next));
         self.statement(node.field("body")?);
         (self.frame.on_break, self.frame.on_continue) = outer;
         self.code.here(next);
@@ -127,11 +117,8 @@ impl<'a> Lowering<'a> {
 
     fn switch(&mut self, node: Node<'a>) -> Option<()> {
         let (subject, end) = (self.value(node.field("condition")?), self.code.label());
-        let cases = node.field("body")?.parts();
-        let cases: Vec<_> = cases
-            .into_iter()
-            .map(|it| (it, self.code.label()))
-            .collect();
+        let cases = node.field("body")?.parts().into_iter();
+        let cases: Vec<_> = cases.map(|it| (it, self.code.label())).collect();
         let mut default = end;
         for &(case, label) in &cases {
             case.is("case_statement").then_some(())?;
@@ -169,14 +156,15 @@ impl<'a> Lowering<'a> {
                 self.work("uses", node.field("type")?);
             }
             if outline.says(node, "extern") || declared.parameters.is_some() {
+                let name = outline.name(&declared);
                 self.frame
                     .variables
-                    .retain(|it| outline.name(&it.0) != outline.name(&declared));
+                    .retain(|it| outline.name(&it.0) != name);
             } else if (per_thread || outline.says(node, "static")) && !outline.says(node, "const") {
                 let name = format!("{} {}", outline.text.place(node), outline.name(&declared));
                 self.static_variable(declared, name, per_thread);
             } else {
-                let cell = self.code.add(Step::Local);
+                let cell = self.code.place(Step::Local, Some(declared));
                 self.frame.variables.push((declared, cell));
                 self.initialise(declared, cell);
             }
@@ -185,18 +173,15 @@ impl<'a> Lowering<'a> {
     }
 
     fn static_variable(&mut self, declared: Declared<'a>, name: String, per_thread: bool) {
-        let flag = self
-            .code
-            .add(Step::Static(format!("{name} is set"), per_thread));
-        let cell = self.code.add(Step::Static(name, per_thread));
+        let flag = Step::Static(format!("{name} is set"), per_thread);
+        let flag = self.code.add(flag);
+        let cell = Step::Static(name, per_thread);
+        let cell = self.code.place(cell, Some(declared));
         self.frame.variables.push((declared, cell));
         let one = self.code.number(1);
         let (was_set, _) = self.code.update("|", flag, one);
-        self.choose(
-            was_set,
-            |_| one,
-            |it| it.initialise(declared, cell).unwrap_or(one),
-        );
+        let set = |it: &mut Self| it.initialise(declared, cell).unwrap_or(one);
+        self.choose(was_set, |_| one, set);
     }
 
     fn initialise(&mut self, declared: Declared<'a>, cell: At) -> Option<At> {
@@ -204,7 +189,16 @@ impl<'a> Lowering<'a> {
         if let ([only], true) = (&node.parts()[..], node.is("argument_list initializer_list")) {
             node = if declared.is_integer() { *only } else { node };
         }
+        if declared.is_array && !is_zero(self.outline, node) {
+            return Some(self.unknown(node));
+        }
         let value = self.passed(node, declared.is_reference);
+        if declared.base == Base::Plain && declared.scalar.is_none() {
+            // With `auto`, it has the type of its value.
+            let pointer = self.code.held_at(value).map(Declared::address);
+            let own = pointer.or(self.code.scalar(value).map(Declared::of));
+            self.code.typed(cell, own.map(Declared::address));
+        }
         Some(self.code.store(cell, value))
     }
 }

@@ -130,6 +130,7 @@ fn another_kind_of_lock_is_kept() {
         (init("l[0].r = l[1].r = 0;"), "whole array"),
         (init(&shared), "calls pthread_mutexattr_setpshared"),
         (init(&robust), "calls pthread_mutexattr_setrobust"),
+        (init("static int made; l->id = made++;"), "understood"),
         (init(once), "initialised already"),
     ] {
         assert_kept(&monitor(from, to), Rwlock, because);

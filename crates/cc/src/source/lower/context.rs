@@ -7,6 +7,7 @@ use tree_sitter::Node;
 
 use super::builder::{Builder, Label};
 use crate::code::{At, Step};
+use crate::names::Op;
 use crate::source::outline::{Declared, Function, Outline};
 
 pub struct Lowering<'a> {
@@ -46,6 +47,10 @@ impl<'a> Frame<'a> {
 impl<'a> Lowering<'a> {
     pub fn text(&self, node: Node) -> &'a str {
         self.outline.text.of(node)
+    }
+
+    pub fn is_setup(&self) -> bool {
+        Op::named(self.callers[0].name).is_some_and(Op::is_setup)
     }
 
     /// The local variable that `node` names. A qualified name is never one.

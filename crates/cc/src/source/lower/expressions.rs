@@ -7,7 +7,6 @@ use tree_sitter::Node;
 use super::context::{Frame, Lowering};
 use super::library::{self, ONLY_WITH_ZERO, REPORTS};
 use crate::code::{At, Primitive, Scalar, Step};
-use crate::names::Op;
 use crate::source::outline::{Declared, Function, Outline};
 use crate::source::syntax::{Syntax, among};
 use crate::source::types::number;
@@ -305,7 +304,7 @@ impl<'a> Lowering<'a> {
         let target = values.first().and_then(|it| self.code.held_at(*it));
         let size = arguments.last().and_then(|it| self.measured(it.bare()));
         let shape = |it: Declared<'a>| (it.base, it.scalar, it.depth);
-        Op::named(self.callers[0].name).is_some_and(Op::is_setup)
+        self.is_setup()
             || size.is_some_and(|it| !it.is_array && target.map(shape) == Some(shape(it)))
     }
 

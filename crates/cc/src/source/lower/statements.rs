@@ -161,6 +161,8 @@ impl<'a> Lowering<'a> {
                     .variables
                     .retain(|it| outline.name(&it.0) != name);
             } else if (per_thread || outline.says(node, "static")) && !outline.says(node, "const") {
+                // It could tell objects apart by their number, and a trial makes only two.
+                (!(self.is_setup() && declared.is_integer())).then_some(())?;
                 let name = format!("{} {}", outline.text.place(node), outline.name(&declared));
                 self.static_variable(declared, name, per_thread);
             } else {

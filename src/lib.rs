@@ -39,6 +39,7 @@
 
 pub mod barrier;
 pub mod classic;
+mod default_waiting;
 pub mod ffi;
 #[doc(hidden)]
 pub mod hash;
@@ -54,6 +55,6 @@ pub mod wait;
 
 pub use lock_api;
 #[doc(hidden)]
-pub use observe::foreign;
+pub use observe::recorder;
 pub use safe::*;
 pub use sys::{Waiting, set_waiting};

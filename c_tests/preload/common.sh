@@ -40,6 +40,11 @@ with_jemalloc() {
   [[ -z $(LD_PRELOAD=$jemalloc env true 2>&1) ]] || { echo "skipped: $1 (no $jemalloc)"; return 1; }
 }
 
+# may_unshare WHAT: succeeds if we may make a container, and otherwise says that WHAT is skipped.
+may_unshare() {
+  unshare --pid --fork --mount-proc true 2>/dev/null || { echo "skipped: $1 (no namespaces)"; return 1; }
+}
+
 # check_all FUNCTION...: each is a test, named after it.
 check_all() {
   local name

@@ -14,12 +14,6 @@ static void allow_only_the_listed_calls(void) {
         calls[count++] = SYS_sched_yield;
         calls[count++] = SYS_getcpu;
     }
-    if (getenv("MYLIB_PROFILE_MEMORY")) {
-        calls[count++] = SYS_readlinkat;
-#ifdef SYS_readlink
-        calls[count++] = SYS_readlink;
-#endif
-    }
     filter_calls(calls, count, SECCOMP_RET_ALLOW, SECCOMP_RET_KILL_PROCESS);
 }
 

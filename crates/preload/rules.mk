@@ -1,5 +1,5 @@
 ifdef HAS_PRELOAD
-all: build/lib/libmylib_preload.so
+all: build/lib/libmylib_preload.so build/lib/libmylib_follow.so
 else
 all:
 	@echo 'Left out: the preload, mylib-pthread, `mylib run` and `mylib compare`; $(PRELOAD_OBSTACLE).' >&2
@@ -7,6 +7,9 @@ endif
 
 build/lib/libmylib_preload.so: cargo-build
 	@$(call stage,libmylib_preload.so,755)
+
+build/lib/libmylib_follow.so: crates/preload/follow/follow.c
+	@mkdir -p $(@D) && $(CC) $(CFLAGS) $(STRICT) -D_GNU_SOURCE -shared -fPIC $< -o $@
 
 # Cancellation and the profile unwind through the preload. With `panic = "abort"`, older compilers
 # leave out the tables for that.

@@ -1,4 +1,4 @@
-/* Stands in for the loader and the unwinder in a static program. `archive` redirects our calls here.
+/* Stands in for the loader in a static program. `archive` redirects our calls here.
  *
  * In libc.a, each public name such as pthread_mutex_lock is a weak alias of an internal one. Our
  * definition overrides it for the whole program, libstdc++ and libgcc included. glibc's own code
@@ -58,6 +58,7 @@ struct object {
     unsigned long long flags;
     const void *start, *end;
     const struct link_map *link_map;
+    const void *unwind_index;
 };
 
 /* Tells the profile that an address is in the program. glibc's own _dl_find_object crashes until it
@@ -67,7 +68,11 @@ static int find_object(const void *address, struct object *found) {
     extern const char _end[];
     static const struct link_map fixed = {.l_name = ""};
     static const struct link_map moved = {.l_addr = (ElfW(Addr))&__ehdr_start, .l_name = ""};
-    *found = (struct object){0, &__ehdr_start, _end, __ehdr_start.e_type == ET_DYN ? &moved : &fixed};
+    *found = (struct object){0, &__ehdr_start, _end, __ehdr_start.e_type == ET_DYN ? &moved : &fixed, NULL};
+    const ElfW(Phdr) *segments = (const void *)((const char *)&__ehdr_start + __ehdr_start.e_phoff);
+    for (int i = 0; i < __ehdr_start.e_phnum; i++)
+        if (segments[i].p_type == PT_GNU_EH_FRAME)
+            found->unwind_index = (const void *)(found->link_map->l_addr + segments[i].p_vaddr);
     return address >= found->start && address < found->end ? 0 : -1;
 }
 
@@ -106,11 +111,3 @@ void *mylib_pthread_dlopen(const char *path, int flags) {
 }
 
 const char *mylib_pthread_dlerror(void) { return "this program is statically linked"; }
-
-/* The profile asks for the stack inside a lock call. A static program's unwinder takes a mutex of
- * ours, allocates, and aborts early in start-up. So it is left alone. */
-int mylib_pthread_Unwind_Backtrace(void *step, void *argument) {
-    enum { END_OF_STACK = 5 };
-    (void)step, (void)argument;
-    return END_OF_STACK;
-}

@@ -1,6 +1,6 @@
 //! Checking what C passes in, and spelling results as pthreads does.
 
-use crate::observe::{self, Call, Observable};
+use crate::observe::{self, Access, Call, Observable};
 use crate::sys::{Clock, Deadline, Time};
 use libc::{EBUSY, EINVAL, ETIMEDOUT, c_int, clockid_t};
 
@@ -59,7 +59,7 @@ pub unsafe fn init<S: Storage>(function: &'static str, storage: *mut S) {
 /// `storage` is writable, and no other thread is using it.
 #[inline(always)]
 pub unsafe fn clear<S: Storage>(call: Call, storage: *mut S) {
-    call.forget(size_of::<S>());
+    call.initialises(size_of::<S>());
     // SAFETY: the caller's promise.
     unsafe { storage.write_bytes(0, 1) };
 }
@@ -135,4 +135,23 @@ pub unsafe fn timed(
         None if at_once() => 0,
         None => EINVAL,
     }
+}
+
+/// A [`timed`] call that asks for a lock.
+///
+/// # Safety
+/// `deadline` is null or readable.
+#[inline(always)]
+pub unsafe fn timed_lock(
+    call: Call,
+    access: Access,
+    clock: clockid_t,
+    deadline: *const impl Time,
+    attempt: impl Fn() -> bool,
+    until: impl Fn(Option<&Deadline>) -> bool,
+) -> c_int {
+    let at_once = || call.tried(access, attempt());
+    let in_time = |end: Option<&Deadline>| call.locks_in_time(access, &attempt, || until(end));
+    // SAFETY: the caller's promise.
+    unsafe { timed(call.function(), clock, deadline, at_once, in_time) }
 }

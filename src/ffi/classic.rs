@@ -75,9 +75,11 @@ unsafe fn lock<H: Handle>(function: &'static str, l: *mut H, thread_id: c_int) {
         move |call, l| {
             // SAFETY: the contract of the C API.
             let (lock, id) = unsafe { checked(call, l, thread_id) };
-            call.asks(Id(id));
-            lock.lock(id);
-            call.took(Id(id));
+            call.locks_with_id(
+                id,
+                #[inline(always)]
+                || lock.lock(id),
+            );
         },
     );
 }

@@ -3,7 +3,7 @@
 use super::arguments::{Storage, enter, init, non_null, object, timed};
 use super::mutex::mylib_mutex_t;
 use crate::lock::RawCondvar;
-use crate::observe::{Access::Exclusive, Call, Observable};
+use crate::observe::{Call, Observable};
 use crate::sys::{Deadline, Time};
 use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
 
@@ -139,14 +139,13 @@ unsafe fn wait(
 ) -> bool {
     // SAFETY: the caller's promise.
     let (on_mutex, mutex) = (call.on(m), unsafe { object(m) });
-    on_mutex.releases(|| Exclusive, || Some(mutex.is_locked()));
-    call.awaits_signal();
-    let was_signalled = cond.wait_until(deadline, || mutex.unlock());
+    let raw = mutex.give_up(on_mutex);
+    call.awaits_signal(deadline.is_some());
+    let was_signalled = cond.wait_until(deadline, || raw.unlock());
+    call.resumes();
     if was_signalled {
         call.learnt(SIGNAL);
     }
-    on_mutex.asks(Exclusive);
-    mutex.lock();
-    on_mutex.took(Exclusive);
+    mutex.lock(on_mutex);
     was_signalled
 }

@@ -55,9 +55,11 @@ pub unsafe extern "C" fn mylib_mcs_lock(l: *mut mylib_mcs_t, node: *mut mylib_mc
     unsafe {
         enter!("mylib_mcs_lock", l, |call, lock| {
             call.on(node);
-            call.asks(Node(node.addr()));
-            lock.lock(object(node));
-            call.took(Node(node.addr()));
+            call.locks(
+                Node(node.addr()),
+                || lock.try_lock(object(node)),
+                || lock.lock(object(node)),
+            );
         })
     }
 }
@@ -97,9 +99,11 @@ pub unsafe extern "C" fn mylib_mcs_lock_without_node(l: *mut mylib_mcs_t) {
     // SAFETY: the contract of the C API.
     unsafe {
         enter!("mylib_mcs_lock_without_node", l, |call, lock| {
-            call.asks(Exclusive);
-            lock.lock_without_node();
-            call.took(Exclusive);
+            call.locks(
+                Exclusive,
+                || lock.try_lock_without_node(),
+                || lock.lock_without_node(),
+            );
         })
     }
 }

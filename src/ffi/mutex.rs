@@ -1,9 +1,10 @@
 //! `mylib_mutex_*`.
 
-use super::arguments::{Storage, destroy, enter, init, timed, tried};
+use super::arguments::{Storage, destroy, enter, init, timed_lock, tried};
 use crate::lock::RawMutex;
-use crate::observe::{Access::Exclusive, Observable};
+use crate::observe::{Access::Exclusive, Call, Holder, Observable};
 use crate::sys::Time;
+use crate::sys::atomic::AtomicU32;
 use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
 
 /// The fastest general lock. It is not recursive.
@@ -20,7 +21,37 @@ impl Observable for mylib_mutex_t {
 }
 
 impl Storage for mylib_mutex_t {
-    type Object = RawMutex;
+    type Object = Mutex;
+}
+
+/// What a `mylib_mutex_t` holds. The holder is at the same offset as in a `pthread_mutex_t`.
+#[repr(C)]
+pub struct Mutex {
+    raw: RawMutex,
+    holder: AtomicU32,
+    is_used: AtomicU32,
+}
+
+impl Mutex {
+    #[inline(always)]
+    pub(super) fn lock(&self, call: Call) {
+        call.marks_as_used(&self.is_used);
+        let holder = Holder(&self.holder);
+        call.locks(
+            Exclusive,
+            || holder.set_if(self.raw.try_lock()),
+            #[inline(always)]
+            || holder.take(|| self.raw.lock_at_once(), || self.raw.lock()),
+        );
+    }
+
+    /// The first part of a release. The result's `unlock` is the rest.
+    #[inline(always)]
+    pub(super) fn give_up(&self, call: Call) -> &RawMutex {
+        call.releases(|| Exclusive, || Some(self.raw.is_locked()));
+        Holder(&self.holder).clear();
+        &self.raw
+    }
 }
 
 /// Makes `l` an unlocked mutex, whatever it held.
@@ -40,13 +71,7 @@ pub unsafe extern "C" fn mylib_mutex_destroy(l: *mut mylib_mutex_t) {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_mutex_lock(l: *mut mylib_mutex_t) {
     // SAFETY: the contract of the C API.
-    unsafe {
-        enter!("mylib_mutex_lock", l, |call, lock| {
-            call.asks(Exclusive);
-            lock.lock();
-            call.took(Exclusive);
-        })
-    }
+    unsafe { enter!("mylib_mutex_lock", l, |call, lock| lock.lock(call)) }
 }
 
 /// Releases the mutex.
@@ -55,8 +80,7 @@ pub unsafe extern "C" fn mylib_mutex_unlock(l: *mut mylib_mutex_t) {
     // SAFETY: the contract of the C API.
     unsafe {
         enter!("mylib_mutex_unlock", l, |call, lock| {
-            call.releases(|| Exclusive, || Some(lock.is_locked()));
-            lock.unlock();
+            lock.give_up(call).unlock()
         })
     }
 }
@@ -67,7 +91,9 @@ pub unsafe extern "C" fn mylib_mutex_trylock(l: *mut mylib_mutex_t) -> c_int {
     // SAFETY: the contract of the C API.
     unsafe {
         enter!("mylib_mutex_trylock", l, |call, lock| {
-            tried(call.tried(Exclusive, lock.try_lock()))
+            call.marks_as_used(&lock.is_used);
+            let is_taken = Holder(&lock.holder).set_if(lock.raw.try_lock());
+            tried(call.tried(Exclusive, is_taken))
         })
     }
 }
@@ -103,16 +129,16 @@ pub(super) unsafe fn lock_by(
     // SAFETY: the contract of the C API.
     unsafe {
         enter!(function, l, |call, lock| {
-            call.asks_for_a_while(Exclusive);
-            let result = timed(
-                call.function(),
+            call.marks_as_used(&lock.is_used);
+            let holder = Holder(&lock.holder);
+            timed_lock(
+                call,
+                Exclusive,
                 clock,
                 deadline,
-                || lock.try_lock(),
-                |deadline| lock.lock_until(deadline),
-            );
-            call.tried(Exclusive, result == 0);
-            result
+                || holder.set_if(lock.raw.try_lock()),
+                |deadline| holder.set_if(lock.raw.lock_until(deadline)),
+            )
         })
     }
 }

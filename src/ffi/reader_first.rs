@@ -3,6 +3,7 @@
 use super::arguments::{enter, tried};
 use super::rwlock::mylib_rwlock_t;
 use crate::observe::Access::Read;
+use crate::rwlock::Admission::BehindWriters;
 use crate::rwlock::Kind::FairButPassing;
 use crate::sys::atomic::AtomicU32;
 use libc::c_int;
@@ -14,9 +15,11 @@ pub unsafe extern "C" fn mylib_rwlock_rlock_past_writers(l: *mut mylib_rwlock_t)
     // SAFETY: the contract of the C API.
     unsafe {
         enter!("mylib_rwlock_rlock_past_writers", l, |call, lock| {
-            call.asks(Read);
-            lock.read_as(FairButPassing, None);
-            call.took(Read);
+            call.reads_past_writers(
+                || lock.try_read_as(FairButPassing),
+                #[inline(always)]
+                || _ = lock.read_as(FairButPassing, None),
+            );
         })
     }
 }
@@ -41,9 +44,11 @@ pub unsafe extern "C" fn mylib_rwlock_rlock_patiently(l: *mut mylib_rwlock_t) {
     // SAFETY: the contract of the C API.
     unsafe {
         enter!("mylib_rwlock_rlock_patiently", l, |call, lock| {
-            call.asks(Read);
-            lock.read_patiently(&PASSES);
-            call.took(Read);
+            call.reads_past_writers(
+                || lock.try_read(BehindWriters),
+                #[inline(always)]
+                || lock.read_patiently(&PASSES),
+            );
         })
     }
 }

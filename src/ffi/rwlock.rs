@@ -1,8 +1,8 @@
 //! `mylib_rwlock_*`.
 
-use super::arguments::{Storage, destroy, enter, init, timed, tried};
+use super::arguments::{Storage, destroy, enter, init, timed_lock, tried};
 use crate::observe::Access::{Read, Write};
-use crate::observe::Observable;
+use crate::observe::{Holder, Observable};
 use crate::rwlock::Admission::BehindWriters;
 use crate::rwlock::RawRwLock;
 use crate::sys::Time;
@@ -35,6 +35,11 @@ impl Storage for mylib_rwlock_t {
     type Object = RawRwLock;
 }
 
+#[inline(always)]
+fn writer(lock: &RawRwLock) -> Holder<'_> {
+    Holder(lock.spare_word())
+}
+
 /// Makes `l` an unlocked rwlock, whatever it held.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mylib_rwlock_init(l: *mut mylib_rwlock_t) {
@@ -54,9 +59,12 @@ pub unsafe extern "C" fn mylib_rwlock_rlock(l: *mut mylib_rwlock_t) {
     // SAFETY: the contract of the C API.
     unsafe {
         enter!("mylib_rwlock_rlock", l, |call, lock| {
-            call.asks(Read);
-            lock.read();
-            call.took(Read);
+            call.locks(
+                Read,
+                || lock.try_read(BehindWriters),
+                #[inline(always)]
+                || lock.read(),
+            );
         })
     }
 }
@@ -67,9 +75,12 @@ pub unsafe extern "C" fn mylib_rwlock_wlock(l: *mut mylib_rwlock_t) {
     // SAFETY: the contract of the C API.
     unsafe {
         enter!("mylib_rwlock_wlock", l, |call, lock| {
-            call.asks(Write);
-            lock.write();
-            call.took(Write);
+            call.locks(
+                Write,
+                || writer(lock).set_if(lock.try_write()),
+                #[inline(always)]
+                || writer(lock).take(|| lock.write_at_once(), || lock.write()),
+            );
         })
     }
 }
@@ -84,7 +95,7 @@ pub unsafe extern "C" fn mylib_rwlock_unlock(l: *mut mylib_rwlock_t) {
                 || if lock.is_write_locked() { Write } else { Read },
                 || Some(lock.is_write_locked() || lock.readers() != 0),
             );
-            lock.unlock();
+            lock.unlock_after(|| writer(lock).clear());
         })
     }
 }
@@ -106,7 +117,7 @@ pub unsafe extern "C" fn mylib_rwlock_trywlock(l: *mut mylib_rwlock_t) -> c_int 
     // SAFETY: the contract of the C API.
     unsafe {
         enter!("mylib_rwlock_trywlock", l, |call, lock| {
-            tried(call.tried(Write, lock.try_write()))
+            tried(call.tried(Write, writer(lock).set_if(lock.try_write())))
         })
     }
 }
@@ -120,7 +131,7 @@ pub unsafe extern "C" fn mylib_rwlock_tryupgrade(l: *mut mylib_rwlock_t) -> c_in
     unsafe {
         enter!("mylib_rwlock_tryupgrade", l, |call, lock| {
             call.relies_on(Read, || lock.readers() != 0);
-            let is_upgraded = lock.try_upgrade();
+            let is_upgraded = writer(lock).set_if(lock.try_upgrade());
             if is_upgraded {
                 call.releases(|| Read, || Some(true));
                 call.took(Write);
@@ -139,6 +150,7 @@ pub unsafe extern "C" fn mylib_rwlock_downgrade(l: *mut mylib_rwlock_t) {
         enter!("mylib_rwlock_downgrade", l, |call, lock| {
             call.relies_on(Write, || lock.is_write_locked());
             call.releases(|| Write, || Some(true));
+            writer(lock).clear();
             lock.downgrade();
             call.took(Read);
         })
@@ -197,16 +209,14 @@ pub(super) unsafe fn read_by(
     // SAFETY: the contract of the C API.
     unsafe {
         enter!(function, l, |call, lock| {
-            call.asks_for_a_while(Read);
-            let result = timed(
-                call.function(),
+            timed_lock(
+                call,
+                Read,
                 clock,
                 deadline,
                 || lock.try_read(BehindWriters),
                 |deadline| lock.read_until(BehindWriters, deadline),
-            );
-            call.tried(Read, result == 0);
-            result
+            )
         })
     }
 }
@@ -221,16 +231,14 @@ pub(super) unsafe fn write_by(
     // SAFETY: the contract of the C API.
     unsafe {
         enter!(function, l, |call, lock| {
-            call.asks_for_a_while(Write);
-            let result = timed(
-                call.function(),
+            timed_lock(
+                call,
+                Write,
                 clock,
                 deadline,
-                || lock.try_write(),
-                |deadline| lock.write_until(deadline),
-            );
-            call.tried(Write, result == 0);
-            result
+                || writer(lock).set_if(lock.try_write()),
+                |deadline| writer(lock).set_if(lock.write_until(deadline)),
+            )
         })
     }
 }

@@ -38,9 +38,7 @@ pub unsafe extern "C" fn mylib_ticket_lock(l: *mut mylib_ticket_t) {
     // SAFETY: the contract of the C API.
     unsafe {
         enter!("mylib_ticket_lock", l, |call, lock| {
-            call.asks(Exclusive);
-            lock.lock();
-            call.took(Exclusive);
+            call.locks(Exclusive, || lock.try_lock(), || lock.lock());
         })
     }
 }

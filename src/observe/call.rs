@@ -4,10 +4,13 @@
 
 use super::detector::Edge;
 use super::holds::{self, Access};
+use super::recorder::{self, Kind, Life, Limit, Recorder};
 use super::report::Site;
 use super::stall::{self, Wanted};
 use super::tools::Tools;
 use super::{Observable, episodes};
+use crate::sys::atomic::AtomicU32;
+use crate::sys::atomic::Ordering::Relaxed;
 
 /// One call of the C API, on one object.
 #[derive(Clone, Copy)]
@@ -54,12 +57,39 @@ impl Call {
         }
     }
 
-    /// The object's life, in `size` bytes, begins or ends: its past no longer counts.
+    /// The object's life, in `size` bytes, begins.
+    #[inline(always)]
+    pub fn initialises(self, size: usize) {
+        self.renew(size, Life::Initialised);
+    }
+
+    /// The object's life, in `size` bytes, ends.
     #[inline(always)]
     pub fn forget(self, size: usize) {
+        self.renew(size, Life::Destroyed);
+    }
+
+    /// The object's past no longer counts.
+    #[inline(always)]
+    fn renew(self, size: usize, life: Life) {
         if let Some(tools) = self.tools {
             episodes::forget(self.site.object);
             tools.detector.forget(self.site.object, size);
+        }
+        if let Some(recorder) = self.recorder() {
+            (recorder.renew)(self.site.object, life);
+        }
+    }
+
+    /// Sets a word of the object that starts as zero. That shows a new lock at the address of an old
+    /// one, where the program makes no init or destroy call.
+    #[inline(always)]
+    pub fn marks_as_used(self, mark: &AtomicU32) {
+        if let Some(recorder) = self.recorder()
+            && mark.load(Relaxed) == 0
+            && mark.swap(1, Relaxed) == 0
+        {
+            (recorder.renew)(self.site.object, Life::FirstUsed);
         }
     }
 
@@ -69,8 +99,19 @@ impl Call {
     }
 
     #[inline(always)]
+    fn recorder(self) -> Option<&'static Recorder> {
+        self.tools?.recorder
+    }
+
+    /// Under `mylib run --check` the command judges the waits, with those of pthreads. It does not
+    /// know who is missing at a barrier, so that is still told from here.
+    #[inline(always)]
     fn waits_for(self, wanted: Wanted) {
-        if self.checks() {
+        let is_left_to_command = || {
+            !matches!(wanted, Wanted::Peers { .. })
+                && self.recorder().is_some_and(|it| (it.is_checking)())
+        };
+        if self.checks() && !is_left_to_command() {
             stall::begin(self.site, wanted);
         }
     }
@@ -81,33 +122,123 @@ impl Call {
             stall::end();
         }
     }
+
+    /// Begins a wait at something other than a lock.
+    #[inline(always)]
+    fn pauses(self, wanted: Wanted, kind: Kind, limit: Limit) {
+        if let Some(recorder) = self.recorder() {
+            (recorder.pause)(self.site.object, kind, limit);
+        }
+        self.waits_for(wanted);
+    }
+
+    /// Comes after a wait at a condition.
+    #[inline(always)]
+    pub fn resumes(self) {
+        self.has_waited();
+        if let Some(recorder) = self.recorder() {
+            (recorder.resume)();
+        }
+    }
 }
 
-/// Locks.
+/// Locks. In each of these `wait` takes the lock. So does `attempt` if that needs no wait, and it is
+/// made only for a recorder, which has to know whether there is one.
 impl Call {
-    /// Comes before a wait for the lock that has no deadline.
+    /// Takes the lock, with no deadline.
     #[inline(always)]
-    pub fn asks(self, access: Access) {
-        if let Access::Id(id) = access {
-            self.claims_id(id);
+    pub fn locks(self, access: Access, attempt: impl Fn() -> bool, wait: impl Fn()) {
+        self.locks_as(access, access.into(), attempt, wait);
+    }
+
+    /// Takes a read lock that waiting writers cannot hold back for ever.
+    #[inline(always)]
+    pub fn reads_past_writers(self, attempt: impl Fn() -> bool, wait: impl Fn()) {
+        self.locks_as(Access::Read, Kind::ReadPastWriters, attempt, wait);
+    }
+
+    /// Takes a classic lock, which has no try.
+    #[inline(always)]
+    pub fn locks_with_id(self, id: u32, wait: impl Fn()) {
+        self.claims_id(id);
+        let attempt = || {
+            recorder::users_of(self.site.object)
+                .join()
+                .then(&wait)
+                .is_some()
+        };
+        self.locks(Access::Id(id), attempt, &wait);
+    }
+
+    /// Takes the lock, unless `wait` gives up at a deadline.
+    #[inline(always)]
+    pub fn locks_in_time(
+        self,
+        access: Access,
+        attempt: impl Fn() -> bool,
+        wait: impl Fn() -> bool,
+    ) -> bool {
+        self.acquire(access, access.into(), Limit::UntilDeadline, attempt, wait)
+    }
+
+    #[inline(always)]
+    fn locks_as(self, access: Access, kind: Kind, attempt: impl Fn() -> bool, wait: impl Fn()) {
+        self.acquire(
+            access,
+            kind,
+            Limit::ForEver,
+            attempt,
+            #[inline(always)]
+            || {
+                wait();
+                true
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn acquire(
+        self,
+        access: Access,
+        kind: Kind,
+        limit: Limit,
+        attempt: impl Fn() -> bool,
+        wait: impl Fn() -> bool,
+    ) -> bool {
+        let forever = limit == Limit::ForEver;
+        self.waits_for(Wanted::Lock { access, forever });
+        let is_taken = match self.recorder() {
+            Some(recorder) => {
+                let mut run = |may_wait| if may_wait { wait() } else { attempt() };
+                recorder.lock(self.site.object, kind, limit, &mut run)
+            }
+            None => wait(),
+        };
+        self.has_waited();
+        if is_taken {
+            self.note_hold(access);
         }
-        let forever = true;
-        self.waits_for(Wanted::Lock { access, forever });
+        is_taken
     }
 
-    /// Comes before a wait for the lock that has a deadline.
-    #[inline(always)]
-    pub fn asks_for_a_while(self, access: Access) {
-        let forever = false;
-        self.waits_for(Wanted::Lock { access, forever });
-    }
-
-    /// Comes after the lock has been taken.
+    /// Comes after the lock has been taken without a wait.
     #[inline(always)]
     pub fn took(self, access: Access) {
+        if let Some(recorder) = self.recorder() {
+            recorder.lock(
+                self.site.object,
+                access.into(),
+                Limit::NotAtAll,
+                &mut |_| true,
+            );
+        }
+        self.note_hold(access);
+    }
+
+    #[inline(always)]
+    fn note_hold(self, access: Access) {
         let Some(tools) = self.tools else { return };
         if tools.checks {
-            stall::end();
             holds::taken(self.site.object, access);
         }
         tools.detector.acquire(Edge::of(self.site.object));
@@ -133,6 +264,12 @@ impl Call {
         let access = access();
         if tools.checks {
             holds::released(self.site, access, &is_held);
+        }
+        if let Some(recorder) = tools.recorder {
+            (recorder.release)(self.site.object);
+            if let Access::Id(_) = access {
+                recorder::users_of(self.site.object).leave();
+            }
         }
         tools.detector.release(match access {
             Access::Read => Edge::of_readers(self.site.object),
@@ -173,14 +310,18 @@ impl Call {
         episodes::arrive(self.site, threads, id, tools.checks);
         tools.detector.release(Edge::of(self.site.object));
         let has_ids = id.is_some();
-        self.waits_for(Wanted::Peers { threads, has_ids });
+        self.pauses(
+            Wanted::Peers { threads, has_ids },
+            Kind::Barrier,
+            Limit::ForEver,
+        );
     }
 
     /// Comes after the wait.
     #[inline(always)]
     pub fn passed(self) {
         let Some(tools) = self.tools else { return };
-        self.has_waited();
+        self.resumes();
         tools.detector.acquire(Edge::of(self.site.object));
         episodes::leave(self.site.object);
     }
@@ -206,7 +347,12 @@ impl Call {
 
     /// Comes before a wait on a condition.
     #[inline(always)]
-    pub fn awaits_signal(self) {
-        self.waits_for(Wanted::Signal);
+    pub fn awaits_signal(self, is_timed: bool) {
+        let limit = if is_timed {
+            Limit::UntilDeadline
+        } else {
+            Limit::ForEver
+        };
+        self.pauses(Wanted::Signal, Kind::Condition, limit);
     }
 }

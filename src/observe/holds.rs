@@ -6,7 +6,6 @@
 
 pub use super::ledger::Access;
 use super::ledger::{Ledger, Record, Role};
-use super::pages::Pages;
 use super::process::Thread;
 use super::report::Site;
 use crate::sys::atomic::AtomicBool;
@@ -108,14 +107,6 @@ pub fn released(site: Site, access: Access, is_held: &dyn Fn() -> Option<bool>) 
     strike_out(&mut ledger, thread);
 }
 
-/// Like [`released`], for a lock whose own rules say what a wrong unlock does.
-pub fn released_unjudged(object: usize) {
-    let mut ledger = Ledger::of(object);
-    if let Some(hold) = own_hold(&mut ledger).or_else(|| ledger.find(Record::is_hold)) {
-        strike_out(&mut ledger, hold.thread);
-    }
-}
-
 fn strike_out(ledger: &mut Ledger, holder: Thread) {
     if holder != Thread::current() {
         HANDS_OVER.store(true, Relaxed);
@@ -151,22 +142,6 @@ fn count_reads(ledger: &mut Ledger, thread: Thread, change: i64) -> bool {
 fn own_hold(ledger: &mut Ledger) -> Option<Record> {
     let me = Thread::current();
     ledger.find(|record| record.is_hold() && record.thread == me)
-}
-
-pub fn is_mine(object: usize) -> bool {
-    own_hold(&mut Ledger::of(object)).is_some()
-}
-
-/// The threads whose holds keep out one that wants the lock at `object`.
-pub fn keeping_out(object: usize, wanted: Access) -> Pages<Thread> {
-    let mut threads = Pages::new();
-    for record in Ledger::of(object).records() {
-        let is_shared = wanted == Access::Read && matches!(record.role, Role::Reader(_));
-        if record.is_hold() && !is_shared {
-            threads.push(record.thread);
-        }
-    }
-    threads
 }
 
 /// A request that the caller's own hold keeps out.

@@ -5,9 +5,12 @@
 
 use super::pages::Pages;
 use super::process::Thread;
+use super::report::report;
 use crate::hash::spread;
 use crate::lock::{RawCondvar, RawMutex};
 use crate::sys;
+use crate::sys::atomic::AtomicBool;
+use crate::sys::atomic::Ordering::Relaxed;
 use crate::wait::ForkStamp;
 use std::cell::UnsafeCell;
 use std::time::Duration;
@@ -27,10 +30,6 @@ pub enum Role {
     Arrived { threads: u32, id: Option<u32> },
     /// Is still inside a barrier whose episode is complete.
     Leaving,
-    /// Of a thread's own key: it took a lock, and may still hold it.
-    Took(Use),
-    /// Of a thread's own key: it has waited for a lock since this time, and has no deadline.
-    Waits(Use, u64),
 }
 
 /// How a lock is held.
@@ -48,19 +47,6 @@ pub enum Access {
     Id(u32),
 }
 
-/// A call that asks for a lock.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Use {
-    /// The lock's address.
-    pub lock: usize,
-    /// How it is to be held.
-    pub access: Access,
-    /// Whether this is a read that a waiting writer holds back.
-    pub yields_to_writers: bool,
-    /// The caller's number for the call site.
-    pub site: u32,
-}
-
 #[derive(Clone, Copy)]
 pub struct Record {
     object: usize,
@@ -70,7 +56,7 @@ pub struct Record {
 
 struct Contents {
     records: Pages<Record>,
-    /// Whether records were dropped at a fork.
+    /// Whether records were dropped at a fork, or for lack of memory.
     has_gaps: bool,
     /// The object of the latest notice of a long wait, and its time.
     last_notice: (usize, u64),
@@ -125,14 +111,22 @@ impl Ledger {
         self.records().map(|record| *record).find(wanted)
     }
 
-    /// Adds a record of the calling thread.
+    /// Adds a record of the calling thread, if there is memory for it.
     pub fn add(&mut self, role: Role) {
         let (object, thread) = (self.object, Thread::current());
-        self.contents().records.push(Record {
+        let record = Record {
             object,
             thread,
             role,
-        });
+        };
+        if self.contents().records.push(record).is_none() {
+            static HAS_SAID: AtomicBool = AtomicBool::new(false);
+            self.contents().has_gaps = true;
+            if !HAS_SAID.swap(true, Relaxed) {
+                let news = "no memory is left for the records of the debugging tools, so they may miss faults";
+                report("mylib", format_args!("{news}"));
+            }
+        }
     }
 
     pub fn remove(&mut self, unwanted: impl Fn(&Record) -> bool) {
@@ -141,7 +135,8 @@ impl Ledger {
         records.remove(|record| record.object == object && unwanted(record));
     }
 
-    /// Whether a lock may be held without a record, having been taken before a fork.
+    /// Whether a lock may be held without a record, having been taken before a fork or when memory
+    /// had run out.
     pub fn has_gaps(&mut self) -> bool {
         self.contents().has_gaps
     }

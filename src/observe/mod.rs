@@ -1,4 +1,4 @@
-//! Watching the calls of the C API, for `MYLIB_CHECK=1` and for race detectors.
+//! Watching the calls of the C API, for `MYLIB_CHECK=1`, race detectors and the `mylib` command.
 //!
 //! Each C function is written once, as a body that tells a [`Call`] what it is doing. [`enter`]
 //! compiles the body twice: in line with nobody listening, where the telling vanishes, and out of
@@ -6,37 +6,36 @@
 //!
 //! | File | Its job |
 //! |---|---|
-//! | `start`, `tools` | Find out, once, which tools are on |
+//! | `start`, `tools`, `setting` | Find out, once, which tools are on |
 //! | `call` | The events of a call, and who hears of each |
 //! | `detector` | Speaks to ThreadSanitizer, Helgrind and DRD |
+//! | `recorder` | Speaks to the preload, under `mylib run --profile` and `--check` |
+//! | `holder` | Notes a lock's holder in the lock, whether or not a tool is on |
 //! | `ledger` | Records who holds what, and who is at which barrier |
 //! | `holds`, `episodes` | Keep those records for locks and for barriers, and judge them |
 //! | `stall` | Speaks up when a wait is long, or can never end |
-//! | [`foreign`] | The same records and judgements for the preload's pthread locks, which add: |
-//! | `threads` | What each thread holds and waits for, and from where in the program |
-//! | `deadlock`, `order`, `graph` | Circles of waits, and circles in the order of locks |
 //! | `process`, `pages`, `report` | Read `/proc`, grow arrays and print, all without `malloc` |
 
 mod call;
-mod deadlock;
 mod detector;
 mod episodes;
-pub mod foreign;
-mod graph;
+mod holder;
 mod holds;
 mod ledger;
-mod order;
 mod pages;
 mod process;
+pub mod recorder;
 mod report;
+mod setting;
 mod stall;
 mod start;
-mod threads;
 mod tools;
 
 pub use call::Call;
+pub use holder::Holder;
 pub use holds::Access;
 pub use report::{misuse, non_null};
+pub use setting::setting;
 
 /// What a pointer of the C API points to.
 pub trait Observable: Sized {

@@ -1,6 +1,5 @@
 //! A growing array in pages straight from the kernel: locks are taken from inside `malloc`.
 
-use super::report::misuse;
 use crate::sys;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
@@ -23,13 +22,16 @@ impl<T: Copy> Pages<T> {
         }
     }
 
-    pub fn push(&mut self, item: T) {
+    /// Gives `None` if there is no memory for it.
+    #[must_use]
+    pub fn push(&mut self, item: T) -> Option<()> {
         if (self.length + 1) * size_of::<T>() > self.bytes {
-            self.grow();
+            self.grow()?;
         }
         // SAFETY: there is room for one more.
         unsafe { self.start().add(self.length).write(item) };
         self.length += 1;
+        Some(())
     }
 
     /// Removes the items that are `unwanted`, and may reorder the rest.
@@ -47,7 +49,7 @@ impl<T: Copy> Pages<T> {
     }
 
     #[cold]
-    fn grow(&mut self) {
+    fn grow(&mut self) -> Option<()> {
         const ACCESS: usize = (libc::PROT_READ | libc::PROT_WRITE) as usize;
         const KIND: usize = (libc::MAP_PRIVATE | libc::MAP_ANONYMOUS) as usize;
         const MAY_MOVE: usize = libc::MREMAP_MAYMOVE as usize;
@@ -67,13 +69,8 @@ impl<T: Copy> Pages<T> {
                 ),
             }
         };
-        let Ok(start) = mapped else {
-            misuse(
-                "mylib",
-                format_args!("no memory is left for the records of the debugging tools"),
-            )
-        };
-        (self.start, self.bytes) = (NonNull::new(start as *mut T), bytes);
+        (self.start, self.bytes) = (NonNull::new(mapped.ok()? as *mut T), bytes);
+        Some(())
     }
 }
 
@@ -110,7 +107,7 @@ mod tests {
     #[test]
     fn items_survive_growth_and_the_removal_of_others() {
         let mut pages = Pages::new();
-        (0..10_000_u64).for_each(|item| pages.push(item));
+        (0..10_000_u64).for_each(|item| pages.push(item).unwrap());
         pages.remove(|item| item % 3 != 0);
         pages.sort_unstable();
         assert!(pages.iter().copied().eq((0..10_000).step_by(3)));

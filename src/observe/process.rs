@@ -24,11 +24,6 @@ impl Thread {
         known().get().0
     }
 
-    /// The address under which the ledger keeps this thread's own records. No lock's is odd.
-    pub fn key(self) -> usize {
-        self.0 as usize * 2 + 1
-    }
-
     pub fn has_exited(self) -> bool {
         sys::has_exited(u64::from(std::process::id()) << 32 | u64::from(self.0))
     }
@@ -100,7 +95,7 @@ fn survey() -> Option<Pages<(Thread, u64)>> {
         if let Ok(thread) = name.to_str().ok()?.parse().map(Thread)
             && thread != Thread::current()
         {
-            threads.push((thread, thread.switches_if_at_rest()?));
+            threads.push((thread, thread.switches_if_at_rest()?))?;
         }
         rest = rest.get(u16::from_ne_bytes([rest[LENGTH], rest[LENGTH + 1]]).into()..)?;
     }
@@ -142,8 +137,11 @@ fn read(path: fmt::Arguments, call: libc::c_long) -> Option<Pages<u8>> {
         // SAFETY: the kernel writes at most the stated size.
         match unsafe { sys::syscall(call, [file, part.as_mut_ptr() as usize, part.len()]) } {
             Ok(0) => break Some(contents),
-            Ok(length) => part[..length].iter().for_each(|&byte| contents.push(byte)),
-            Err(_) => break None,
+            Ok(length)
+                if part[..length]
+                    .iter()
+                    .all(|&byte| contents.push(byte).is_some()) => {}
+            _ => break None,
         }
     };
     // SAFETY: the descriptor is ours.

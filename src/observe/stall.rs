@@ -107,12 +107,12 @@ pub fn sleep(word: Word, expected: u32, mask: u32, deadline: Option<&Deadline>) 
 }
 
 /// How long a thread that may be lost waits before it looks again.
-pub fn pause_after(waited: Duration) -> Duration {
+fn pause_after(waited: Duration) -> Duration {
     waited.clamp(FIRST_SURVEY, LONGEST_PAUSE)
 }
 
 /// Whether to give up on a thread that waits for its own hold. A long wait has outlasted patience.
-pub fn is_self_wait_hopeless(access: Access, is_long: bool) -> bool {
+fn is_self_wait_hopeless(access: Access, is_long: bool) -> bool {
     process::others_are_at_rest()
         || (is_long && access == Access::Write && !holds::program_hands_locks_over())
 }

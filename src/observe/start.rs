@@ -1,15 +1,12 @@
-//! Finding out which tools are on. The constructor does, unless a call comes first. It also reads
-//! how threads are to wait.
+//! Finding out which tools are on. The constructor does, unless a call comes first.
 
 use super::detector::Detector;
-use super::report::report;
+use super::recorder::Recorder;
 use super::tools::{TOOLS, Tools};
-use super::{process, stall};
+use super::{setting, stall};
 use crate::sys::atomic::AtomicUsize;
 use crate::sys::atomic::Ordering::Relaxed;
-use crate::sys::{self, Waiting};
 use crate::wait;
-use std::ffi::CStr;
 use std::time::Duration;
 
 /// Far longer than a busy machine keeps a thread off its core, yet a person is still watching.
@@ -44,6 +41,7 @@ fn choose(detector: Detector) -> Tools {
     });
     let tools = Tools {
         detector,
+        recorder: Recorder::find(),
         checks: checks == Some(true),
         patience: checks
             .filter(|&checks| checks)
@@ -52,7 +50,7 @@ fn choose(detector: Detector) -> Tools {
     };
     if tools.checks || detector.is_present() {
         let _ = wait::SLEEP_HOOK.set(stall::sleep);
-    } else {
+    } else if tools.recorder.is_none() {
         LAST_OBSERVED.store(0, Relaxed);
     }
     tools
@@ -63,21 +61,6 @@ fn seconds(text: &str) -> Option<Duration> {
     (!time.is_zero()).then_some(time)
 }
 
-/// The variable's value, unless it is unset, empty, or not one of the `valid` ones.
-fn setting<T>(name: &CStr, valid: &str, parse: impl FnOnce(&str) -> Option<T>) -> Option<T> {
-    process::with_variable(name, |text| {
-        let value = str::from_utf8(text).ok().and_then(parse);
-        if value.is_none() && !text.is_empty() {
-            let (name, text) = (name.to_bytes().escape_ascii(), text.escape_ascii());
-            report(
-                "mylib",
-                format_args!("{name} is \"{text}\", but must be {valid}; ignoring it"),
-            );
-        }
-        value
-    })?
-}
-
 /// Reads the environment before the program can change it, or start threads that race with that.
 #[used]
 #[unsafe(link_section = ".init_array")]
@@ -85,7 +68,4 @@ static START: extern "C" fn() = start;
 
 extern "C" fn start() {
     tools();
-    let named = |text: &str| Waiting::NAMES.iter().position(|&name| name == text);
-    let choice = setting(c"MYLIB_WAIT", "adaptive, sleep or spin", named);
-    sys::set_default_waiting(choice.map(|index| Waiting::ALL[index]).unwrap_or_default());
 }

@@ -267,8 +267,14 @@ impl RawRwLock {
     /// Takes the write lock, unless the deadline comes first.
     #[inline]
     pub fn write_until(&self, deadline: Option<&Deadline>) -> bool {
+        self.write_at_once() || self.write_slowly(deadline)
+    }
+
+    /// The first step of [`Self::write`]. Unlike a try, it may fail though the lock is free.
+    #[inline(always)]
+    pub(crate) fn write_at_once(&self) -> bool {
         sys::prefetch_for_write(self);
-        self.0.counted.write_at_once() || self.write_slowly(deadline)
+        self.0.counted.write_at_once()
     }
 
     /// The same as [`Self::write_until`], since writers behave alike in every kind of lock.
@@ -345,8 +351,16 @@ impl RawRwLock {
     /// Releases the write lock or one read lock, whichever is held. If neither is, nothing changes.
     #[inline(always)]
     pub fn unlock(&self) {
+        self.unlock_after(|| {});
+    }
+
+    /// Like [`Self::unlock`], but calls `as_writer` first if it is the write lock that is held.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn unlock_after(&self, as_writer: impl FnOnce()) {
         let state = self.0.counted.load();
         if state.has(HELD) {
+            as_writer();
             self.unlock_write();
         } else {
             self.unlock_read_in(state, Kind::Fair);
@@ -375,7 +389,7 @@ impl RawRwLock {
         self.0.counted.load().number_of(WRITERS)
     }
 
-    /// A word at offset 24 that the lock leaves alone. The preload keeps the writer's id there.
+    /// A word at offset 24 that the lock leaves alone. The C API and the preload keep the writer's id there.
     #[doc(hidden)]
     #[inline(always)]
     pub fn spare_word(&self) -> &AtomicU32 {

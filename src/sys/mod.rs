@@ -43,9 +43,8 @@ pub use hooks::{atomic, cores, cpu, reached};
 pub use priority::{PRIORITY_HOOK, is_real_time, priority};
 pub use std::hint::spin_loop as pause;
 pub(crate) use storage::{global, immortal};
-pub use syscall::keeping_errno;
-pub(crate) use syscall::syscall;
-pub use thread::{has_exited, thread_identity, yield_now};
+pub use syscall::{keeping_errno, syscall};
+pub use thread::{has_exited, recorded_thread_id, thread_identity, yield_now};
 pub(crate) use tls::per_thread;
 pub use waiting::Waiting;
 

@@ -27,22 +27,10 @@ pub fn is_real_time() -> bool {
     priority() != 0 || (offset != 0 && recorded() != 0)
 }
 
-/// Reads the description that glibc gives debuggers: a width, a count and an offset. A `dlsym` that
-/// failed would allocate, so it is not tried in a static program or on an older glibc.
 #[cfg(target_env = "gnu")]
 pub(super) extern "C" fn find_record() {
-    // SAFETY: the version and the name are C strings, and the symbol is those three numbers.
-    unsafe {
-        let version = std::ffi::CStr::from_ptr(libc::gnu_get_libc_version());
-        if version < c"2.34" || libc::getauxval(libc::AT_BASE) == 0 {
-            return;
-        }
-        let name = c"_thread_db_pthread_schedparam_sched_priority";
-        let description = libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()).cast::<[u32; 3]>();
-        if let Some(&[u32::BITS, 1, offset]) = description.as_ref() {
-            OFFSET.store(offset as usize, Relaxed);
-        }
-    }
+    let name = c"_thread_db_pthread_schedparam_sched_priority";
+    OFFSET.store(super::thread::find_field(name).unwrap_or(0), Relaxed);
 }
 
 #[cfg(all(test, target_env = "gnu"))]

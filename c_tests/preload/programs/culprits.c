@@ -2,6 +2,7 @@
  * scene; the tests find the lines by their trailing comments. */
 #include "harness.h"
 
+#include <semaphore.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -79,6 +80,24 @@ static void many_short_holds(void) {
     join(waiter);
 }
 
+APART static void idler(void *semaphore) { CHECK_EQ(sem_wait(semaphore), 0); /* idles */ }
+
+APART static void gatherer(void *barrier) { pthread_barrier_wait(barrier); }
+
+/* One thread waits for a lock until the end, and others wait elsewhere. */
+static void wedged(void) {
+    static pthread_mutex_t wedge = PTHREAD_MUTEX_INITIALIZER, own = PTHREAD_MUTEX_INITIALIZER;
+    static pthread_cond_t news = PTHREAD_COND_INITIALIZER;
+    static pthread_barrier_t meeting;
+    static sem_t work;
+    sem_init(&work, 0, 0), pthread_barrier_init(&meeting, NULL, 2);
+    enter(&wedge), enter(&own);
+    spawn_blocked(victim, &wedge), spawn_blocked(idler, &work), spawn_blocked(gatherer, &meeting);
+    CHECK(pthread_cond_timedwait(&news, &own, &(struct timespec){0}) != 0);
+    hog();
+    sleep_us(HOLD_US);
+}
+
 static void await_file(const char *name) { WAIT_UNTIL(access(name, F_OK) == 0); }
 
 int main(int argc, char **argv) {
@@ -86,6 +105,17 @@ int main(int argc, char **argv) {
     const bool is_daemon = strcmp(scene, "daemon") == 0;
     if (strcmp(scene, "stripes") == 0)
         return stripes(), 0;
+    if (strcmp(scene, "wedged") == 0)
+        return wedged(), 0;
+    if (strcmp(scene, "flood") == 0) {
+        static pthread_mutex_t missed = PTHREAD_MUTEX_INITIALIZER;
+        for (int i = 0; i < 150000; i++) {
+            miss(&missed);
+            if (i % 1000 == 0)
+                sleep_us(2000);
+        }
+        return hog(), 0;
+    }
     if (strcmp(scene, "busy") == 0)
         return many_short_holds(), hog(), 0;
     if (is_daemon) {

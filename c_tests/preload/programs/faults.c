@@ -67,7 +67,7 @@ static void abandoned(void) {
     LOCK(&apple);
 }
 
-static void circles(void) {
+static void cycles(void) {
     pthread_mutex_t *heap = malloc(sizeof *heap);
     CHECK_EQ(pthread_mutex_init(heap, NULL), 0); /* makes */
     for (int round = 0; round < 3; round++) {
@@ -77,7 +77,7 @@ static void circles(void) {
     }
 }
 
-static void many_circles(void) {
+static void many_cycles(void) {
     static pthread_mutex_t accounts[40];
     for (int i = 0; i < COUNT_OF(accounts); i++)
         nest(&accounts[i], &accounts[i ^ 1]);
@@ -165,7 +165,7 @@ int main(int argc, char **argv) {
         const char *name;
         void (*run)(void);
     } scenes[] = {SCENE(deadlock),  SCENE(relock),  SCENE(spin_twice),   SCENE(upgrade),
-                  SCENE(abandoned), SCENE(circles), SCENE(many_circles), SCENE(read_behind_a_writer),
+                  SCENE(abandoned), SCENE(cycles), SCENE(many_cycles), SCENE(read_behind_a_writer),
                   SCENE(healthy),   SCENE(zeroed),  SCENE(wait_on_the_outer)};
     for (int i = 0; argc == 2 && i < COUNT_OF(scenes); i++)
         if (strcmp(argv[1], scenes[i].name) == 0)

@@ -1,11 +1,14 @@
 //! The `mylib` command.
 
 mod compare;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod inspect;
 mod man;
 mod rmr;
 mod rows;
 mod run;
 mod simulate;
+mod waits;
 
 use std::process::ExitCode;
 
@@ -35,6 +38,9 @@ enum Command {
     Simulate(simulate::Args),
     /// Run any pthreads program on the library's locks
     Run(run::Args),
+    /// Explain why a running process hangs: which thread waits for what, and who holds it
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    Inspect(inspect::Args),
     /// Time a program on glibc's locks and on each of the library's
     Compare(compare::Args),
     /// Write this command's man pages
@@ -50,6 +56,8 @@ fn run_command() -> anyhow::Result<ExitCode> {
         Command::Rmr(args) => rmr::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Run(args) => run::run(args),
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        Command::Inspect(args) => inspect::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Man(args) => man::run(args, Cli::command()),
     }

@@ -86,11 +86,16 @@ impl Module {
         // The runtime's lines would seldom be shown, and reading them can take a second.
         let is_library = RUNTIME_MODULES.iter().any(|it| self.name.starts_with(it));
         let is_runtime = is_library || symbol.as_deref().is_some_and(is_in_library);
-        let frame = |function: Option<String>, line: Option<String>| Frame {
-            is_runtime: is_runtime || is_inlined_runtime(function.as_deref(), line.as_deref()),
-            function,
-            lacks_lines: (line.is_none() && !is_runtime).then(|| self.name.clone()),
-            location: line.unwrap_or_else(|| format!("{}+{address:#x}", self.name)),
+        // A function of the C API has no lines. A program's own copy of it is likely to.
+        let has_our_prefix = symbol.as_ref().is_some_and(|it| it.starts_with("mylib_"));
+        let frame = |function: Option<String>, line: Option<String>| {
+            let is_runtime = is_runtime || has_our_prefix && line.is_none();
+            Frame {
+                is_runtime: is_runtime || is_inlined_runtime(function.as_deref(), line.as_deref()),
+                function,
+                lacks_lines: (line.is_none() && !is_runtime).then(|| self.name.clone()),
+                location: line.unwrap_or_else(|| format!("{}+{address:#x}", self.name)),
+            }
         };
         let debug = (!is_library).then(|| self.debug()).flatten();
         let mut inlined = debug.and_then(|debug| debug.find_frames(address).ok());

@@ -1,5 +1,6 @@
 //! `pthread_barrier_*`.
 
+use crate::profile::{self, Access};
 use crate::{fits, glibc, settings, thread};
 use libc::{
     PTHREAD_BARRIER_SERIAL_THREAD, PTHREAD_PROCESS_PRIVATE, c_int, c_uint, pthread_barrier_t,
@@ -70,10 +71,13 @@ export! {
     }
 
     fn pthread_barrier_wait(barrier: &Barrier) {
-        match barrier.threads() {
+        let begun = profile::pause(barrier, Access::Barrier, false);
+        let result = match barrier.threads() {
             Some(threads) if barrier.barrier.wait(threads) => PTHREAD_BARRIER_SERIAL_THREAD,
             Some(_) => 0,
             None => glibc::barrier_wait(barrier),
-        }
+        };
+        begun.end();
+        result
     }
 }

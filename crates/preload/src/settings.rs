@@ -1,8 +1,8 @@
 //! The choices in the environment. They are read once, by the first call that needs them.
 
 use crate::environment::{refuse, variable};
-use crate::profile::layout;
 use mylib::Waiting;
+use mylib_records::layout;
 use std::ffi::CStr;
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;

@@ -8,8 +8,8 @@ use crate::settings::{self, Algorithm};
 use crate::timeout::Timeout;
 use crate::{glibc, tried};
 use libc::c_int;
+use mylib::sys::atomic::AtomicI32;
 use mylib::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use mylib::sys::atomic::{AtomicI32, AtomicU32};
 use mylib::wait::{self, Backoff};
 
 /// glibc counts down from 1 on x86, and up from 0 elsewhere.
@@ -88,12 +88,8 @@ impl Watched for Spinlock {
         tried(self.take())
     }
 
-    /// Only the checks set a limit.
-    fn wait(&self, _: Access, timeout: Timeout) -> c_int {
-        match timeout.time {
-            None => self.spin(),
-            Some(_) => timeout.bound(|end| wait::poll_at(&AtomicU32::new(0), end, || self.take())),
-        }
+    fn wait(&self, _: Access, _: Timeout) -> c_int {
+        self.spin()
     }
 }
 

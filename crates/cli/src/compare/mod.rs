@@ -23,7 +23,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use crate::run::launch::{cannot_start, seconds};
 use crate::run::preload::{self, Others};
 use crate::run::signals::{self, Held};
-use crate::run::{binary, profile};
+use crate::run::{binary, watch};
 use contender::Contender;
 use metric::{Better, Metric};
 use output::Format;
@@ -175,7 +175,7 @@ fn progress_bar(length: usize, is_quiet: bool) -> ProgressBar {
 
 impl Args {
     /// The command for one run, and the profile that has to outlive it.
-    fn command_for(&self, contender: &Contender) -> Result<(Command, Option<profile::Memory>)> {
+    fn command_for(&self, contender: &Contender) -> Result<(Command, Option<watch::Memory>)> {
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).stdin(self.input()?);
         let Some(mutex) = &contender.mutex else {
@@ -187,7 +187,7 @@ impl Args {
         preload::add(&mut command, Some(mutex), others)?;
         let memory = contender
             .is_profiled
-            .then(profile::Memory::new)
+            .then(|| watch::Memory::new(true, false))
             .transpose()?;
         if let Some(memory) = &memory {
             memory.share_with(&mut command);

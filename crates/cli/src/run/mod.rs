@@ -1,11 +1,13 @@
 //! `mylib run`: starts a command on the preload.
 
 pub mod binary;
+mod check;
 pub mod launch;
 pub mod mutex;
 pub mod preload;
-pub mod profile;
+mod profile;
 pub mod signals;
+pub mod watch;
 
 use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
@@ -25,7 +27,7 @@ pub struct Args {
     #[command(flatten)]
     others: Others,
     #[command(flatten)]
-    watch: profile::Options,
+    watch: watch::Options,
     /// The command and its arguments
     #[arg(required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
@@ -39,7 +41,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     signals::inherit_as_we_did(&mut command);
     binary::warn_if_out_of_reach(program);
     if args.watch.is_any() {
-        return profile::run(&args.watch, command);
+        return watch::run(&args.watch, command);
     }
     Ok(launch::cannot_start(program, &command.exec()))
 }

@@ -13,6 +13,7 @@ use super::mutex::Mutex;
 use mylib_cc::install;
 
 const LIBRARY: &str = "libmylib_preload.so";
+const FOLLOWER: &str = "libmylib_follow.so";
 
 #[derive(Clone, Copy, Default, ValueEnum)]
 enum Source {
@@ -82,6 +83,17 @@ fn refuse_old_glibc() -> Result<()> {
     Ok(())
 }
 
+/// Adds the library that tells the tools of each program that is started. It follows [`add`].
+pub fn add_follower(command: &mut Command) -> Result<()> {
+    let mut preloads = other_preloads();
+    preloads.retain(|entry| !Path::new(entry).ends_with(FOLLOWER));
+    for library in [FOLLOWER, LIBRARY] {
+        preloads.push(loadable_name(command, &install::library(library)?)?);
+    }
+    command.env("LD_PRELOAD", preloads.join(OsStr::new(":")));
+    Ok(())
+}
+
 /// Leaves the command on glibc, even if we were ourselves started on the preload. The variables
 /// are for any program in it that is linked with mylib-pthread.
 pub fn remove(command: &mut Command) {
@@ -126,7 +138,7 @@ fn loadable_name(command: &mut Command, library: &Path) -> Result<OsString> {
     }
     path.push(library.parent().unwrap_or(library));
     command.env("LD_LIBRARY_PATH", path);
-    Ok(LIBRARY.into())
+    Ok(library.file_name().unwrap_or_default().into())
 }
 
 /// Sets `variable` from the option. Without one it keeps its value, which has to be valid.

@@ -11,9 +11,9 @@ use libc::{SIG_DFL, SIGCHLD, SIGHUP, SIGPIPE, c_int, sighandler_t, siginfo_t, si
 /// The signals that ask a program to end.
 pub const STOPS: [c_int; 4] = [SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM];
 
-/// What this process was started with, and Rust's runtime or [`Held`] then changes.
+/// What this process was started with, and Rust's runtime or this command then changes.
 struct Inheritance {
-    handlers: [(c_int, sighandler_t); 2],
+    handlers: [(c_int, sighandler_t); 3],
     mask: sigset_t,
     is_closed: [bool; 3],
 }
@@ -29,7 +29,7 @@ extern "C" fn note_inheritance() {
     INHERITANCE.get_or_init(|| unsafe {
         let mut mask = std::mem::zeroed();
         libc::sigprocmask(libc::SIG_BLOCK, std::ptr::null(), &mut mask);
-        let handlers = [SIGPIPE, SIGCHLD].map(|signal| {
+        let handlers = [SIGPIPE, SIGCHLD, libc::SIGXFSZ].map(|signal| {
             let mut action: libc::sigaction = std::mem::zeroed();
             libc::sigaction(signal, std::ptr::null(), &mut action);
             (signal, action.sa_sigaction)

@@ -6,6 +6,7 @@
 use super::call::{Call, Form};
 use crate::glibc;
 use crate::mutex::Mutex;
+use crate::profile::{self, Access, Begun};
 use libc::{CLOCK_REALTIME, c_int, c_void};
 use mylib::sys::atomic::AtomicBool;
 use mylib::sys::atomic::Ordering::Relaxed;
@@ -24,7 +25,12 @@ static IS_IN_USE: AtomicBool = AtomicBool::new(false);
 struct Crossing<'a> {
     wait: *mut c_void,
     mutex: &'a Mutex,
+    /// The program's own mutex.
+    original: &'a Mutex,
+    begun: Begun,
 }
+
+const _: () = assert!(crate::fits::<Crossing, [u64; 5]>());
 
 /// Gives glibc a mutex that it can handle. Unless there is an error, [`preload_bridge_leave`] follows.
 #[unsafe(no_mangle)]
@@ -39,10 +45,23 @@ extern "C" fn preload_bridge_enter<'a>(
     };
     let is_ours = call.mutex.is_ours();
     let mutex = if is_ours { &STAND_IN } else { call.mutex };
-    crossing.write(Crossing { wait, mutex });
-    if !is_ours {
-        return call.mutex.release(|| 0);
+    let error = if is_ours {
+        swap_for_stand_in(call)
+    } else {
+        call.mutex.release(|| 0)
+    };
+    if error == 0 {
+        crossing.write(Crossing {
+            wait,
+            mutex,
+            original: call.mutex,
+            begun: profile::pause(call.cond, Access::Condition, call.form != Form::Untimed),
+        });
     }
+    error
+}
+
+fn swap_for_stand_in(call: &Call) -> c_int {
     // glibc refuses a bad time before it touches the mutex. Either valid clock will do to find out.
     if let Err(error) = call.timeout(CLOCK_REALTIME).deadline() {
         return error;
@@ -58,7 +77,9 @@ extern "C" fn preload_bridge_enter<'a>(
 
 /// Follows glibc's wait, whether that has returned or been cancelled.
 #[unsafe(no_mangle)]
-extern "C" fn preload_bridge_leave(mutex: &Mutex) {
+extern "C" fn preload_bridge_leave(crossing: &Crossing) {
+    let mutex = crossing.original;
+    crossing.begun.end();
     if mutex.is_ours() {
         glibc::mutex_unlock(&STAND_IN);
         mutex.take_back();

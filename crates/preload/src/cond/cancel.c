@@ -42,6 +42,7 @@ struct sleep {
 struct crossing {
     void (*wait)(void); /* glibc's function for the call's form */
     pthread_mutex_t *mutex;
+    uint64_t rest[3]; /* for Rust alone */
 };
 
 bool preload_cond_is_ours(pthread_cond_t *);
@@ -50,7 +51,7 @@ enum step preload_wait_step(struct wait *, struct sleep *);
 int preload_wait_end(struct wait *, bool is_signalled);
 void preload_wait_cancelled(void *wait);
 int preload_bridge_enter(const struct call *, struct crossing *);
-void preload_bridge_leave(void *mutex);
+void preload_bridge_leave(void *crossing);
 int preload_c11_result(int);
 int preload_sem_clockwait(sem_t *, clockid_t, const struct timespec *);
 int (*preload_next_cancel(void))(pthread_t);
@@ -154,7 +155,7 @@ static int wait_on_glibcs(const struct call *call) {
     int result = preload_bridge_enter(call, &crossing);
     if (result)
         return result;
-    pthread_cleanup_push(preload_bridge_leave, call->mutex);
+    pthread_cleanup_push(preload_bridge_leave, &crossing);
     result = call_glibc(call, &crossing);
     pthread_cleanup_pop(true);
     return result;

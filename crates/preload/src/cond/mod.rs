@@ -4,6 +4,8 @@ mod bridge;
 mod call;
 mod wait;
 
+pub use call::Form;
+
 use crate::settings::{self, Algorithm};
 use crate::tag::Tag;
 use crate::{fits, glibc};

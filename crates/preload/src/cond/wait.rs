@@ -3,6 +3,7 @@
 use super::Cond;
 use super::call::Call;
 use crate::mutex::Mutex;
+use crate::profile::{self, Access, Begun};
 use libc::{ETIMEDOUT, c_int, clockid_t};
 use mylib::lock::{RawCondvar, Waiter};
 use mylib::sys::atomic::AtomicU32;
@@ -22,6 +23,7 @@ struct Wait<'a> {
     deadline: Option<Deadline>,
     clock: clockid_t,
     has_been_awake: Cell<bool>,
+    begun: Cell<Begun>,
 }
 
 // The room in C's `struct wait`.
@@ -77,13 +79,19 @@ unsafe extern "C" fn preload_wait_begin<'a>(
         deadline,
         clock: timeout.clock,
         has_been_awake: Cell::new(false),
+        begun: Cell::default(),
     });
     wait.cond.go_inside();
     // SAFETY: the waiter is new, and on each way out it is signalled or leaves.
     unsafe { wait.cond.queue.enqueue(&wait.waiter) };
     let error = wait.mutex.lend();
-    if error != 0 {
-        wait.abandon();
+    match error {
+        0 => (wait.begun).set(profile::pause(
+            wait.cond,
+            Access::Condition,
+            wait.deadline.is_some(),
+        )),
+        _ => wait.abandon(),
     }
     error
 }
@@ -117,6 +125,7 @@ extern "C" fn preload_wait_step<'a>(wait: &'a Wait, sleep: &mut MaybeUninit<Slee
 extern "C" fn preload_wait_end(wait: &Wait, is_signalled: bool) -> c_int {
     let is_signalled = is_signalled || !wait.leave();
     wait.cond.go_outside();
+    wait.begun.get().end();
     match wait.mutex.take_back() {
         0 if !is_signalled => ETIMEDOUT,
         result => result,
@@ -127,5 +136,6 @@ extern "C" fn preload_wait_end(wait: &Wait, is_signalled: bool) -> c_int {
 #[unsafe(no_mangle)]
 extern "C" fn preload_wait_cancelled(wait: &Wait) {
     wait.abandon();
+    wait.begun.get().end();
     wait.mutex.take_back();
 }

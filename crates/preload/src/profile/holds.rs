@@ -3,9 +3,8 @@
 //! Timing a hold costs as much as a short critical section. So a thread that often holds a lock
 //! while others wait times only a sample, and notices its long holds by the command's ticks.
 
-use super::layout::{Access, HOLDS, Hold, TICK};
+use super::layout::{Access, HOLDS, Hold, Holds, TICK, Thread};
 use super::subject::Subject;
-use mylib::hash::spread;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// A thread times this many holds in each period of about a second, and after that one in `SAMPLE`.
@@ -35,14 +34,15 @@ impl Taken {
 
 #[inline(always)]
 pub fn tick(subject: Subject) -> u32 {
-    subject.profile.ticks.0.load(Relaxed)
+    subject.header.ticks.load(Relaxed)
 }
 
 /// The weight for the thread's next hold.
 #[inline(always)]
 pub fn draw_weight(subject: Subject) -> u8 {
-    let Some(table) = subject.table else { return 0 };
-    let holds = &subject.profile.holds[table];
+    let Some(Thread { holds, .. }) = subject.record() else {
+        return 0;
+    };
     if holds.timed.load(Relaxed) < ALLOWANCE
         || holds.period.load(Relaxed) != tick(subject) / TICKS_PER_PERIOD
     {
@@ -60,11 +60,10 @@ pub fn draw_weight(subject: Subject) -> u8 {
 
 /// Charges a hold to the thread's allowance.
 pub fn note_timed(subject: Subject) {
-    let Some(table) = subject.table else { return };
-    let (holds, period) = (
-        &subject.profile.holds[table],
-        tick(subject) / TICKS_PER_PERIOD,
-    );
+    let Some(Thread { holds, .. }) = subject.record() else {
+        return;
+    };
+    let period = tick(subject) / TICKS_PER_PERIOD;
     let is_same = holds.period.load(Relaxed) == period;
     holds
         .timed
@@ -93,35 +92,62 @@ fn write(hold: &Hold, key: u64, taken: Taken) {
     hold.weight.store(taken.weight, Relaxed);
 }
 
-/// In a full list it takes another's place: that lock may have been released by another thread.
+#[inline(always)]
+fn entries(holds: &Holds) -> &[Hold] {
+    &holds.entries[..HOLDS.min(holds.length.load(Relaxed) as usize)]
+}
+
+/// Takes `count` entries out from `start` on, and keeps the order of the rest.
+#[inline(never)]
+fn close_gap(holds: &Holds, start: usize, count: usize) {
+    let entries = entries(holds);
+    for (to, from) in entries.iter().zip(entries.iter().skip(count)).skip(start) {
+        write(to, from.key.load(Relaxed), read(from));
+    }
+    let length = entries.len().saturating_sub(count);
+    holds.length.store(length as u32, Relaxed);
+}
+
+/// A full list forgets its older half: those locks may have been released by other threads.
 #[inline(always)]
 pub fn add(subject: Subject, taken: Taken) {
-    let Some(table) = subject.table else { return };
-    let holds = &subject.profile.holds[table];
-    let length = holds.length.load(Relaxed) as usize;
-    let index = if length < HOLDS {
-        length
-    } else {
-        spread(subject.key, HOLDS)
+    let Some(Thread { holds, .. }) = subject.record() else {
+        return;
     };
-    write(&holds.entries[index], subject.key, taken);
-    holds.length.store(HOLDS.min(length + 1) as u32, Relaxed);
+    if entries(holds).len() == HOLDS {
+        close_gap(holds, 0, HOLDS / 2);
+    }
+    let length = entries(holds).len() % HOLDS;
+    write(&holds.entries[length], subject.key, taken);
+    holds.length.store(length as u32 + 1, Relaxed);
 }
 
 #[inline(always)]
 pub fn remove(subject: Subject) -> Option<Taken> {
-    let holds = &subject.profile.holds[subject.table?];
-    let entries = holds.entries.get(..holds.length.load(Relaxed) as usize)?;
-    let (last, earlier) = entries.split_last()?;
-    let is_it = |hold: &&Hold| hold.key.load(Relaxed) == subject.key;
-    let taken = if is_it(&last) {
-        read(last)
-    } else {
-        let hold = earlier.iter().rfind(is_it)?;
-        let taken = read(hold);
-        write(hold, last.key.load(Relaxed), read(last));
-        taken
-    };
-    holds.length.store(earlier.len() as u32, Relaxed);
+    let holds = &subject.record()?.holds;
+    let entries = entries(holds);
+    let index = (entries.iter()).rposition(|hold| hold.key.load(Relaxed) == subject.key)?;
+    let taken = read(&entries[index]);
+    match index + 1 == entries.len() {
+        true => holds.length.store(index as u32, Relaxed),
+        false => close_gap(holds, index, 1),
+    }
     Some(taken)
+}
+
+/// The keys of the locks, and how each was taken.
+pub fn latest_first(subject: Subject) -> impl Iterator<Item = (u64, Taken)> {
+    let entries = subject
+        .record()
+        .map_or(&[][..], |record| entries(&record.holds));
+    (entries.iter().rev()).map(|hold| (hold.key.load(Relaxed), read(hold)))
+}
+
+pub fn drop_latest_while(subject: Subject, is_stale: impl Fn(u64) -> bool) {
+    let Some(Thread { holds, .. }) = subject.record() else {
+        return;
+    };
+    let last = (entries(holds).iter()).rposition(|hold| !is_stale(hold.key.load(Relaxed)));
+    let length = last.map_or(0, |index| index + 1);
+    holds.length.store(length as u32, Relaxed);
 }

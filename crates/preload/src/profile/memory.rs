@@ -1,13 +1,15 @@
-//! Finding the memory that the command shares.
+//! Joining the profile, once in each program.
 
-use super::layout::{MAGIC, Profile, VARIABLE};
-use super::modules;
+use super::event::What;
+use super::layout::{Header, MAGIC};
+use super::source::Source;
+use super::{modules, queue, table};
 use crate::thread;
 use mylib::sys::keeping_errno;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32};
 
-static PROFILE: AtomicPtr<Profile> = AtomicPtr::new(std::ptr::null_mut());
+static HEADER: AtomicPtr<Header> = AtomicPtr::new(std::ptr::null_mut());
 /// Kept here so that no wait has to ask the kernel.
 static PROCESS_ID: AtomicU32 = AtomicU32::new(0);
 
@@ -15,53 +17,38 @@ pub fn process_id() -> u32 {
     PROCESS_ID.load(Relaxed)
 }
 
-/// The one thread of a forked child has the id of its process.
+/// The one thread of a forked child has the id of its process. An earlier handler of the fork may
+/// have taken a lock, and so have come here already.
 pub fn note_fork() {
-    PROCESS_ID.store(thread::id(), Relaxed);
+    if let Some(header) = attach()
+        && PROCESS_ID.swap(thread::id(), Relaxed) != thread::id()
+    {
+        queue::send(header, What::Forked(modules::program()));
+    }
 }
 
-/// The shared memory, which the first call maps. A process that cannot reach it runs unprofiled.
-pub fn attach() -> Option<&'static Profile> {
+/// The shared memory, which the first call maps. A process that cannot reach it runs unwatched,
+/// and the command notices that it has not been heard from.
+pub fn attach() -> Option<&'static Header> {
     static HAS_TRIED: AtomicBool = AtomicBool::new(false);
-    if !HAS_TRIED.load(Relaxed) && !HAS_TRIED.swap(true, Relaxed) {
-        keeping_errno(|| {
-            if let Some(profile) = map() {
-                modules::prepare();
-                PROCESS_ID.store(std::process::id(), Relaxed);
-                // Pairs with the load below, for what `prepare` has found.
-                PROFILE.store(profile, Release);
-            }
-        });
+    if !HAS_TRIED.load(Relaxed)
+        && !HAS_TRIED.swap(true, Relaxed)
+        && let Some(header) = map()
+    {
+        keeping_errno(modules::prepare);
+        PROCESS_ID.store(std::process::id(), Relaxed);
+        queue::send(header, What::Loaded(modules::program()));
+        // Pairs with the load below, for the views and what `prepare` has found.
+        HEADER.store(std::ptr::from_ref(header).cast_mut(), Release);
     }
     // SAFETY: the mapping holds only atomics, and is never removed.
-    unsafe { PROFILE.load(Acquire).as_ref() }
+    unsafe { HEADER.load(Acquire).as_ref() }
 }
 
-/// The path may have come to mean another file, if the command has ended and this is a daemon.
-fn map() -> Option<*mut Profile> {
-    const SIZE: usize = size_of::<Profile>();
-    let path = crate::environment::variable(VARIABLE)?.as_ptr();
-    let flags = libc::O_RDWR | libc::O_CLOEXEC;
-    // SAFETY: the path is a C string, and the file is as large as the mapping. The raw calls are
-    // not cancellation points, and no other preload, which might take locks, sees them.
-    unsafe {
-        let mut status: libc::stat = std::mem::zeroed();
-        if libc::stat(path, &mut status) != 0 || status.st_size != SIZE as libc::off_t {
-            return None;
-        }
-        let file = libc::syscall(libc::SYS_openat, libc::AT_FDCWD, path, flags);
-        let protection = libc::PROT_READ | libc::PROT_WRITE;
-        let memory = libc::syscall(
-            libc::SYS_mmap,
-            0_usize,
-            SIZE,
-            protection,
-            libc::MAP_SHARED,
-            file,
-            0_usize,
-        );
-        libc::syscall(libc::SYS_close, file);
-        let profile = memory as *mut Profile;
-        (memory != -1 && (*profile).magic.load(Relaxed) == MAGIC).then_some(profile)
-    }
+fn map() -> Option<&'static Header> {
+    let source = Source::find()?;
+    // SAFETY: as in `attach`.
+    let header = unsafe { &*(source.map(0, size_of::<Header>())? as *const Header) };
+    (header.magic.load(Relaxed) == MAGIC).then(|| table::open(&source))??;
+    Some(header)
 }

@@ -1,31 +1,44 @@
-//! Watching the lock calls, for `mylib run --profile` and `--check`.
+//! Recording the lock calls, for `mylib run --profile` and `--check`. The command does all the
+//! judging, so that the program's own memory and threads are left alone. `mylib_records` shows what it sees.
 //!
 //! A waiter times its own wait, and announces itself in `waiters`. A thread that finds such a notice
-//! as it releases a lock records its hold. What can be done before the lock is taken, or after it is
-//! released, is. The counts order nothing, so their accesses are `Relaxed`.
+//! as it releases a lock records its hold. Work is kept outside the critical section where
+//! possible. The counts order nothing, so their accesses are `Relaxed`.
 
-mod check;
 mod counts;
+mod follow;
+mod holders;
 mod holds;
-pub mod layout;
+mod library;
 mod memory;
 mod modules;
+mod orders;
 mod origins;
+mod paths;
+mod queue;
 mod sites;
+mod source;
 mod stack;
 mod subject;
 mod table;
 mod waiters;
+mod waits;
+mod walk;
 mod zeros;
 
 pub use layout::Access;
+pub use waits::Begun;
 
+use crate::settings;
 use crate::timeout::Timeout;
+use event::Call;
 use holds::Taken;
 use layout::Role;
 use libc::{EBUSY, EOWNERDEAD, c_int};
 use mylib::sys;
+use mylib_records::{event, layout, unwind};
 use stack::Need;
+use std::sync::atomic::Ordering::Relaxed;
 use subject::Subject;
 use waiters::Waiters;
 
@@ -49,11 +62,21 @@ pub trait Watched: Sized {
     fn holds_readers_back(&self) -> bool {
         false
     }
+
+    #[inline(always)]
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
 }
 
 #[inline(always)]
 fn subject_of(lock: &impl Watched) -> Option<Subject> {
-    Subject::of(std::ptr::from_ref(lock).addr())
+    Subject::of(lock.address())
+}
+
+#[inline(always)]
+fn is_checked(subject: Subject) -> bool {
+    subject.header.checks.load(Relaxed)
 }
 
 #[inline(always)]
@@ -87,12 +110,16 @@ fn take(
             (result, _) => result,
         };
     };
-    if check::is_on(&subject) && lock.is_checkable() {
+    if is_checked(subject) {
         return take_checked(lock, access, timeout, &attempt);
     }
     let stack = stack::current(subject, Need::IfCheap);
     let wait = timeout.map(|timeout| move || lock.wait(access, timeout));
-    take_counted(subject, access, stack, attempt, wait)
+    let call = move || Call::new(subject.key, access, stack);
+    let taken = take_timed(subject, access, stack, call, attempt, wait);
+    taken
+        .inspect(|_| counts::add_one(subject))
+        .unwrap_or_else(|error| error)
 }
 
 #[cold]
@@ -105,84 +132,92 @@ fn take_checked(
 ) -> c_int {
     let subject = subject_of(lock).expect("the caller has found it");
     if lock.is_new() {
-        check::forget(subject.lock);
+        orders::forget(subject);
     }
     let stack = stack::current(subject, Need::Always);
-    let yields_to_writers = access == Access::Read && lock.holds_readers_back();
-    let call = check::describe(subject.lock, access, yields_to_writers, stack);
-    if timeout.is_some_and(|timeout| timeout.time.is_none()) {
-        check::asks(subject.profile, call);
+    let call = Call {
+        yields_to_writers: access == Access::Read && lock.holds_readers_back(),
+        is_timed: timeout.is_none_or(|timeout| timeout.time.is_some()),
+        is_shared: !lock.is_checkable(),
+        ..Call::new(subject.key, access, stack)
+    };
+    if !call.is_timed && !call.is_shared {
+        orders::asks(subject, call);
     }
-    let wait = timeout.map(|timeout| {
-        move || match timeout.time {
-            Some(_) => lock.wait(access, timeout),
-            None => check::wait(subject.profile, call, &|timeout| lock.wait(access, timeout)),
-        }
-    });
-    let result = take_counted(subject, access, stack, attempt, wait);
-    if is_taken(result) {
-        check::took(call);
+    let wait = timeout.map(|timeout| move || lock.wait(access, timeout));
+    let taken = take_timed(
+        subject,
+        access,
+        stack,
+        || orders::named(call),
+        attempt,
+        wait,
+    );
+    if taken.is_ok() && !call.is_shared {
+        holders::add(subject, access, stack);
     }
-    result
+    if taken.is_ok() && subject.header.counts.load(Relaxed) {
+        counts::add_one(subject);
+    }
+    taken.unwrap_or_else(|error| error)
 }
 
+/// Gives the call's result, which is `Ok` if it has taken the lock.
 #[inline(always)]
-fn take_counted(
+fn take_timed(
     subject: Subject,
     access: Access,
     stack: u32,
+    call: impl FnOnce() -> Call,
     attempt: impl Fn() -> c_int,
     wait: Option<impl Fn() -> c_int>,
-) -> c_int {
+) -> Result<c_int, c_int> {
     let weight = holds::draw_weight(subject);
     let is_timed = weight != 0 && Waiters::of(subject.lock).since().is_some();
     let (result, stack, since) = match (attempt(), wait) {
-        (EBUSY, Some(wait)) => time(subject.lock, access, stack, &wait),
+        (EBUSY, Some(wait)) => time(subject.lock, call(), &wait),
         (0, _) if is_timed => (0, stack, sys::now()),
         (result, _) => (result, stack, 0),
     };
-    if is_taken(result) {
-        let tick = holds::tick(subject);
-        counts::add_one(subject);
-        holds::add(
-            subject,
-            Taken {
-                access,
-                stack,
-                since,
-                tick,
-                weight,
-            },
-        );
+    if !is_taken(result) {
+        return Err(result);
     }
-    result
+    let tick = holds::tick(subject);
+    let taken = Taken {
+        access,
+        stack,
+        since,
+        tick,
+        weight,
+    };
+    holds::add(subject, taken);
+    Ok(result)
 }
 
 /// Gives the result of `wait`, the stack, and the time at the end. Like the other cold paths, it
 /// finds its subject afresh, so that the caller can keep its own in registers.
 #[cold]
 #[inline(never)]
-fn time(lock: usize, access: Access, stack: u32, wait: &dyn Fn() -> c_int) -> (c_int, u32, u64) {
+fn time(lock: usize, mut call: Call, wait: &dyn Fn() -> c_int) -> (c_int, u32, u64) {
     let Some(subject) = Subject::of(lock) else {
-        return (wait(), stack, 0);
+        return (wait(), call.stack.into(), 0);
     };
-    let stack = match stack {
-        0 => stack::current(subject, Need::Always),
-        known => known,
-    };
-    let site = sites::begin(subject, Role::Wait, access, stack, 1);
-    let start = sys::now();
-    let result = Waiters::of(lock).among(start, wait);
-    let end = sys::now();
-    if let Some(site) = site {
-        sites::end(site, end - start, 1);
+    if call.stack == 0 {
+        call.stack = stack::current(subject, Need::Always) as u16;
     }
-    (result, stack, end)
+    let begun = waits::begin(subject, call);
+    let result = match subject.header.counts.load(Relaxed) {
+        true => Waiters::of(lock).among(begun.start, wait),
+        false => wait(),
+    };
+    (result, call.stack.into(), begun.end())
 }
 
 /// Passes on the `result` of a call on a mutex that the thread owns already.
 pub fn taken_again(lock: &impl Watched, result: c_int) -> c_int {
-    if let Some(subject) = subject_of(lock).filter(|_| is_taken(result)) {
+    if let Some(subject) =
+        subject_of(lock).filter(|it| is_taken(result) && it.header.counts.load(Relaxed))
+    {
         counts::add_one(subject);
     }
     result
@@ -191,11 +226,20 @@ pub fn taken_again(lock: &impl Watched, result: c_int) -> c_int {
 /// Releases the lock with `unlock`, after which it may have been freed.
 #[inline(always)]
 pub fn release(lock: &impl Watched, unlock: impl FnOnce() -> c_int) -> c_int {
-    let Some(subject) = subject_of(lock) else {
+    release_at(lock.address(), || lock.is_checkable(), unlock)
+}
+
+#[inline(always)]
+fn release_at(
+    lock: usize,
+    is_checkable: impl Fn() -> bool,
+    unlock: impl FnOnce() -> c_int,
+) -> c_int {
+    let Some(subject) = Subject::of(lock) else {
         return unlock();
     };
-    if check::is_on(&subject) {
-        check::releases(subject.lock);
+    if is_checked(subject) && is_checkable() {
+        holders::remove(subject);
     }
     let Some(taken) = holds::remove(subject) else {
         return unlock();
@@ -215,11 +259,12 @@ pub fn release(lock: &impl Watched, unlock: impl FnOnce() -> c_int) -> c_int {
         (_, Some(_)) => (now - taken.since, 1),
         (weight, None) => (now - taken.since, weight),
     };
+    let length = waited.until(now).min(held);
     blame(
         subject.lock,
         taken.access,
         taken.stack,
-        waited.until(now).min(held),
+        (now - length, length),
         weight,
     );
     result
@@ -227,7 +272,7 @@ pub fn release(lock: &impl Watched, unlock: impl FnOnce() -> c_int) -> c_int {
 
 #[cold]
 #[inline(never)]
-fn blame(lock: usize, access: Access, stack: u32, nanoseconds: u64, weight: u8) {
+fn blame(lock: usize, access: Access, stack: u32, (start, length): (u64, u64), weight: u8) {
     let Some(subject) = Subject::of(lock) else {
         return;
     };
@@ -237,7 +282,7 @@ fn blame(lock: usize, access: Access, stack: u32, nanoseconds: u64, weight: u8) 
         stack => (Role::Take, stack),
     };
     if let Some(site) = sites::begin(subject, role, access, stack, weight) {
-        sites::end(site, nanoseconds, weight);
+        sites::end(subject.header, site, start, length, weight);
     }
 }
 
@@ -250,21 +295,66 @@ pub fn retaken(lock: &impl Watched) {
 #[inline(never)]
 pub fn made(lock: &impl Watched) {
     if let Some(subject) = subject_of(lock) {
-        begin_life(&subject, stack::current(subject, Need::IfCheap));
+        note_made(subject);
     }
+}
+
+#[inline(always)]
+fn note_made(subject: Subject) {
+    begin_life(subject, stack::current(subject, Need::IfCheap));
 }
 
 #[inline(never)]
 pub fn destroyed(lock: &impl Watched) {
     if let Some(subject) = subject_of(lock) {
-        begin_life(&subject, 0);
+        begin_life(subject, 0);
     }
 }
 
-fn begin_life(subject: &Subject, origin: u32) {
+fn begin_life(subject: Subject, origin: u32) {
     origins::set(subject.lock, origin);
-    if check::is_on(subject) {
-        check::forget(subject.lock);
+    if is_checked(subject) {
+        holders::forget(subject.key);
+        orders::forget(subject);
+    }
+}
+
+/// Begins a wait at a condition, a barrier or a semaphore, which the result's `end` ends.
+#[inline(always)]
+pub fn pause<T>(object: &T, access: Access, is_timed: bool) -> Begun {
+    match settings::get().is_profiling {
+        true => pause_at(std::ptr::from_ref(object).addr(), access, is_timed),
+        false => Begun::default(),
+    }
+}
+
+#[inline(never)]
+fn pause_at(object: usize, access: Access, is_timed: bool) -> Begun {
+    let Some(subject) = Subject::of(object) else {
+        return Begun::default();
+    };
+    let call = Call {
+        is_timed,
+        ..Call::new(subject.key, access, stack::current(subject, Need::Always))
+    };
+    waits::begin(
+        subject,
+        if is_checked(subject) {
+            orders::named(call)
+        } else {
+            call
+        },
+    )
+}
+
+/// Does now whatever might later take a system call, and then makes none but `futex`.
+fn enter_sandbox() {
+    if !source::is_sandboxed() {
+        modules::enter_relative();
+        table::map_all();
+        origins::map_all();
+        stack::map_reserve();
+        source::forbid_calls();
     }
 }
 
@@ -273,9 +363,15 @@ pub fn start() {
         memory::note_fork();
         waiters::note_fork();
     }
-    memory::attach();
-    stack::prepare();
-    origins::prepare();
+    let Some(header) = memory::attach() else {
+        return;
+    };
+    if header.checks.load(Relaxed) {
+        orders::prepare();
+    }
+    if !settings::get().may_make_system_calls {
+        enter_sandbox();
+    }
     // SAFETY: the handler takes no lock, and the library is never unloaded.
     unsafe { libc::pthread_atfork(None, None, Some(note_fork)) };
 }

@@ -6,8 +6,6 @@ use mylib::hash::spread;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// Locks that find no room have no origin.
-const ENTRIES: usize = 1 << 18;
 const STACK_BITS: u32 = 16;
 const _: () = assert!(STACKS < 1 << STACK_BITS);
 
@@ -15,22 +13,35 @@ const _: () = assert!(STACKS < 1 << STACK_BITS);
 #[repr(align(64))]
 struct Bucket([AtomicU64; 8]);
 
-// SAFETY: zeros are valid atomics.
-static BUCKETS: Zeros<[Bucket; ENTRIES / 8]> = unsafe { Zeros::new() };
+/// Each table is mapped when a lock finds no room in those before it. After the last, it has no origin.
+struct Tables(
+    Zeros<[Bucket; 1 << 9]>,
+    Zeros<[Bucket; 1 << 12]>,
+    Zeros<[Bucket; 1 << 15]>,
+);
 
-pub fn prepare() {
-    BUCKETS.get();
+// SAFETY: zeros are valid atomics.
+static TABLES: Tables = unsafe { Tables(Zeros::new(), Zeros::new(), Zeros::new()) };
+
+pub fn map_all() {
+    buckets(0, true).for_each(drop);
 }
 
-fn bucket(lock: usize) -> impl Iterator<Item = &'static AtomicU64> {
-    BUCKETS
-        .get()
-        .into_iter()
-        .flat_map(move |all| &all[spread(lock as u64, all.len())].0)
+#[inline(always)]
+fn buckets(lock: usize, may_map: bool) -> impl Iterator<Item = &'static [AtomicU64; 8]> {
+    (0..3).map_while(move |level| {
+        let table: &[Bucket] = match level {
+            0 => TABLES.0.get_if(may_map)?,
+            1 => TABLES.1.get_if(may_map)?,
+            _ => TABLES.2.get_if(may_map)?,
+        };
+        Some(&table[spread(lock as u64, table.len())].0)
+    })
 }
 
 fn entry(lock: usize) -> Option<&'static AtomicU64> {
-    bucket(lock).find(|entry| entry.load(Relaxed) >> STACK_BITS == lock as u64)
+    let mut entries = buckets(lock, false).flatten();
+    entries.find(|entry| entry.load(Relaxed) >> STACK_BITS == lock as u64)
 }
 
 /// The number of the stack, or 0.
@@ -47,5 +58,5 @@ pub fn set(lock: usize, stack: u32) {
     let claim = |entry: &AtomicU64| {
         entry.load(Relaxed) == 0 && entry.compare_exchange(0, packed, Relaxed, Relaxed).is_ok()
     };
-    let _ = stack != 0 && bucket(lock).any(claim);
+    let _ = stack != 0 && buckets(lock, true).flatten().any(claim);
 }

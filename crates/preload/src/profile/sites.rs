@@ -1,40 +1,24 @@
 //! Finding the entry in which a wait or a hold is recorded.
 
-use super::layout::{Access, Role, Site};
+use super::event::What;
+use super::layout::{Access, Header, Role, Site};
 use super::subject::Subject;
-use super::table::find_or_claim;
-use super::{counts, memory, modules, origins};
+use super::table::SITES;
+use super::{counts, memory, modules, origins, queue};
 use mylib::hash::mix;
-use mylib::sys::keeping_errno;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-/// With this many tries, the table is about four fifths full before a wait is first dropped.
-const PROBES: usize = 64;
 /// After this many uses an entry is left alone, so that threads do not fight over its cache line.
 /// Each then gets its own, if one of a few tries finds room.
 const HOT: u64 = 256;
-const PROBES_FOR_OWN: usize = 4;
 
-/// Counts `weight` more as begun in the entry, if there is room for one.
-pub fn begin(
-    subject: Subject,
-    role: Role,
-    access: Access,
-    stack: u32,
-    weight: u8,
-) -> Option<&'static Site> {
-    let Subject {
-        profile,
-        lock,
-        key,
-        table,
-    } = subject;
+/// Counts `weight` more as begun in the entry, and gives its index, if there is room for one.
+pub fn begin(subject: Subject, role: Role, access: Access, stack: u32, weight: u8) -> Option<u32> {
+    let Subject { lock, key, .. } = subject;
     let origin = origins::get(lock);
     let describe = |site: &Site| {
-        keeping_errno(|| {
-            site.lock.store(modules::place(profile, lock), Relaxed);
-            site.program.store(modules::program(profile), Relaxed);
-        });
+        site.lock.store(modules::place(lock), Relaxed);
+        site.program.store(modules::program(), Relaxed);
         site.process_id.store(memory::process_id(), Relaxed);
         site.stack.store(stack, Relaxed);
         site.origin.store(origin, Relaxed);
@@ -42,32 +26,45 @@ pub fn begin(
         site.role.store(role as u8, Relaxed);
         // Pairs with the command's load.
         site.key.store(key, Release);
-        counts::reserve(profile, key);
+        if access.is_lock() {
+            counts::reserve(key);
+        }
     };
-    let find = |id: u64, probes| {
-        let index = find_or_claim(&profile.sites, |site| &site.id, id | 1, probes, describe)?;
-        Some(&profile.sites[index])
+    let find = |id: u64, matters| {
+        SITES.find_or_claim(SITES.probes(id, matters), |site| &site.id, id | 1, describe)
     };
     let call =
         u64::from(origin) << 40 | u64::from(stack) << 16 | (role as u64) << 8 | access as u64;
     let id = mix(mix(0, key), call << 1);
-    let Some(shared) = find(id, PROBES) else {
-        profile.dropped_waits.fetch_add(1, Relaxed);
+    let Some(shared) = find(id, true) else {
+        subject.header.tallies.dropped_waits.fetch_add(1, Relaxed);
         return None;
     };
-    let own = table
-        .filter(|_| shared.begun.load(Relaxed) >= HOT)
-        .and_then(|table| find(mix(id, table as u64 * 2), PROBES_FOR_OWN));
-    let site = own.unwrap_or(shared);
+    let own = (shared.1.begun.load(Relaxed) >= HOT)
+        .then(|| find(mix(id, u64::from(subject.mine.index.get()) * 2), false))
+        .flatten();
+    let (index, site) = own.unwrap_or(shared);
     site.begun.fetch_add(weight.into(), Relaxed);
-    Some(site)
+    Some(index as u32)
 }
 
-pub fn end(site: &Site, nanoseconds: u64, weight: u8) {
+/// Ends what [`begin`] began. The times are in nanoseconds.
+pub fn end(header: &Header, index: u32, start: u64, length: u64, weight: u8) {
+    let site = &SITES.mapped()[index as usize];
     site.ended.fetch_add(weight.into(), Relaxed);
-    site.total
-        .fetch_add(nanoseconds * u64::from(weight), Relaxed);
-    if nanoseconds > site.longest.load(Relaxed) {
-        site.longest.fetch_max(nanoseconds, Relaxed);
+    site.total.fetch_add(length * u64::from(weight), Relaxed);
+    if length > site.longest.load(Relaxed) {
+        site.longest.fetch_max(length, Relaxed);
+    }
+    if (1..=length).contains(&header.shortest_traced.load(Relaxed)) {
+        let span = What::Span {
+            site: index,
+            start,
+            length,
+        };
+        // Waiting for room would change the very times that are being traced.
+        if !queue::try_send(header, memory::process_id(), span) {
+            header.tallies.dropped_spans.fetch_add(1, Relaxed);
+        }
     }
 }

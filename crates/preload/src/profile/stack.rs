@@ -3,16 +3,15 @@
 //! Unwinding takes microseconds, longer than most waits. So a thread remembers its stacks with the
 //! addresses at which their return addresses lay, and recognises one by looking there.
 
-use super::layout::{FRAMES, Profile, Stack, THREADS};
-use super::modules::{self, PRELOAD, UNWINDER};
+use super::layout::{FRAMES, Stack, THREADS};
 use super::subject::Subject;
-use super::table::find_or_claim;
+use super::table::STACKS;
 use super::zeros::Zeros;
-use libc::{c_int, c_void};
+use super::{modules, source, walk};
 use mylib::hash::{mix, spread};
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, compiler_fence};
+use std::sync::atomic::{AtomicU32, compiler_fence};
 
 /// A thread's traces are in sets, by the depth of the stack. Few call sites share a depth.
 const SETS: usize = 32;
@@ -45,51 +44,55 @@ struct Set {
     traces: [Cell<Trace>; WAYS],
 }
 
-struct Memory {
+/// The stacks that a thread remembers.
+pub struct Cache {
     /// In calls.
     debt: Cell<u32>,
+    /// The value of [`UNLOADS`] for which the traces hold.
+    unloads: Cell<u32>,
     sets: [Set; SETS],
 }
 
-// SAFETY: only the thread that owns the table of the same index uses a memory.
-unsafe impl Sync for Memory {}
+// SAFETY: only the thread that has the record of the same index uses a cache.
+unsafe impl Sync for Cache {}
 
-/// Not thread-local, which would take room on every thread's stack, with or without a profile.
-// SAFETY: zeros are valid for each field.
-static MEMORIES: Zeros<[Memory; THREADS]> = unsafe { Zeros::new() };
+/// Counts the calls of `dlclose`, after which an address may belong to another library.
+static UNLOADS: AtomicU32 = AtomicU32::new(0);
 
-pub fn prepare() {
-    MEMORIES.get();
+pub fn note_unload() {
+    UNLOADS.fetch_add(1, Relaxed);
 }
 
-#[inline(always)]
-fn memory_of(subject: Subject) -> Option<&'static Memory> {
-    MEMORIES.get()?.get(subject.table?)
+/// The caches of the threads that start in a sandbox, where they cannot map their own.
+// SAFETY: zeros are valid for each field of a cache.
+static IN_RESERVE: Zeros<[Cache; 256]> = unsafe { Zeros::new() };
+
+pub fn map_reserve() {
+    IN_RESERVE.get();
+}
+
+/// The cache that goes with a thread's record. It is not thread-local, which would take room on
+/// every thread's stack, with or without a profile.
+pub fn cache(index: usize) -> Option<&'static Cache> {
+    // SAFETY: zeros are valid for each field of a cache, and for a `Zeros`.
+    static EACH: Zeros<[Zeros<Cache>; THREADS]> = unsafe { Zeros::new() };
+    match source::is_sandboxed() {
+        true => IN_RESERVE.get()?.get(index),
+        false => EACH.get()?.get(index)?.get(),
+    }
 }
 
 mylib::per_thread!(unsafe fn is_unwinding() -> Cell<bool>);
-
-/// Set once the unwinder has used its mutex, which it does after a JIT compiler has registered code.
-/// It then also allocates, so unwinding from inside a lock call could deadlock.
-static UNWINDER_LOCKS: AtomicBool = AtomicBool::new(false);
-
-type Step = extern "C" fn(context: *mut c_void, walk: &mut Walk) -> c_int;
-const CONTINUE: c_int = 0;
-const STOP: c_int = 5;
-
-unsafe extern "C" {
-    fn _Unwind_Backtrace(step: Step, walk: &mut Walk) -> c_int;
-    fn _Unwind_GetIP(context: *mut c_void) -> usize;
-    fn _Unwind_GetCFA(context: *mut c_void) -> usize;
-}
 
 /// The number of the calling thread's stack, or 0. It must be asked for before each lock is taken.
 #[inline(always)]
 pub fn current(subject: Subject, need: Need) -> u32 {
     let base = stack_pointer();
-    if let Some(memory) = memory_of(subject) {
-        memory.debt.set(memory.debt.get().saturating_sub(1));
-        let set = memory.set(base);
+    if let Some(cache) = subject.mine.stacks.get()
+        && cache.unloads.get() == UNLOADS.load(Relaxed)
+    {
+        cache.debt.set(cache.debt.get().saturating_sub(1));
+        let set = cache.set(base);
         for (known, trace) in set.bases.iter().zip(&set.traces) {
             // SAFETY: a trace changes only while its base is 0.
             let trace = unsafe { &*trace.as_ptr() };
@@ -98,7 +101,7 @@ pub fn current(subject: Subject, need: Need) -> u32 {
             }
         }
     }
-    unwind(subject.lock, need, base)
+    unwind(need, base)
 }
 
 /// The address of a local would not do: the compiler takes any read through it to be of that local.
@@ -117,48 +120,52 @@ fn stack_pointer() -> usize {
 
 #[cold]
 #[inline(never)]
-fn unwind(lock: usize, need: Need, base: usize) -> u32 {
-    let Some(subject) = Subject::of(lock) else {
-        return 0;
-    };
-    if UNWINDER.contains(subject.lock) {
-        UNWINDER_LOCKS.store(true, Relaxed);
-    }
-    let memory = memory_of(subject);
-    let is_allowed = need == Need::Always || memory.is_some_and(Memory::borrow);
-    // A signal handler, or the unwinder itself, may take a lock in the middle of this.
-    if !is_allowed || UNWINDER_LOCKS.load(Relaxed) || is_unwinding().replace(true) {
+fn unwind(need: Need, base: usize) -> u32 {
+    let cache = Subject::of(0).and_then(|subject| subject.mine.stacks.get());
+    // A signal handler may take a lock in the middle of this.
+    if is_unwinding().replace(true) {
         return 0;
     }
+    cache.inspect(|cache| cache.refresh());
     let mut walk = Walk {
         base,
         ..Walk::default()
     };
-    mylib::sys::keeping_errno(|| {
-        // SAFETY: `step` has the signature that the unwinder expects.
-        unsafe { _Unwind_Backtrace(step, &mut walk) };
-        walk.trace.number = number(subject.profile, &walk.addresses, need);
-    });
-    if let Some(memory) = memory.filter(|_| walk.base != 0 && walk.trace.number != 0) {
-        memory.set(base).remember(base, walk.trace);
+    if need == Need::Always || cache.is_some_and(Cache::borrow) {
+        walk::callers(&mut |address, slot| walk.add(address, slot));
+        walk.trace.number = number(&walk.addresses, need);
+    }
+    if let Some(cache) = cache.filter(|_| walk.base != 0 && walk.trace.number != 0) {
+        cache.set(base).remember(base, walk.trace);
     }
     is_unwinding().set(false);
     walk.trace.number
 }
 
 /// Enters the stack in the profile. Those that are needed look further for room.
-fn number(profile: &Profile, addresses: &[usize; FRAMES], need: Need) -> u32 {
-    let places = addresses.map(|address| modules::place(profile, address));
+fn number(addresses: &[usize; FRAMES], need: Need) -> u32 {
+    let places = addresses.map(modules::place);
     let id = places.into_iter().fold(0, mix) | 1;
     let fill = |stack: &Stack| {
         (stack.frames.iter().zip(places)).for_each(|(frame, place)| frame.store(place, Relaxed));
     };
-    let probes = if need == Need::Always { 256 } else { 4 };
-    find_or_claim(&profile.stacks, |stack| &stack.id, id, probes, fill)
-        .map_or(0, |index| index as u32 + 1)
+    let probes = STACKS.probes(id, need == Need::Always);
+    (STACKS.find_or_claim(probes, |stack| &stack.id, id, fill))
+        .map_or(0, |(index, _)| index as u32 + 1)
 }
 
-impl Memory {
+impl Cache {
+    /// Forgets the traces if a library has been unloaded since they were made.
+    fn refresh(&self) {
+        let unloads = UNLOADS.load(Relaxed);
+        if self.unloads.get() != unloads {
+            (self.sets.iter().flat_map(|set| &set.bases)).for_each(|base| base.set(0));
+            compiler_fence(SeqCst);
+            self.unloads.set(unloads);
+            self.debt.set(self.debt.get() / 2);
+        }
+    }
+
     #[inline(always)]
     fn set(&self, base: usize) -> &Set {
         &self.sets[spread(base as u64, SETS)]
@@ -199,7 +206,6 @@ impl Trace {
 }
 
 #[derive(Default)]
-#[repr(C)]
 struct Walk {
     /// 0 if this stack cannot be recognised.
     base: usize,
@@ -208,27 +214,21 @@ struct Walk {
     addresses: [usize; FRAMES],
 }
 
-extern "C" fn step(context: *mut c_void, walk: &mut Walk) -> c_int {
-    // SAFETY: the unwinder passes a valid context.
-    let (address, top_of_callee) = unsafe { (_Unwind_GetIP(context), _Unwind_GetCFA(context)) };
-    if address == 0 {
-        return STOP;
+impl Walk {
+    /// Adds a return address, which lies at `slot`. Returns whether there is room for more.
+    fn add(&mut self, address: usize, slot: Option<usize>) -> bool {
+        // Without a slot, each wait has to unwind. So it does if the frame is far away, and may be
+        // on another stack.
+        let words = slot.map(|slot| slot.wrapping_sub(self.base) / size_of::<usize>());
+        let offset = words.and_then(|words| u16::try_from(words).ok());
+        if offset.is_none() {
+            self.base = 0;
+        }
+        let index = self.trace.length as usize;
+        self.addresses[index] = address;
+        self.trace.offsets[index] = offset.unwrap_or(0);
+        self.trace.addresses[index] = address as u32;
+        self.trace.length += 1;
+        index + 1 < FRAMES
     }
-    if PRELOAD.contains(address) {
-        return CONTINUE;
-    }
-    // This is where a call pushes its return address. Where it is not, each wait has to unwind. So
-    // it does if the frame is far away, and may be on another stack.
-    let slot = top_of_callee.wrapping_sub(size_of::<usize>());
-    let offset = u16::try_from(slot.wrapping_sub(walk.base) / size_of::<usize>());
-    // SAFETY: the slot is inside a live frame of this thread.
-    if offset.is_err() || unsafe { (slot as *const usize).read_volatile() } != address {
-        walk.base = 0;
-    }
-    let index = walk.trace.length as usize;
-    walk.addresses[index] = address;
-    walk.trace.offsets[index] = offset.unwrap_or(0);
-    walk.trace.addresses[index] = address as u32;
-    walk.trace.length += 1;
-    if index + 1 == FRAMES { STOP } else { CONTINUE }
 }

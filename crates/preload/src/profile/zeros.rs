@@ -1,7 +1,7 @@
-//! Large tables that only a profile needs. As statics they would count against every program's
+//! Private tables that only the tools need. As statics they would count against every program's
 //! limits, and one that calls `mlockall` would have them in memory.
 
-use mylib::sys::keeping_errno;
+use super::source::call;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -15,10 +15,15 @@ impl<T: Sync> Zeros<T> {
         Self(AtomicPtr::new(std::ptr::null_mut()))
     }
 
-    /// The first call maps the table.
+    /// The table, which the first call maps, unless there is no memory for it.
     #[inline(always)]
     pub fn get(&self) -> Option<&T> {
-        if self.0.load(Relaxed).is_null() {
+        self.get_if(true)
+    }
+
+    #[inline(always)]
+    pub fn get_if(&self, may_map: bool) -> Option<&T> {
+        if may_map && self.0.load(Relaxed).is_null() {
             self.map();
         }
         // SAFETY: it is null, or zeros that stay mapped.
@@ -28,24 +33,13 @@ impl<T: Sync> Zeros<T> {
     /// Of two threads that race, one leaves pages that nobody touches.
     #[cold]
     fn map(&self) {
-        let access = libc::PROT_READ | libc::PROT_WRITE;
-        let kind = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-        // SAFETY: the mapping is new. No other preload, which might take locks, sees the raw call.
-        let start = keeping_errno(|| unsafe {
-            libc::syscall(
-                libc::SYS_mmap,
-                0_usize,
-                size_of::<T>(),
-                access,
-                kind,
-                -1,
-                0_usize,
-            )
-        });
-        if start != -1 {
-            let _ =
-                self.0
-                    .compare_exchange(std::ptr::null_mut(), start as *mut T, Relaxed, Relaxed);
+        let access = (libc::PROT_READ | libc::PROT_WRITE) as usize;
+        let kind = (libc::MAP_PRIVATE | libc::MAP_ANONYMOUS) as usize;
+        let arguments = [0, size_of::<T>(), access, kind, usize::MAX, 0];
+        // SAFETY: the mapping is new.
+        if let Some(start) = unsafe { call(libc::SYS_mmap, arguments) } {
+            let null = std::ptr::null_mut();
+            let _ = (self.0).compare_exchange(null, start as *mut T, Relaxed, Relaxed);
         }
     }
 }

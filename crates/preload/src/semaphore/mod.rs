@@ -5,12 +5,15 @@
 //! cancellation and the order of sleepers are glibc's. While nobody sleeps, glibc's `sem_post` makes
 //! no system call, which is where the time is saved.
 
+use crate::cond::Form;
 use crate::glibc::{self, Symbol};
+use crate::profile::{self, Access, Begun};
 use crate::settings;
 use crate::timeout::Timeout;
 use libc::{c_void, clockid_t, sem_t, timespec};
 use mylib::sys::{self, Deadline, Waiting};
 use mylib::wait::{Crowd, awake};
+use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::Duration;
@@ -39,9 +42,13 @@ impl Semaphore {
     }
 
     /// Waits awake if that may pay, and gives the address of `wait`, for the caller to call next.
+    /// It gives null if a profile is to time the wait.
     #[inline(always)]
     fn before(&self, wait: &Symbol, timeout: Timeout) -> *mut c_void {
         if self.is_empty() {
+            if settings::get().is_profiling {
+                return std::ptr::null_mut();
+            }
             self.watch(timeout);
         }
         wait.address()
@@ -87,6 +94,30 @@ extern "C" fn preload_before_sem_clockwait(
     time: Option<&timespec>,
 ) -> *mut c_void {
     semaphore.before(&glibc::SEM_CLOCKWAIT, Timeout { clock, time })
+}
+
+/// Like [`Semaphore::before`], under a profile.
+#[unsafe(no_mangle)]
+extern "C" fn preload_begin_watched_sem_wait(
+    semaphore: &Semaphore,
+    form: Form,
+    clock: clockid_t,
+    time: Option<&timespec>,
+    begun: &mut MaybeUninit<Begun>,
+) -> *mut c_void {
+    const { assert!(crate::fits::<Begun, [u64; 2]>()) };
+    begun.write(profile::pause(semaphore, Access::Semaphore, time.is_some()));
+    semaphore.watch(Timeout { clock, time });
+    match form {
+        Form::Untimed => glibc::SEM_WAIT.address(),
+        Form::Timed => glibc::SEM_TIMEDWAIT.address(),
+        Form::Clocked => glibc::SEM_CLOCKWAIT.address(),
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn preload_end_watched_sem_wait(begun: &Begun) {
+    begun.end();
 }
 
 export_from_c! {

@@ -1,44 +1,12 @@
 //! Gathering a profile's scattered counts, lock by lock.
 
-use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
-use super::layout::{Access, Profile, Role, Site};
+use mylib_records::layout::{Access, Profile, Role};
 
-/// Waits, or the parts of holds during which others waited.
-#[derive(Clone, Copy, Default, serde::Serialize)]
-pub struct Times {
-    pub count: u64,
-    /// Those that have not ended. The times leave them out.
-    pub unfinished: u64,
-    pub total_ns: u64,
-    pub longest_ns: u64,
-}
-
-impl Times {
-    fn at(site: &Site) -> Self {
-        let count = site.begun.load(Relaxed);
-        Self {
-            count,
-            unfinished: count.saturating_sub(site.ended.load(Relaxed)),
-            total_ns: site.total.load(Relaxed),
-            longest_ns: site.longest.load(Relaxed),
-        }
-    }
-
-    pub fn add(&mut self, other: Self) {
-        self.count += other.count;
-        self.unfinished += other.unfinished;
-        self.total_ns += other.total_ns;
-        self.longest_ns = self.longest_ns.max(other.longest_ns);
-    }
-
-    /// Sorts the longest first.
-    pub fn rank(&self) -> impl Ord + use<> {
-        Reverse((self.total_ns, self.count))
-    }
-}
+use super::tally::{Tally, Times};
+use crate::run::watch::collector;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Call {
@@ -47,7 +15,7 @@ pub struct Call {
     pub stack: u32,
 }
 
-/// A lock that somebody waited for.
+/// A lock, or another object, that somebody waited for.
 #[derive(Default)]
 pub struct Lock {
     pub key: u64,
@@ -67,27 +35,22 @@ pub struct Lock {
 pub struct Summary {
     /// The longest total wait first.
     pub contended: Vec<Lock>,
+    /// Likewise the conditions, barriers and semaphores.
+    pub others: Vec<Lock>,
     /// These two cover the quiet locks too.
     pub locks: usize,
     pub acquisitions: u64,
 }
 
-pub fn summarise(profile: &Profile) -> Summary {
-    let used = (profile.claims.iter())
-        .rposition(|claim| claim.has_been_used.load(Relaxed))
-        .map_or(0, |last| last + 1);
-    let mut counts = HashMap::<u64, u64>::new();
-    for count in profile.threads[..used]
-        .iter()
-        .flatten()
-        .chain(&profile.totals)
-    {
-        if let key @ 1.. = count.key.load(Relaxed) {
-            *counts.entry(key).or_default() += count.acquisitions.load(Relaxed);
-        }
-    }
+pub fn summarise(profile: &Profile, tally: &Tally) -> Summary {
+    let mut counts = tally.acquisitions.clone();
+    let acquisitions = counts.values().sum();
+    counts.remove(&0);
     let mut holders = HashMap::<u64, Vec<u32>>::new();
-    for holds in &profile.holds[..used] {
+    for holds in collector::records(profile)
+        .iter()
+        .map(|record| &record.holds)
+    {
         for hold in holds
             .entries
             .iter()
@@ -99,8 +62,8 @@ pub fn summarise(profile: &Profile) -> Summary {
                 .push(hold.stack.load(Relaxed));
         }
     }
-    let acquisitions = counts.values().sum::<u64>() + profile.dropped_acquisitions.load(Relaxed);
-    let mut contended = contended(profile);
+    let (mut contended, others): (Vec<_>, _) =
+        (waited_for(profile, tally).into_iter()).partition(|lock| lock.calls[0].0.access.is_lock());
     // Counts go by address, so of the locks that have had one address the first here gets them all.
     for lock in &mut contended {
         lock.acquisitions = std::mem::take(counts.entry(lock.key).or_default());
@@ -110,20 +73,27 @@ pub fn summarise(profile: &Profile) -> Summary {
     }
     Summary {
         contended,
+        others,
         locks: counts.len(),
         acquisitions,
     }
 }
 
-fn contended(profile: &Profile) -> Vec<Lock> {
+fn waited_for(profile: &Profile, tally: &Tally) -> Vec<Lock> {
     let mut locks = BTreeMap::<_, Lock>::new();
-    for site in &profile.sites {
+    for (site, &times) in profile.sites.used().iter().zip(&tally.sites) {
         // Pairs with the store that ends the entry's description.
         let key @ 1.. = site.key.load(Acquire) else {
             continue;
         };
         let origin = site.origin.load(Relaxed);
-        let lock = locks.entry((key, origin)).or_insert_with(|| Lock {
+        let access = Access::from_number(site.access.load(Relaxed));
+        // An address may be a lock's at one time, and a condition's at another.
+        let kind = (!access.is_lock()).then_some(access);
+        if times.is_empty() {
+            continue;
+        }
+        let lock = locks.entry((key, origin, kind)).or_insert_with(|| Lock {
             key,
             origin,
             place: site.lock.load(Relaxed),
@@ -136,10 +106,9 @@ fn contended(profile: &Profile) -> Vec<Lock> {
             role: holds
                 .find(|&role| role as u8 == site.role.load(Relaxed))
                 .unwrap_or(Role::Wait),
-            access: Access::from_number(site.access.load(Relaxed)),
+            access,
             stack: site.stack.load(Relaxed),
         };
-        let times = Times::at(site);
         if call.role == Role::Wait {
             lock.waits.add(times);
         }
@@ -147,7 +116,7 @@ fn contended(profile: &Profile) -> Vec<Lock> {
     }
     let mut locks: Vec<_> = locks
         .into_values()
-        .filter(|lock| lock.waits.count != 0)
+        .filter(|lock| !lock.waits.is_empty())
         .collect();
     locks.sort_by_key(|lock| lock.waits.rank());
     locks

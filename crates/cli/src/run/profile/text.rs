@@ -3,34 +3,26 @@
 use std::io::{Result, Write};
 use std::time::Duration;
 
+use mylib_names::{Listing, plural};
+
 use super::groups::{Group, Report, Site};
-use super::locks::Times;
-use super::stacks::Stacks;
+use super::tally::Times;
 
 const SITES_PER_LOCK: usize = 5;
 
-pub fn write(report: &Report, stacks: &Stacks, top: usize, out: &mut dyn Write) -> Result<()> {
-    writeln!(
-        out,
-        "mylib profile{}: {} of {}; {} had waiters",
-        if report.is_final { "" } else { " so far" },
-        plural(report.acquisitions, "acquisition"),
-        plural(report.locks as u64, "lock"),
-        report.locks_with_waiters,
-    )?;
+pub fn write(report: &Report, listing: &Listing, top: usize, out: &mut dyn Write) -> Result<()> {
     let when = if report.is_final { " at the end" } else { "" };
-    let mut printer = Printer { stacks, when, out };
-    for (index, group) in report.groups.iter().take(top).enumerate() {
-        printer.group(index + 1, group)?;
+    let mut printer = Printer { listing, when, out };
+    if let Some(interval) = &report.interval {
+        printer.report("mylib profile, this interval", interval, top)?;
+        writeln!(printer.out)?;
     }
-    let hidden = report.groups.iter().skip(top);
-    if let more @ 1.. = hidden.map(|group| group.locks as u64).sum() {
-        writeln!(
-            out,
-            "\n{} with waiters not shown; see --top",
-            plural(more, "more lock")
-        )?;
-    }
+    let title = if report.is_final {
+        "mylib profile"
+    } else {
+        "mylib profile so far"
+    };
+    printer.report(title, report, top)?;
     let numbered = (1..).zip(&report.groups);
     let unfinished = numbered.filter(|(_, group)| group.waits.unfinished != 0);
     let unfinished: Vec<_> = unfinished.map(|(rank, _)| format!("#{rank}")).collect();
@@ -50,12 +42,14 @@ pub fn write(report: &Report, stacks: &Stacks, top: usize, out: &mut dyn Write) 
             report.dropped_acquisitions,
             "acquisitions: too many locks, so a lock's count, and the number of locks, may be low",
         ),
-        (report.dropped_processes, "processes: too many of them"),
     ];
     for (count, what) in losses.into_iter().filter(|&(count, _)| count != 0) {
         writeln!(out, "\ndropped {count} {what}")?;
     }
-    stacks
+    for gap in &report.gaps {
+        writeln!(out, "\nincomplete: {gap}")?;
+    }
+    listing
         .hint()
         .map_or(Ok(()), |hint| writeln!(out, "\n{hint}"))?;
     if report.is_final {
@@ -66,13 +60,77 @@ pub fn write(report: &Report, stacks: &Stacks, top: usize, out: &mut dyn Write) 
 }
 
 struct Printer<'a> {
-    stacks: &'a Stacks<'a>,
+    listing: &'a Listing,
     when: &'static str,
     out: &'a mut dyn Write,
 }
 
 impl Printer<'_> {
-    fn group(&mut self, rank: usize, group: &Group) -> Result<()> {
+    fn report(&mut self, title: &str, report: &Report, top: usize) -> Result<()> {
+        writeln!(
+            self.out,
+            "{title}: {:.1?} elapsed; {} spent {:.1}% of their time waiting for locks, on {}",
+            Duration::from_nanos(report.elapsed_ns),
+            plural(report.threads, "thread"),
+            100.0 * report.lock_wait_share,
+            report.measured,
+        )?;
+        writeln!(
+            self.out,
+            "{title}: {} of {}; {} had waiters",
+            plural(report.acquisitions, "acquisition"),
+            plural(report.locks as u64, "lock"),
+            report.locks_with_waiters,
+        )?;
+        for (index, group) in report.groups.iter().take(top).enumerate() {
+            self.lock(index + 1, group)?;
+        }
+        let hidden = report.groups.iter().skip(top);
+        if let more @ 1.. = hidden.map(|group| group.locks as u64).sum() {
+            writeln!(
+                self.out,
+                "\n{} with waiters not shown; see --top",
+                plural(more, "more lock")
+            )?;
+        }
+        self.other_waits(report, top)
+    }
+
+    /// They are mostly idleness, so each has only its busiest call site.
+    fn other_waits(&mut self, report: &Report, top: usize) -> Result<()> {
+        if report.other_waits.is_empty() {
+            return Ok(());
+        }
+        let total: f64 = report
+            .other_waits
+            .iter()
+            .map(|it| it.waits.total_ns as f64)
+            .sum();
+        let share = 100.0 * total / report.thread_time_ns.max(1) as f64;
+        writeln!(
+            self.out,
+            "\nApart from locks, {share:.1}% of the time went to conditions, barriers and semaphores"
+        )?;
+        for group in report.other_waits.iter().take(top) {
+            let stack = group
+                .waiters
+                .first()
+                .map(|site| self.listing.lines("at", &site.stack));
+            let (title, waits) = (group.title(), self.describe(group.waits, "waited"));
+            writeln!(
+                self.out,
+                "   - {title} in {}: {waits}{}",
+                group.program,
+                stack.unwrap_or_default()
+            )?;
+        }
+        match report.other_waits.len().saturating_sub(top) {
+            0 => Ok(()),
+            more => writeln!(self.out, "   - {more} more; see --top"),
+        }
+    }
+
+    fn lock(&mut self, rank: usize, group: &Group) -> Result<()> {
         let Group {
             address,
             program,
@@ -99,7 +157,7 @@ impl Printer<'_> {
             write!(
                 self.out,
                 "{}",
-                self.stacks.lines("initialised at", &group.initialised_at)
+                self.listing.lines("initialised at", &group.initialised_at)
             )?;
         }
         writeln!(self.out)?;
@@ -110,7 +168,7 @@ impl Printer<'_> {
                 self.out,
                 "   - still held{}{}",
                 self.when,
-                self.stacks.lines("at", stack)
+                self.listing.lines("at", stack)
             )?;
         }
         Ok(())
@@ -121,7 +179,7 @@ impl Printer<'_> {
             let purpose = site
                 .access
                 .map_or(String::new(), |access| format!("to {access}: "));
-            let stack = self.stacks.lines(
+            let stack = self.listing.lines(
                 if site.is_release { "released at" } else { "at" },
                 &site.stack,
             );
@@ -154,8 +212,4 @@ impl Printer<'_> {
             _ => text,
         }
     }
-}
-
-pub fn plural(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -13,7 +13,6 @@ mod code;
 mod command;
 mod compile;
 mod compiler;
-pub mod install;
 mod job;
 mod launcher;
 mod link;
@@ -38,6 +37,7 @@ use build::Build;
 pub use command::Driver;
 use command::{CommandLine, Stage};
 use compiler::Compiler;
+pub use mylib_install as install;
 
 #[derive(clap::Args, Default)]
 #[command(disable_help_flag = true)]

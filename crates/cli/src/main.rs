@@ -1,6 +1,7 @@
 //! The `mylib` command.
 
 mod compare;
+mod completions;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod inspect;
 mod man;
@@ -43,6 +44,8 @@ enum Command {
     Inspect(inspect::Args),
     /// Time a program on glibc's locks and on each of the library's
     Compare(compare::Args),
+    /// Print the script that completes this command's arguments in a shell
+    Completions(completions::Args),
     /// Write this command's man pages
     #[command(hide = true)]
     Man(man::Args),
@@ -59,6 +62,7 @@ fn run_command() -> anyhow::Result<ExitCode> {
         #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
         Command::Inspect(args) => inspect::run(args),
         Command::Compare(args) => compare::run(args),
+        Command::Completions(args) => completions::run(args, Cli::command()),
         Command::Man(args) => man::run(args, Cli::command()),
     }
 }

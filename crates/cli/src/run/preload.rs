@@ -10,7 +10,7 @@ use anyhow::{Result, anyhow, ensure};
 use clap::ValueEnum;
 
 use super::mutex::Mutex;
-use mylib_cc::install;
+use mylib_install as install;
 
 const LIBRARY: &str = "libmylib_preload.so";
 const FOLLOWER: &str = "libmylib_follow.so";

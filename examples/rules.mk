@@ -18,8 +18,9 @@ $(GLIBC_EXAMPLES): build/examples/glibc/%: examples/%.c $(EXAMPLE_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(STRICT) -Iexamples/glibc -pthread $< -o $@ $(LDFLAGS)
 
+# Set no CC here: Cargo would see another environment than under `make`, and build the command again.
 demo:
-	@MAKE='$(MAKE_COMMAND)' CC='$(CC)' V='$(V)' examples/demo
+	@MAKE='$(MAKE_COMMAND)' V='$(V)' examples/demo
 
 # What the demo's rows run.
 demo-programs: build/bench/bench $(foreach name,prim hash_table,$(filter %/$(name),$(EXAMPLES) $(GLIBC_EXAMPLES)))

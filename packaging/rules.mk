@@ -1,4 +1,4 @@
-# install, uninstall and dist, the files that tell C toolchains about the library, and their tests.
+# install, uninstall, dist and deb, the files that tell C toolchains about the library, and their tests.
 
 PREFIX ?= /usr/local
 # The recipes read these from the environment, where no character needs quoting.
@@ -8,7 +8,7 @@ install uninstall: export DESTDIR := $(DESTDIR)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 DIST := build/mylib-$(VERSION).tar.gz
 
-.PHONY: install uninstall dist abi-baseline test-abi test-install test-dist test-old-glibc
+.PHONY: install uninstall dist deb abi-baseline test-abi test-install test-deb test-dist test-old-glibc
 
 TOOLCHAIN_FILES := $(addprefix build/lib/,pkgconfig/mylib.pc cmake/mylib/mylib-config.cmake \
 	cmake/mylib/mylib-config-version.cmake)
@@ -35,6 +35,9 @@ dist:
 	@mkdir -p build
 	git archive --prefix=mylib-$(VERSION)/ -o $(DIST) HEAD
 
+deb: all
+	@packaging/deb $(VERSION) build/deb
+
 abi-baseline: build/lib/libmylib.so
 	packaging/abi update
 
@@ -45,6 +48,9 @@ test-abi: build/lib/libmylib.so
 
 test-install: all $(HARNESS)
 	packaging/tests/install
+
+test-deb: deb
+	packaging/tests/deb
 
 # Not part of `test`, as these build the project again.
 test-dist: all

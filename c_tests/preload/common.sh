@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2034 # The scripts that source this use its variables.
 # What the preload's suites in bash share.
 
 # shellcheck source=c_tests/support/suite.sh

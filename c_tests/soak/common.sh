@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2034 # The scripts that source this use its variables.
 # The variables that both soaks take. Source it; it goes to build/.
 
 set -uo pipefail

@@ -78,6 +78,7 @@ in_place() {
 }
 check "in place, through a link, keeping the mode" in_place
 
+# shellcheck disable=SC2002 # The input has to be a pipe.
 pipes() { cat numbers | run external_sort --memory 64K - - | cmp - sorted; }
 check "pipes" pipes
 

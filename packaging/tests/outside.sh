@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2154 # suite.sh sets $root and $scratch.
 # Installs the built tree in $prefix, outside the source tree, and points the toolchain at it.
 # Source it after suite.sh.
 

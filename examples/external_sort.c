@@ -7,52 +7,47 @@
 #define _GNU_SOURCE
 #include <mylib.h>
 
-#include "common/options.h"
-#include "common/reader.h"
 #include "common/team.h"
-#include "external_sort/merge.h"
+#include "external_sort/job.h"
 #include "external_sort/radix.h"
 
-#define LEAST_MEMORY 1024
 /* With less than this for each, fewer threads and longer runs are faster. */
 #define LEAST_THREAD_MEMORY 16384
 /* With a smaller buffer for each run, the system calls cost more than another pass would. */
 #define LEAST_MERGE_BUFFER 1024
-/* Text buffers take an eighth of memory, up to this size; larger ones gain nothing. */
-#define MOST_TEXT_BUFFER 65536
-#define LONGEST_LINE (sizeof "-9223372036854775808")
+
+/* Binary keys in one file. Every run but the last has the same length, so the runs need no table,
+ * and memory does not grow with their number. */
+struct runs {
+    struct file file;
+    size_t keys, length;
+};
 
 struct sort {
     int threads;
     char *memory; /* Every step works in this one block, of `share` bytes for each thread. */
-    size_t share, text_bytes;
-    const char *scratch_directory;
+    size_t share;
     struct runs runs, merged;
     size_t fan_in;
-
-    mylib_mutex_t input_lock; /* Guards the rest, and runs.keys. */
-    struct reader *reader;    /* NULL when the input is generated. */
-    uint64_t generated, seed;
-    uint64_t fingerprint; /* A sum of hashes, which the order of the keys does not change. */
+    mylib_mutex_t input_lock; /* Guards the job's input, and runs.keys. */
+    struct job *job;
 };
 
-static bool next_input(struct sort *sort, int64_t *key) {
-    if (sort->reader)
-        return reader_row(sort->reader, key);
-    *key = (int64_t)random_at(sort->seed, sort->runs.keys);
-    return sort->runs.keys < sort->generated;
-}
+static size_t divide_up(size_t a, size_t b) { return a / b + (a % b != 0); }
+
+static size_t run_count(struct runs runs) { return divide_up(runs.keys, runs.length); }
+
+static off_t key_offset(size_t position) { return (off_t)(position * sizeof(int64_t)); }
+
+/* ---- Step 1: sorted runs ---- */
 
 static void make_runs(void *shared, int thread_id) {
     struct sort *sort = shared;
     int64_t *keys = (int64_t *)(sort->memory + (size_t)thread_id * sort->share);
     for (;;) {
         mylib_mutex_lock(&sort->input_lock);
-        size_t position = sort->runs.keys, count = 0;
-        for (; count < sort->runs.length && next_input(sort, &keys[count]); count++) {
-            sort->fingerprint += random_at(0, (uint64_t)keys[count]);
-            sort->runs.keys++;
-        }
+        size_t position = sort->runs.keys, count = job_read(sort->job, keys, sort->runs.length);
+        sort->runs.keys += count;
         mylib_mutex_unlock(&sort->input_lock);
         if (count == 0)
             return;
@@ -60,6 +55,96 @@ static void make_runs(void *shared, int thread_id) {
         write_all(sort->runs.file, keys, count * sizeof *keys, key_offset(position));
     }
 }
+
+/* ---- Merging runs, through a tree of losers ---- */
+
+/* One run's window onto the file. Positions count keys. */
+struct way {
+    int64_t *buffer, *next, *end;
+    size_t position, stop;
+};
+
+struct contender {
+    int64_t key;
+    size_t way;
+};
+
+struct merge {
+    struct file file;
+    size_t ways, buffer_keys;
+    size_t remaining; /* Keys that merge_next has still to give. */
+    struct way *way;
+    struct contender *tree; /* Node 0 holds the winner, and node i the loser of 2i and 2i + 1. */
+};
+
+#define WAY_OVERHEAD (sizeof(struct way) + sizeof(struct contender))
+
+/* A finished run goes on giving INT64_MAX. That can win only when every key left is INT64_MAX too,
+ * and the merge stops by count, so the output is the same. */
+static inline struct contender merge_pull(struct merge *merge, size_t index) {
+    struct way *way = &merge->way[index];
+    if (way->next == way->end) {
+        size_t count = smaller(merge->buffer_keys, way->stop - way->position);
+        if (count == 0)
+            return (struct contender){INT64_MAX, index};
+        read_all(merge->file, way->buffer, count * sizeof(int64_t), key_offset(way->position));
+        way->position += count;
+        way->next = way->buffer;
+        way->end = way->buffer + count;
+    }
+    return (struct contender){*way->next++, index};
+}
+
+/* Fills the tree below `node`, and returns the winner there. */
+static struct contender merge_play(struct merge *merge, size_t node) {
+    if (node >= merge->ways)
+        return merge_pull(merge, node - merge->ways);
+    struct contender left = merge_play(merge, 2 * node), right = merge_play(merge, 2 * node + 1);
+    merge->tree[node] = left.key <= right.key ? right : left;
+    return left.key <= right.key ? left : right;
+}
+
+/* Starts to merge `ways` runs, at least one, from run `first` on. The merge lives in the `bytes` at
+ * `memory`. */
+static struct merge merge_start(struct runs runs, size_t first, size_t ways, void *memory,
+                                size_t bytes) {
+    struct merge merge = {
+        .file = runs.file,
+        .ways = ways,
+        .buffer_keys = (bytes / ways - WAY_OVERHEAD) / sizeof(int64_t),
+        .way = memory,
+    };
+    merge.tree = (struct contender *)(merge.way + ways);
+    int64_t *buffers = (int64_t *)(merge.tree + ways);
+    for (size_t i = 0; i < ways; i++) {
+        size_t position = (first + i) * runs.length,
+               stop = smaller(position + runs.length, runs.keys);
+        merge.way[i] =
+            (struct way){buffers + i * merge.buffer_keys, .position = position, .stop = stop};
+        merge.remaining += stop - position;
+    }
+    merge.tree[0] = merge_play(&merge, 1);
+    return merge;
+}
+
+static inline int64_t merge_next(struct merge *merge) {
+    struct contender *tree = merge->tree, least = tree[0], rising = merge_pull(merge, least.way);
+    for (size_t node = (merge->ways + least.way) / 2; node > 0; node /= 2) {
+        /* A swap by mask: a branch here would be mispredicted half of the time. */
+        int64_t swap = -(int64_t)(tree[node].key < rising.key);
+        int64_t keys = (tree[node].key ^ rising.key) & swap;
+        size_t ways = (tree[node].way ^ rising.way) & (size_t)swap;
+        tree[node].key ^= keys;
+        tree[node].way ^= ways;
+        rising.key ^= keys;
+        rising.way ^= ways;
+    }
+    tree[0] = rising;
+    merge->remaining--;
+    return least.key;
+}
+
+/* ---- Step 2: fewer and longer runs ---- */
 
 static void merge_groups(void *shared, int thread_id) {
     struct sort *sort = shared;
@@ -89,7 +174,7 @@ static int reduce_runs(struct sort *sort) {
     int passes = 0;
     for (; run_count(sort->runs) > last_ways; passes++) {
         sort->fan_in = most_ways(sort->share);
-        sort->merged = (struct runs){scratch_open(sort->scratch_directory), sort->runs.keys,
+        sort->merged = (struct runs){scratch_open(sort->job->scratch_directory), sort->runs.keys,
                                      sort->runs.length * sort->fan_in};
         team_run(sort->threads, merge_groups, sort);
         close(sort->runs.file.fd);
@@ -98,136 +183,44 @@ static int reduce_runs(struct sort *sort) {
     return passes;
 }
 
-/* Writes the key and a newline, and returns their length. It may fill LONGEST_LINE bytes. */
-static size_t format_line(char *line, int64_t key) {
-    char text[2 * LONGEST_LINE] = {0}, *end = text + LONGEST_LINE, *at = end;
-    uint64_t magnitude = key < 0 ? 0 - (uint64_t)key : (uint64_t)key;
-    *--at = '\n';
-    do
-        *--at = (char)('0' + magnitude % 10);
-    while (magnitude /= 10);
-    at[-1] = '-';
-    at -= key < 0;
-    memcpy(line, at, LONGEST_LINE);
-    return (size_t)(end - at);
-}
+/* ---- Step 3: the last merge ---- */
 
-static void write_text(struct sort *sort, struct file out) {
+static void write_result(struct sort *sort) {
     if (sort->runs.keys == 0)
         return;
     struct merge merge = merge_start(sort->runs, 0, run_count(sort->runs), sort->memory,
                                      sort->share * (size_t)sort->threads);
-    char *text = allocate(sort->text_bytes, 1);
-    uint64_t fingerprint = 0;
-    for (int64_t previous = INT64_MIN; merge.remaining > 0;) {
-        size_t length = 0;
-        while (merge.remaining > 0 && length + LONGEST_LINE <= sort->text_bytes) {
-            int64_t key = merge_next(&merge);
-            if (key < previous)
-                fail("wrong answer: %" PRId64 " came after %" PRId64, key, previous);
-            previous = key;
-            fingerprint += random_at(0, (uint64_t)key);
-            length += format_line(text + length, key);
-        }
-        write_all(out, text, length, APPEND);
-    }
-    if (fingerprint != sort->fingerprint)
-        fail("wrong answer: the output does not have the same numbers as the input");
-    free(text);
+    while (merge.remaining > 0)
+        job_write(sort->job, merge_next(&merge));
 }
 
-/* About how many numbers are coming; SIZE_MAX from a pipe. Too low a guess only makes more runs. */
-static size_t expected_keys(const struct sort *sort) {
-    struct stat status;
-    if (!sort->reader)
-        return sort->generated;
-    if (fstat(sort->reader->text.fd, &status) != 0 || !S_ISREG(status.st_mode))
-        return SIZE_MAX;
-    return (size_t)status.st_size / LONGEST_LINE;
-}
+/* ---- The whole sort ---- */
 
 static void divide_memory(struct sort *sort, size_t bytes, int threads) {
     /* Longer runs gain nothing, and a generous --memory should not fail to be allocated. */
     enum { MOST_SHARE = 1 << 30 };
     sort->threads = (int)smaller((size_t)threads, larger(bytes / LEAST_THREAD_MEMORY, 1));
     size_t keys_each =
-        smaller(expected_keys(sort) / (size_t)sort->threads, MOST_SHARE / sizeof(int64_t));
+        smaller(sort->job->expected_keys / (size_t)sort->threads, MOST_SHARE / sizeof(int64_t));
     size_t useful = keys_each * sizeof(int64_t) + LEAST_THREAD_MEMORY;
     sort->share = smaller(bytes / (size_t)sort->threads, useful) / CACHE_LINE * CACHE_LINE;
     sort->memory = allocate((size_t)sort->threads, sort->share);
     sort->runs.length = sort->share / sizeof(int64_t);
 }
 
-/* Beside OUT rather than in /tmp, which is often memory. */
-static const char *default_scratch_directory(const struct output *output) {
-    const char *chosen = getenv("TMPDIR");
-    return chosen && *chosen ? chosen : output->direct ? "/tmp" : output->directory;
-}
-
-/* The output has only numbers, so in place of the input it would take the only copy of a title. */
-static void refuse_to_lose_headings(const struct reader *reader, const struct output *output) {
-    struct stat in, out;
-    if (reader->headings > 0 && !output->direct && fstat(reader->text.fd, &in) == 0 &&
-        stat(output->target, &out) == 0 && in.st_dev == out.st_dev && in.st_ino == out.st_ino)
-        fail("sorting %s in place would lose its heading; give another OUT", output->file.name);
-}
-
 int main(int argc, char **argv) {
-    const uint64_t not_given = UINT64_MAX;
-    uint64_t memory = 64 << 20;
-    struct sort sort = {.generated = not_given, .seed = 1};
-    const struct command command = {
-        .operands = "IN OUT",
-        .most_operands = 2,
-        .about = "Sorts a file with one signed 64-bit integer on each line, in a fixed amount "
-                 "of memory.\n"
-                 "OUT, which may be IN, is replaced only by a whole, checked result.\n"
-                 "Use - for standard input or output.",
-        .settings = {{"memory", "memory for data, such as 64K or 1G (default: 64M)",
-                      .size = &memory, .least = LEAST_MEMORY, .most = SIZE_MAX},
-                     {"temp", "the folder for temporary files (default: $TMPDIR, or OUT's)",
-                      .text = &sort.scratch_directory},
-                     {"generate", "sort N random numbers; give no IN", .number = &sort.generated,
-                      .most = INT64_MAX},
-                     SEED_SETTING(&sort.seed)},
-    };
-    struct arguments arguments = parse_arguments(argc, argv, &command);
-    bool generating = sort.generated != not_given;
-    if (arguments.count != (generating ? 1 : 2))
-        usage_error(generating ? "with --generate, give OUT only" : "give both IN and OUT");
-
-    double start = seconds_now();
-    sort.text_bytes = smaller(memory / 8, MOST_TEXT_BUFFER);
-    struct reader reader;
-    if (!generating) {
-        static const struct columns columns = {.count = 1, .description = "one integer"};
-        reader = reader_open(arguments.operands[0], sort.text_bytes, &columns);
-        sort.reader = &reader;
-    }
-    static struct output output;
-    output_open(&output, arguments.operands[arguments.count - 1]);
-    if (!sort.scratch_directory)
-        sort.scratch_directory = default_scratch_directory(&output);
-    divide_memory(&sort, memory - sort.text_bytes, arguments.threads);
-
-    sort.runs.file = scratch_open(sort.scratch_directory);
+    struct job *job = job_open(argc, argv);
+    struct sort sort = {.job = job};
     mylib_mutex_init(&sort.input_lock);
+    divide_memory(&sort, job->memory, job->threads);
+
+    sort.runs.file = scratch_open(job->scratch_directory);
     team_run(sort.threads, make_runs, &sort);
-    if (sort.reader) {
-        refuse_to_lose_headings(sort.reader, &output);
-        reader_close(sort.reader);
-    }
+    job_end_input(job);
     size_t runs = run_count(sort.runs);
     int passes = reduce_runs(&sort) + 1;
-    write_text(&sort, output.file);
-    free(sort.memory);
+    write_result(&sort);
 
-    /* The report goes first: if it cannot be printed, that too is an error that leaves OUT alone.
-     */
-    fprintf(output.direct ? stderr : stdout,
-            "seconds %.6f\nnumbers %zu\nruns %zu\npasses %d\ncheck ok\n", seconds_now() - start,
-            sort.runs.keys, runs, passes);
-    int status = finish();
-    output_commit(&output);
-    return status;
+    free(sort.memory);
+    return job_finish(job, runs, passes);
 }

@@ -5,8 +5,8 @@
  * edges. A round takes a few microseconds, so the barrier decides whether threads help at all. */
 #define _GNU_SOURCE
 #include "common/barrier.h"
-#include "common/options.h"
-#include "prim/kruskal.h"
+#include "common/team.h"
+#include "prim/job.h"
 
 /* The distance of a vertex in the forest. It is below every weight, so no edge replaces it. */
 #define JOINED INT64_MIN
@@ -97,88 +97,21 @@ static void grow_forest(void *shared, int thread_id) {
     }
 }
 
-static struct forest_size checked_size(const struct prim *prim) {
-    struct forest_size size = {0};
-    int64_t heaviest = -MOST_WEIGHT;
-    for (size_t v = 0; v < prim->graph.vertices; v++) {
-        int64_t weight = prim->link[v].weight;
-        if (weight != NO_EDGE) {
-            size.edges++;
-            size.weight += weight;
-            heaviest = weight > heaviest ? weight : heaviest;
-        }
-    }
-    struct forest_size expected = kruskal(&prim->graph, heaviest);
-    if (size.edges != expected.edges || size.weight != expected.weight)
-        fail("wrong answer: Kruskal's algorithm finds a forest of another size or weight");
-    return size;
-}
-
-static void print_total(total_t total) {
-    const int64_t split = 1000000000000000000; /* printf stops at 64 bits. */
-    int64_t high = (int64_t)(total / split), low = (int64_t)(total % split);
-    if (high)
-        printf("weight %" PRId64 "%018" PRId64 "\n", high, low < 0 ? -low : low);
-    else
-        printf("weight %" PRId64 "\n", low);
-}
-
-static void print_edges(const struct prim *prim) {
-    for (const struct edge *edge = prim->link; edge < prim->link + prim->graph.vertices; edge++)
-        if (edge->weight != NO_EDGE)
-            printf("edge %" PRIu32 " %" PRIu32 " %" PRId64 "\n", edge->from, edge->to,
-                   edge->weight);
-}
-
 int main(int argc, char **argv) {
-    enum { DEFAULT_VERTICES = 4000 };
-    static const char *const kinds[] = {"linear", "log", NULL};
-    uint64_t generated = 0, seed = 1;
-    int kind = BARRIER_LINEAR;
-    bool show_edges = false;
-    const struct command command = {
-        .operands = "[FILE]",
-        .most_operands = 1,
-        .about = "Finds a minimum spanning forest, checks it with Kruskal's algorithm, and "
-                 "prints its weight.\n"
-                 "FILE (- for standard input) has a line 'u v w' for each edge: two vertices "
-                 "from 0 to 99999,\n"
-                 "and an integer weight of magnitude below 2^63 - 1. Without FILE the graph is "
-                 "generated.",
-        .settings = {{"barrier", "which barrier (default: linear)", .choice = &kind,
-                      .choices = kinds},
-                     {"edges", "also print the forest, as lines 'edge u v w'", .flag = &show_edges},
-                     {"vertices", "size of the generated complete graph (default: 4000)",
-                      .number = &generated, .least = 1, .most = MOST_GENERATED_VERTICES},
-                     SEED_SETTING(&seed)},
-    };
-    struct arguments arguments = parse_arguments(argc, argv, &command);
-    if (arguments.count && generated)
-        usage_error("give either FILE or --vertices, not both");
-
+    struct job job = job_open(argc, argv);
     static struct prim prim;
-    prim.threads = arguments.threads;
-    prim.graph = arguments.count
-                     ? graph_read(arguments.operands[0])
-                     : graph_generate(generated ? generated : DEFAULT_VERTICES, seed, prim.threads);
-    size_t vertices = prim.graph.vertices;
-    prim.distance = allocate(vertices, sizeof *prim.distance);
-    prim.link = allocate(vertices, sizeof *prim.link);
+    prim.graph = job.graph;
+    prim.threads = job.threads;
+    prim.distance = allocate(prim.graph.vertices, sizeof *prim.distance);
+    prim.link = allocate(prim.graph.vertices, sizeof *prim.link);
     prim.proposals = allocate((size_t)prim.threads, sizeof *prim.proposals);
-    barrier_init(&prim.barrier, kind, prim.threads);
+    barrier_init(&prim.barrier, job.barrier_kind, prim.threads);
 
     double seconds = team_run(prim.threads, grow_forest, &prim);
 
-    struct forest_size size = checked_size(&prim);
-    if (show_edges)
-        print_edges(&prim);
-    printf("seconds %.6f\nvertices %zu\ntrees %zu\n", seconds, vertices, vertices - size.edges);
-    print_total(size.weight);
-    puts("check ok");
-
+    int status = job_finish(&job, prim.link, seconds);
     free(prim.proposals);
     free(prim.link);
     free(prim.distance);
-    graph_free(&prim.graph);
-    return finish();
+    return status;
 }

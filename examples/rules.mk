@@ -53,6 +53,10 @@ $(EXAMPLE_TESTS)/%: examples/tests/%.c $(EXAMPLE_HEADERS) $(HARNESS)
 	@mkdir -p $(@D)
 	$(CC) $(TEST_CFLAGS) $< $(HARNESS) -o $@ $(LDFLAGS)
 
+# It includes the example, on glibc's mutex.
+$(EXAMPLE_TESTS)/sorting: examples/external_sort.c
+$(EXAMPLE_TESTS)/sorting: private TEST_CFLAGS := -Iexamples/glibc $(filter-out -D_GNU_SOURCE,$(TEST_CFLAGS))
+
 $(EXAMPLE_TESTS)/faults.so: examples/tests/faults.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(STRICT) -shared -fPIC $< -o $@ -ldl

@@ -1,6 +1,7 @@
 /* external_sort's radix sort and merge, against qsort, on keys of awkward shapes. */
-#include "../external_sort/merge.h"
-#include "../external_sort/radix.h"
+#define main external_sort_main
+#include "../external_sort.c"
+#undef main
 #include "harness.h"
 
 #include <sys/mman.h>

@@ -77,7 +77,8 @@ fn is_readable(address: u64) -> bool {
 #[inline(never)]
 fn entry_for(object: &Object, address: u64) -> Option<Entry<'_>> {
     let from = |start: usize| {
-        let length = object.end.checked_sub(start).filter(|_| start != 0)?;
+        // In a program with gaps between its segments, each of them is an object of its own.
+        let length = modules::object_at(start)?.end.checked_sub(start)?;
         // SAFETY: the tables are mapped with the module, and say themselves where they end.
         Some(unsafe { std::slice::from_raw_parts(start as *const u8, length) })
     };

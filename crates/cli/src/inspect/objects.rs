@@ -156,6 +156,8 @@ struct Sleeper<'a> {
 impl Sleeper<'_> {
     fn wait(&self, function: Option<Function>) -> Option<Wait> {
         let word = self.sleep.word;
+        // A stripped static program has no names, but its mutex can only be glibc's or ours.
+        let is_glibcs = self.is_in_glibc() || function.is_none() && !self.is_our_mutex();
         // A condition wait ends by taking its mutex again, with no time limit.
         let function = match function {
             Some(it) if it.kind == Kind::Condition && self.looks_like_mutex() => {
@@ -178,7 +180,6 @@ impl Sleeper<'_> {
                 Function { kind, name: None }
             }
         };
-        let is_glibcs = self.is_in_glibc();
         // A ticket lock's masks can be the same as the default mutex's.
         let is_other_algorithm = function.says(&["ticket"])
             || !self.process.has_default_mutex && !function.says(&["mylib_"]);
@@ -200,9 +201,13 @@ impl Sleeper<'_> {
             Kind::Rwlock => address.map(|it| it + RWLOCK_WRITER),
             _ => None,
         };
-        // A Rust lock has its data there, so without a name only a live thread's id is believed.
+        // A Rust lock has its data there. If it may be one, only a live thread's id is believed.
+        let is_in_our_library = self
+            .innermost()
+            .is_some_and(|(it, _)| it.name().starts_with("libmylib"));
+        let is_c_object = function.name.is_some() || is_in_our_library;
         let holder = holder_at.and_then(|it| self.holder(it));
-        let holder = holder.filter(|it| function.name.is_some() || it.presence == Presence::Here);
+        let holder = holder.filter(|it| is_c_object || it.presence == Presence::Here);
         let is_named_rwlock = function.kind == Kind::Rwlock && function.name.is_some();
         Some(Wait {
             access: is_named_rwlock.then_some(if writes { "write" } else { "read" }),
@@ -217,14 +222,14 @@ impl Sleeper<'_> {
         })
     }
 
+    /// Where the system call has been made.
+    fn innermost(&self) -> Option<(&Module, u64)> {
+        self.process.space.find(self.stack.instructions().next()?)
+    }
+
     /// Whether glibc has made the system call. The preload leaves some objects to it.
     fn is_in_glibc(&self) -> bool {
-        let Some((module, address)) = self
-            .stack
-            .instructions()
-            .next()
-            .and_then(|it| self.process.space.find(it))
-        else {
+        let Some((module, address)) = self.innermost() else {
             return false;
         };
         let is_static_glibc =

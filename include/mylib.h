@@ -185,9 +185,9 @@ typedef struct MYLIB_ALIGNED(8) mylib_mcs_node_t {
 /**
  * A lock for many readers or one writer.
  *
- * Waiting writers hold back new readers, yet neither side can starve. A reader that arrives after
- * a sleeping writer goes after it, unless that writer has been queueing for 0.3 s. While writes are
- * rare, a read writes no cache line that another thread uses.
+ * Waiting writers hold back new readers, yet neither side can starve. A reader that has to wait
+ * goes after the writers that were asleep when it came, unless a read lock keeps them all waiting
+ * for over 0.3 s. While writes are rare, a read writes no cache line that another thread uses.
  *
  * Any thread may release a read lock, and a holder may read again past a waiting writer. In fixed
  * memory those cannot both be exact without letting writers starve, so the promises rank like this:
@@ -196,7 +196,7 @@ typedef struct MYLIB_ALIGNED(8) mylib_mcs_node_t {
  *  2. For a thread that releases its own read locks and no others, a second read is immediate,
  *     however many it holds or has held.
  *  3. Writers do not starve, unless readers hold 32 or more read locks each, or have had theirs
- *     released by other threads.
+ *     released by other threads or through other copies of the library.
  */
 typedef struct MYLIB_ALIGNED(8) mylib_rwlock_t {
     uint64_t opaque[4];

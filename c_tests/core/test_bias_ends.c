@@ -2,6 +2,8 @@
  * stands for the other thread, so if it waits for the interrupted call it hangs. */
 #include "core.h"
 
+#include <sys/mman.h>
+
 static mylib_rwlock_t lock;
 static bool has_written;
 
@@ -98,4 +100,33 @@ TEST_EACH(a_reader_that_a_move_interrupts_holds_one_read_lock, 0, 1) {
         was_reached = interrupt_after(steps, read_and_keep, write_if_free);
         check_read_locks(n + 1);
     }
+}
+
+static void read_once(void) {
+    mylib_rwlock_rlock(&lock);
+    mylib_rwlock_unlock(&lock);
+}
+
+struct attempt {
+    int steps;
+    bool was_reached;
+};
+
+static void read_within_a_read(void *argument) {
+    struct attempt *attempt = argument;
+    attempt->was_reached = interrupt_after(attempt->steps, read_once, read_once);
+    check_read_locks(0);
+}
+
+/* The child's first read repairs the lock. */
+TEST(a_handler_may_read_at_each_step_of_a_forked_childs_first_read) {
+    struct attempt *shared =
+        mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    /* This skips the test where there are no single steps. */
+    trace(release);
+    do {
+        shared->steps++;
+        join_process(spawn_process(read_within_a_read, shared));
+    } while (shared->was_reached);
+    CHECK(shared->steps > 20);
 }

@@ -189,6 +189,32 @@ TEST_EACH(a_broadcast_gets_past_a_waiter_that_is_suspended_once_woken, 0, 1, 16)
     join(waiters[n]);
 }
 
+static atomic_int reads_done;
+static atomic_bool may_finish;
+
+static void read_without_hurry(void *unused) {
+    (void)unused;
+    sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+    visit(&kinds[READ], &lock);
+    reads_done++;
+    WAIT_UNTIL(may_finish);
+}
+
+TEST(readers_get_past_one_that_is_suspended_once_woken) {
+    pin(0);
+    test_thread_t *readers[5];
+    mylib_rwlock_wlock(&lock.rwlock);
+    for (int i = 0; i < COUNT_OF(readers); i++)
+        readers[i] = spawn_blocked(read_without_hurry, NULL);
+    mylib_rwlock_unlock(&lock.rwlock);
+    suspend(readers[0]);
+    WAIT_UNTIL(reads_done >= COUNT_OF(readers) - 1);
+    resume();
+    may_finish = true;
+    for (int i = 0; i < COUNT_OF(readers); i++)
+        join(readers[i]);
+}
+
 static void broadcast(void) { mylib_cond_broadcast(&cond); }
 
 /* It moves each sleeper to one futex. On many cores it then wakes them there four at a time. */
@@ -199,6 +225,21 @@ TEST(a_broadcast_makes_about_one_system_call_for_each_sleeper) {
     struct trace seen = trace(broadcast);
     CHECK(seen.futex_wakes > 0 && seen.futex_wakes <= COUNT_OF(waiters) * 5 / 4 + 2);
     CHECK_EQ(seen.futex_waits, 0);
+    for (int i = 0; i < COUNT_OF(waiters); i++)
+        join(waiters[i]);
+}
+
+static void release_mutex(void) { mylib_mutex_unlock(&lock.mutex); }
+
+/* Only the first waiter is woken at once. If it sleeps on the mutex, the unlock wakes it too. */
+TEST(a_broadcast_under_the_mutex_leaves_the_wake_up_to_the_unlock) {
+    test_thread_t *waiters[8];
+    for (int i = 0; i < COUNT_OF(waiters); i++)
+        waiters[i] = spawn_blocked(await_signal, NULL);
+    mylib_mutex_lock(&lock.mutex);
+    mylib_cond_broadcast(&cond);
+    wait_until_asleep(waiters[0]);
+    CHECK(trace(release_mutex).futex_wakes >= 2);
     for (int i = 0; i < COUNT_OF(waiters); i++)
         join(waiters[i]);
 }

@@ -138,3 +138,55 @@ TEST(readers_that_have_to_guess_do_not_starve_a_writer) {
     join(first);
     join(second);
 }
+
+static void serve_one_request(void *microseconds) {
+    mylib_rwlock_t other = MYLIB_RWLOCK_INITIALIZER;
+    mylib_rwlock_rlock(&other);
+    mylib_rwlock_unlock(&other);
+    mylib_rwlock_rlock(lock);
+    entries++;
+    sleep_us((intptr_t)microseconds);
+    mylib_rwlock_unlock(lock);
+}
+
+/* One long read makes each new thread guess, and their reads overlap. */
+TEST(a_stream_of_new_threads_that_guess_does_not_starve_a_writer) {
+    test_thread_t *readers[400] = {spawn(serve_one_request, (void *)1500000)};
+    WAIT_UNTIL(entries == 1);
+    test_thread_t *writer = spawn_blocked(write_once, NULL);
+    int count = 1;
+    for (; !has_finished(writer); count++) {
+        CHECK(count < COUNT_OF(readers));
+        readers[count] = spawn(serve_one_request, (void *)200000);
+        sleep_us(50000);
+    }
+    join(writer);
+    while (count > 0)
+        join(readers[--count]);
+}
+
+static void write_and_then_read_for_long(void *unused) {
+    (void)unused;
+    while (!entries) {
+        mylib_rwlock_wlock(lock);
+        mylib_rwlock_downgrade(lock);
+        sleep_us(110000);
+        mylib_rwlock_unlock(lock);
+    }
+}
+
+static void enter_once(void *unused) {
+    (void)unused;
+    visit(&kinds[READ], &any);
+    entries++;
+}
+
+/* The reader's first looks come too often for it to get to the head of the queue. */
+TEST(writers_that_downgrade_for_long_do_not_starve_a_reader) {
+    test_thread_t *writers[4];
+    for (int i = 0; i < COUNT_OF(writers); i++)
+        writers[i] = spawn_blocked(write_and_then_read_for_long, NULL);
+    join(spawn(enter_once, NULL));
+    for (int i = 0; i < COUNT_OF(writers); i++)
+        join(writers[i]);
+}

@@ -168,7 +168,7 @@ TEST(cond_may_be_freed_straight_after_a_broadcast) {
         test_thread_t *waiters[4];
         waiting = 0;
         for (int i = 0; i < COUNT_OF(waiters); i++)
-            waiters[i] = spawn(take_token, doomed);
+            waiters[i] = (round % 10 ? spawn : spawn_blocked)(take_token, doomed);
         WAIT_UNTIL(count_waiting() == COUNT_OF(waiters));
         OK(pthread_mutex_lock(&mutex));
         tokens = COUNT_OF(waiters);

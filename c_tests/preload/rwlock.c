@@ -242,3 +242,35 @@ TEST_EACH(rwlock_writer_that_times_out_wakes_no_reader_in_vain, EVERY_KIND) {
     /* An emulator, or a checking tool, adds a few of its own. */
     CHECK(sleeps < TIME_OUTS / 2);
 }
+
+static int writes_so_far, writes_seen;
+
+static void write_twice(void *unused) {
+    (void)unused;
+    for (int i = 0; i < 2; i++) {
+        OK(pthread_rwlock_wrlock(&lock));
+        writes_so_far++;
+        sleep_us(50000);
+        OK(pthread_rwlock_unlock(&lock));
+    }
+}
+
+static void note_the_writes(void *unused) {
+    (void)unused;
+    OK(pthread_rwlock_rdlock(&lock));
+    writes_seen = writes_so_far;
+    OK(pthread_rwlock_unlock(&lock));
+}
+
+TEST(rwlock_reader_that_comes_as_a_writer_wakes_goes_before_its_next_write) {
+    OK(pthread_rwlock_rdlock(&lock));
+    test_thread_t *writer = spawn_blocked(write_twice, NULL);
+    freeze(writer);
+    OK(pthread_rwlock_unlock(&lock));
+    test_thread_t *reader = spawn(note_the_writes, NULL);
+    falls_asleep(reader);
+    thaw();
+    join(reader);
+    join(writer);
+    CHECK(writes_seen < 2);
+}

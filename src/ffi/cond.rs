@@ -141,7 +141,7 @@ unsafe fn wait(
     let (on_mutex, mutex) = (call.on(m), unsafe { object(m) });
     let raw = mutex.give_up(on_mutex);
     call.awaits_signal(deadline.is_some());
-    let was_signalled = cond.wait_until(deadline, || raw.unlock());
+    let was_signalled = cond.wait_returning_to(Some(raw), deadline, || raw.unlock());
     call.resumes();
     if was_signalled {
         call.learnt(SIGNAL);

@@ -10,9 +10,9 @@ use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
 
 /// A lock for many readers or one writer.
 ///
-/// Waiting writers hold back new readers, yet neither side can starve. A reader that arrives after
-/// a sleeping writer goes after it, unless that writer has been queueing for 0.3 s. While writes are
-/// rare, a read writes no cache line that another thread uses.
+/// Waiting writers hold back new readers, yet neither side can starve. A reader that has to wait
+/// goes after the writers that were asleep when it came, unless a read lock keeps them all waiting
+/// for over 0.3 s. While writes are rare, a read writes no cache line that another thread uses.
 ///
 /// Any thread may release a read lock, and a holder may read again past a waiting writer. In fixed
 /// memory those cannot both be exact without letting writers starve, so the promises rank like this:
@@ -21,7 +21,7 @@ use libc::{CLOCK_REALTIME, c_int, clockid_t, timespec};
 ///  2. For a thread that releases its own read locks and no others, a second read is immediate,
 ///     however many it holds or has held.
 ///  3. Writers do not starve, unless readers hold 32 or more read locks each, or have had theirs
-///     released by other threads.
+///     released by other threads or through other copies of the library.
 #[repr(C, align(8))]
 pub struct mylib_rwlock_t {
     opaque: [u64; 4],

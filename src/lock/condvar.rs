@@ -4,8 +4,8 @@
 //! waiter, or invented. If the lock is held, the signal is left for its holder to deliver. A waiter
 //! that was picked never touches the condition variable again.
 
-use super::abort_on_unwind;
 use super::waiter::{self, Picked, Waiter};
+use super::{RawMutex, abort_on_unwind};
 use crate::sys::Deadline;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
@@ -45,7 +45,19 @@ impl RawCondvar {
     /// first. The caller takes its mutex again.
     #[inline]
     pub fn wait_until(&self, deadline: Option<&Deadline>, unlock: impl FnOnce()) -> bool {
-        let waiter = Waiter::default();
+        self.wait_returning_to(None, deadline, unlock)
+    }
+
+    /// Like [`Self::wait_until`], for a caller that takes `mutex` next. A broadcast then leaves it
+    /// asleep for as long as that is held.
+    #[inline]
+    pub fn wait_returning_to(
+        &self,
+        mutex: Option<&RawMutex>,
+        deadline: Option<&Deadline>,
+        unlock: impl FnOnce(),
+    ) -> bool {
+        let waiter = Waiter::returning_to(mutex);
         // SAFETY: the waiter stays here until it has been signalled or has left.
         abort_on_unwind(|| unsafe {
             self.enqueue(&waiter);
@@ -58,8 +70,8 @@ impl RawCondvar {
     /// behind all whose priority is at least its own.
     ///
     /// # Safety
-    /// `waiter` must be new, and stay where it is until it has seen its signal or [`Self::leave`]
-    /// has returned.
+    /// `waiter` must be new. It, and any mutex that it returns to, must stay where they are until it
+    /// has seen its signal or [`Self::leave`] has returned.
     pub unsafe fn enqueue(&self, waiter: &Waiter) {
         let priority = u16::from(sys::priority());
         waiter.priority.store(priority, Relaxed);

@@ -1,19 +1,31 @@
 //! One thread's wait on a condition variable, and how its signal reaches it.
 //!
-//! Each waiter sleeps on a word of its own, so a signal wakes exactly one thread. A broadcast first
-//! has the kernel move the sleepers to one word, which wakes none of them, and then wakes them all
-//! there. If it woke them one by one, each could take its core, and beside a busy program it would
-//! wait a time slice for every sleeper.
+//! Each waiter sleeps on a word of its own, so a signal wakes exactly one thread.
 //!
-//! On many cores the woken threads help to wake the rest. Without that, a simulated broadcast to 256
-//! threads takes over twice as long. The broadcast does not rely on their help, since a helper may
-//! be suspended or have a low priority.
+//! A broadcast has the kernel move the sleepers to one futex, which wakes none of them. If their
+//! mutex is ours and is held, its next unlock wakes them all. Otherwise the broadcast does so itself.
+//! Woken any sooner, they would take the holder's core only to sleep again on the mutex: beside busy
+//! programs, a broadcast to 64 threads then takes three times as long.
+//!
+//! On many cores the woken threads help to wake the rest, which halves the time of a simulated
+//! broadcast to 256. Nothing relies on that, since a helper may be suspended or have a low priority.
+//!
+//! # One schedule
+//!
+//! 1. Waiters A, B and C set ASLEEP, and sleep. Thread T takes their mutex and broadcasts.
+//! 2. T unlinks all three, and sets PICKED in each. None can return until it is SIGNALLED.
+//! 3. T clears B's ASLEEP, moves B to the mutex's second futex, and sets SIGNALLED. B sleeps on.
+//! 4. T does the same for C, but a signal handler wakes C first. C sets ASLEEP and sleeps on its own
+//!    word again. T sees the flag as it sets SIGNALLED, and wakes C there.
+//! 5. T marks the mutex, which cannot be freed while A waits for it. Then it signals and wakes A.
+//! 6. T's unlock finds the mark, and wakes B.
 
+use super::RawMutex;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32, AtomicUsize};
 use crate::sys::futex::Word;
 use crate::sys::{self, Deadline};
-use crate::wait::{self, ANYONE, Crowd, Slept};
+use crate::wait::{self, ANYONE, Crowd, MOST_IN_BATCHES, Slept};
 use std::ptr::{self, null_mut};
 
 /// Set by the waiter before it sleeps.
@@ -24,9 +36,6 @@ const PICKED: u32 = 2;
 const SIGNALLED: u32 = 4;
 /// Set by a waiter that gives up, and will unlink itself. Excludes PICKED.
 const LEAVING: u32 = 8;
-
-/// A helper wakes no more than this, so that its own work is not held up for long.
-const MOST_HELPED: u32 = 256;
 
 /// One thread's wait.
 #[derive(Default)]
@@ -41,6 +50,8 @@ pub struct Waiter {
     pub(super) next: AtomicPtr<Waiter>,
     /// The futex at which it is asked to help wake others, or 0. SIGNALLED publishes it.
     helps_at: AtomicUsize,
+    /// The mutex that it takes next, if that is ours, or null.
+    mutex: AtomicPtr<RawMutex>,
 }
 
 crate::all_atomic!(Waiter {
@@ -49,10 +60,21 @@ crate::all_atomic!(Waiter {
     ahead,
     previous,
     next,
-    helps_at
+    helps_at,
+    mutex
 });
 
 impl Waiter {
+    /// A waiter that takes `mutex` once it is signalled, so that a broadcast need not wake it sooner.
+    #[inline]
+    pub fn returning_to(mutex: Option<&RawMutex>) -> Self {
+        let mutex = mutex.map_or(null_mut(), |mutex| ptr::from_ref(mutex).cast_mut());
+        Self {
+            mutex: AtomicPtr::new(mutex),
+            ..Self::default()
+        }
+    }
+
     /// Waits for a signal, sleeping through `sleep`, which stands for [`sys::futex::wait`]. Returns
     /// false, with the waiter still queued, if the deadline came first.
     #[inline]
@@ -94,7 +116,7 @@ impl Waiter {
         }
         if let gathered @ 1.. = self.helps_at.load(Relaxed) {
             sys::reached("a broadcast's helper");
-            wait::wake_batches(Word(gathered), ANYONE, MOST_HELPED);
+            wait::wake_batches(Word(gathered), ANYONE, MOST_IN_BATCHES);
         }
         None
     }
@@ -125,10 +147,24 @@ impl Waiter {
         before & rival == 0
     }
 
-    /// Lets the waiter return, which ends its life. Gives its futex if it may be asleep.
-    fn signal(&self) -> Option<Word> {
-        let word = Word::from(&self.state);
-        (self.state.swap(PICKED | SIGNALLED, Release) & ASLEEP != 0).then_some(word)
+    /// Moves a picked waiter to the futex `gathered` if it is asleep. Returns whether it may be there.
+    fn gather(&self, gathered: Word) -> bool {
+        let own = Word::from(&self.state);
+        let is_asleep = self.state.fetch_and(!ASLEEP, Relaxed) & ASLEEP != 0;
+        if is_asleep && !sys::futex::requeue(own, gathered) {
+            wait::wake(own, 1, ANYONE);
+        }
+        is_asleep
+    }
+
+    /// Lets the waiter return, which ends its life, and wakes it if it sleeps on its own word.
+    #[inline]
+    fn signal(&self) {
+        let own = Word::from(&self.state);
+        // Pairs with `is_signalled`.
+        if self.state.swap(PICKED | SIGNALLED, Release) & ASLEEP != 0 {
+            wait::wake(own, 1, ANYONE);
+        }
     }
 }
 
@@ -165,37 +201,36 @@ impl Picked {
 
     #[inline]
     pub(super) fn signal(self) {
-        if self.count > 1 {
-            return self.signal_several();
-        }
         // SAFETY: a picked waiter stays until it is signalled.
-        if let Some(word) = unsafe { self.first.as_ref() }.and_then(Waiter::signal) {
-            wait::wake(word, 1, ANYONE);
+        match unsafe { self.first.as_ref() } {
+            Some(first) if self.count > 1 => self.signal_several(first),
+            Some(only) => only.signal(),
+            None => {}
         }
     }
 
-    /// A thread that has left may sleep at the same address again, and be moved in the waiter's
-    /// place. It then gets a stray wake-up, which every sleeper has to bear.
     #[inline(never)]
-    fn signal_several(self) {
+    fn signal_several(&self, first: &Waiter) {
+        let address = first.mutex.load(Relaxed);
+        // SAFETY: a waiter's mutex stays until it is signalled, and this one is signalled last.
+        let mutex = unsafe { address.as_ref() };
         let place = AtomicU32::default();
-        let gathered = Word::from(&place);
-        let mut sleepers = 0;
+        let gathered = mutex.map_or(Word::from(&place), RawMutex::second_futex);
+        let mut has_gathered = false;
         // SAFETY: a picked waiter stays until it is signalled, and `follow` reads its link first.
-        for waiter in unsafe { follow(self.first) } {
-            if wait::is_crowd(self.count) {
-                waiter.helps_at.store(gathered.0, Relaxed);
+        for waiter in unsafe { follow(first.next.load(Relaxed)) } {
+            if waiter.mutex.load(Relaxed) == address && waiter.gather(gathered) {
+                has_gathered = true;
+                if wait::is_crowd(self.count) {
+                    waiter.helps_at.store(gathered.0, Relaxed);
+                }
             }
-            let Some(word) = waiter.signal() else {
-                continue;
-            };
-            sleepers += 1;
-            if !sys::futex::requeue(word, gathered) {
-                wait::wake(word, 1, ANYONE);
-            }
+            waiter.signal();
         }
-        if sleepers != 0 && !wait::wake_batches(gathered, ANYONE, sleepers) {
-            wait::wake(gathered, ANYONE, ANYONE);
+        let must_wake = has_gathered && !mutex.is_some_and(RawMutex::wake_gathered_at_unlock);
+        first.signal();
+        if must_wake {
+            wait::wake_crowd(gathered, self.count);
         }
     }
 }

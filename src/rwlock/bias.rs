@@ -244,21 +244,40 @@ impl BiasedLock {
         }
     }
 
-    /// Comes before every slow path. In a forked child it drops the parent's waiters, and finishes
-    /// what they were doing to the slots.
+    /// Comes before every slow path, and does nothing unless the process is a forked child.
     #[inline]
     pub fn settle(&self) {
-        self.fork.settle(|| {
-            self.counted.forget_waiters();
-            if self.counted.load().has(MOVING) {
-                self.move_read_locks();
-            }
-            if !self.counted.load().has(BIASED) {
-                // The slots may be frozen, or hold readers that were about to back out.
-                self.swept_for.store(0, Relaxed);
-                self.counted.update(|state| Some(state.without(SWEEPING)));
-            }
-        });
+        self.fork.settle(|| self.repair());
+    }
+
+    /// Like [`Self::settle`]. But a reader may be a signal handler that has interrupted the repair, so
+    /// in place of waiting for that it takes a read lock if it can. Returns whether it has.
+    #[inline]
+    pub fn settle_or_read(&self) -> bool {
+        let read = || self.counted.count_reader_if(|state| !state.has(HELD));
+        self.fork.settle_or(|| self.repair(), read)
+    }
+
+    /// Likewise for the release of a counted read lock.
+    #[inline]
+    pub fn settle_or_unlock_read(&self) -> bool {
+        let release = |state: State| {
+            (state.has(READERS) && !state.has(HELD)).then(|| state.minus(ONE_READER))
+        };
+        (self.fork).settle_or(|| self.repair(), || self.counted.update(release).is_some())
+    }
+
+    /// Drops the parent's waiters, and finishes what they were doing to the slots.
+    fn repair(&self) {
+        self.counted.forget_waiters();
+        if self.counted.load().has(MOVING) {
+            self.move_read_locks();
+        }
+        if !self.counted.load().has(BIASED) {
+            // The slots may be frozen, or hold readers that were about to back out.
+            self.swept_for.store(0, Relaxed);
+            self.counted.update(|state| Some(state.without(SWEEPING)));
+        }
     }
 
     /// Whether this copy of the library has read the lock, and no other has.

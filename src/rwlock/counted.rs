@@ -15,8 +15,11 @@
 //! A writer that meets nobody leaves the mutex alone, so that it needs only two atomic instructions.
 //! The next thread to queue takes the mutex on its behalf, and then queues like any other.
 //!
-//! A reader that queues owns the mutex just long enough to count itself. A reader that may pass
-//! writers never queues: behind HELD it counts itself at once, and sleeps until that is cleared.
+//! A reader that queues owns the mutex just long enough to count itself. When no writer is left in
+//! the queue, the readers in it are all woken at once, so that a slow one holds up no other.
+//!
+//! A reader that may pass writers never queues. Behind HELD it counts itself at once, and sleeps until
+//! that is cleared. In the third row it first waits for the writer to arrive.
 //!
 //! # One schedule
 //!
@@ -31,7 +34,9 @@
 //!
 //! If W is suspended after step 2, the lock stays in the third row. So B does not sleep for good, but
 //! looks again. If it finds that row at two looks running, it clears WANTED and releases the mutex.
-//! W notices that when it resumes, and queues again.
+//! W notices that when it resumes, and queues again. A look costs a thread its place in the queue.
+//! A thread that queues in the fourth row does not look, so a suspended writer can hold it up for
+//! good, as on glibc.
 
 use super::state::*;
 use crate::lock::RawMutex;
@@ -45,17 +50,18 @@ use std::time::Duration;
 /// How long a thread sleeps behind WANTED before it looks again. No ordinary call waits for this, so
 /// it only has to be long enough to cost nothing, and for a writer that is runnable to get a core.
 pub const LOOK_INTERVAL: Duration = Duration::from_millis(100);
-/// A look costs a thread its place in the queue. So writers look less often than readers, which
-/// keeps readers behind the writers that came first.
+/// Writers look less often than readers, which keeps readers behind the writers that came first.
 const WRITERS_LOOK_INTERVAL: Duration = Duration::from_millis(300);
+
+/// The time to the next look, for a thread that has `waited` already. It grows, so that in the end
+/// the thread keeps its place for long enough to get to the head of any queue.
+pub fn next_look(first: Duration, waited: Duration) -> Duration {
+    first + waited / 16
+}
 
 /// On many cores, readers that meet writers often, or several at once, pass the gate this many nanoseconds apart.
 /// Without that, the simulated rows take 1.2 times as long and use 1.7 times the CPU.
 const READERS_SPACING: u64 = sys::scale(6_000, 100_000) as u64;
-
-/// When only readers are queueing, each wakes this many besides the next, so that they do not leave
-/// one by one. With none, long reads and a rare writer take 1.5 times as long on 64 simulated cores.
-const MORE_READERS: u32 = 2;
 
 /// How one stretch of waiting has ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -123,7 +129,8 @@ impl CountedLock {
         self.count_reader_if(|state| state.admits(order))
     }
 
-    fn count_reader_if(&self, is_allowed: impl Fn(State) -> bool) -> bool {
+    /// Adds a reader if the state allows it.
+    pub fn count_reader_if(&self, is_allowed: impl Fn(State) -> bool) -> bool {
         let count = |state: State| {
             assert!(
                 !state.has(TOO_MANY_READERS),
@@ -156,19 +163,17 @@ impl CountedLock {
         is_taken
     }
 
-    /// Takes a read lock, unless the deadline comes first or it is time to look again.
-    pub fn read(&self, order: Order, deadline: Option<&Deadline>) -> Waited {
+    /// Takes a read lock, unless the deadline comes first or `interval` has passed.
+    pub fn read(&self, order: Order, interval: Duration, deadline: Option<&Deadline>) -> Waited {
         while !self.try_read(order) {
-            let waited = match order {
-                Order::InTurn => return self.read_in_turn(deadline),
-                Order::Passing if self.count_reader_if(|state| state.has(HELD)) => {
-                    return self.enter_after_writer(deadline);
-                }
-                Order::Passing => self.until_look(LOOK_INTERVAL, deadline, |end| {
-                    self.wait_as(PASSING_READERS_ASLEEP, end)
-                }),
-                _ => Waited::done_if(self.wait_as(YIELDING_READERS_ASLEEP, deadline)),
-            };
+            if order != Order::Passing {
+                return self.read_in_turn(interval, deadline);
+            }
+            if self.count_reader_if(|state| state.has(HELD)) {
+                return self.enter_after_writer(deadline);
+            }
+            let wait = |end: Option<&Deadline>| self.wait_as(UNCOUNTED_READERS_ASLEEP, end);
+            let waited = self.until_look(interval, deadline, wait);
             if waited != Waited::Done {
                 return waited;
             }
@@ -176,24 +181,35 @@ impl CountedLock {
         Waited::Done
     }
 
-    fn read_in_turn(&self, deadline: Option<&Deadline>) -> Waited {
-        let waited = self.take_mutex(LOOK_INTERVAL, deadline);
+    fn read_in_turn(&self, interval: Duration, deadline: Option<&Deadline>) -> Waited {
+        let waited = self.take_mutex(interval, deadline);
         if waited != Waited::Done {
             return waited;
         }
         self.count_reader_if(|_| true);
-        match self.load().has(HELD | WRITERS) {
-            true => self.mutex.unlock(),
-            false => self.mutex.unlock_and_wake_more(MORE_READERS),
-        }
+        self.mutex.unlock();
         self.enter_after_writer(deadline)
     }
 
     /// For a reader that has counted itself, perhaps behind HELD. No other writer can come between.
     fn enter_after_writer(&self, deadline: Option<&Deadline>) -> Waited {
         let uncount = |state: State| state.has(HELD).then(|| state.minus(ONE_READER));
-        let is_in_time = self.wait_as(PASSING_READERS_ASLEEP, deadline);
+        let is_in_time = self.wait_as(COUNTED_READERS_ASLEEP, deadline);
         Waited::done_if(is_in_time || self.update(uncount).is_none())
+    }
+
+    /// Passes a writer that may be waiting for this very thread, if the thread has waited `patience`
+    /// times as long as a first guess takes. Each doubling of the guesses that have passed this writer
+    /// doubles the patience needed. So the gaps between them grow until the writer gets in.
+    pub fn read_on_a_guess(&self, patience: u64) -> bool {
+        let pass = |state: State| {
+            let guesses = state.number_of(TALLY);
+            let is_due = patience >= 1 << (guesses + 1).ilog2();
+            let step = ONE_IN_TALLY * u64::from(state.0 & TALLY != TALLY);
+            let is_passable = state.has(WANTED) && state.has(READERS) && !state.has(HELD | MOVING);
+            (is_due && is_passable).then(|| state.plus(ONE_READER + step))
+        };
+        self.update(pass).is_some()
     }
 
     /// Takes the write lock if it is free and no other writer waits.
@@ -226,16 +242,25 @@ impl CountedLock {
                 .without(WANTED)
                 .with(OWNS_MUTEX)
         };
+        let mut waited = Duration::ZERO;
         loop {
-            match self.take_mutex(WRITERS_LOOK_INTERVAL, deadline) {
+            let interval = next_look(WRITERS_LOOK_INTERVAL, waited);
+            let outcome = self.take_mutex(interval, deadline);
+            if outcome != Waited::Done && self.enter_unless_wanted(counted) {
+                return true;
+            }
+            match outcome {
                 Waited::Done => {}
                 Waited::TimedOut => break,
-                Waited::Interval if self.enter_unless_wanted(counted) => return true,
-                Waited::Interval => continue,
+                Waited::Interval => {
+                    waited += interval;
+                    continue;
+                }
             }
             let enter_or_want = |state: State| match state.is_free() {
                 true => Some(enter(state)),
-                false => Some(state.with(WANTED)),
+                false if state.has(MOVING) => Some(state.with(WANTED)),
+                false => Some(state.without(TALLY).with(WANTED)),
             };
             if self.update(enter_or_want).is_some_and(State::is_free) {
                 return true;
@@ -278,7 +303,8 @@ impl CountedLock {
         let release_alone = |state: State| release(state).filter(|_| !state.has(OWNS_MUTEX));
         if self.update(release_alone).is_none() && self.load().has(OWNS_MUTEX) {
             // The next owner may free the lock, so the mutex has to go first.
-            self.mutex.unlock_before(|| _ = self.update(release));
+            let wakes_all = !self.load().has(WRITERS);
+            (self.mutex).unlock_before(wakes_all, || _ = self.update(release));
         }
     }
 
@@ -291,8 +317,9 @@ impl CountedLock {
         });
     }
 
-    /// Takes the mutex. If a writer is inside without it, this first gives it to that writer, and
-    /// queues behind it. It does so only once, or a loop of writes could starve the caller.
+    /// Takes the mutex. If a writer turns out to be inside without it, the caller sets OWNS_MUTEX, so
+    /// that the writer's unlock releases the mutex, and queues for it again. It does so only once, or
+    /// a loop of writes could starve it.
     fn take_mutex(&self, interval: Duration, deadline: Option<&Deadline>) -> Waited {
         let give = |state: State| {
             (state.has(HELD) && !state.has(OWNS_MUTEX)).then(|| state.with(OWNS_MUTEX))
@@ -304,8 +331,8 @@ impl CountedLock {
         waited
     }
 
-    /// A writer that holds the lock will release the mutex. Any other owner may be suspended, or be
-    /// waiting for this very thread, so behind those the wait is limited to `interval`.
+    /// Behind a writer that holds the lock, the caller holds no read lock, and need not look again.
+    /// Any other owner of the mutex may be suspended, or be waiting for this very thread.
     fn queue(&self, interval: Duration, deadline: Option<&Deadline>) -> Waited {
         if self.mutex.lock_at_once() {
             Waited::Done
@@ -338,8 +365,10 @@ impl CountedLock {
 
     fn cancel_wanted_if(&self, applies: impl Fn(State) -> bool) {
         let cancel = |state: State| applies(state).then(|| state.without(WANTED));
-        if self.update(cancel).is_some() {
-            self.mutex.unlock();
+        if let Some(state) = self.update(cancel) {
+            // The writer that has lost its turn is still among the WRITERS.
+            let wakes_all = !state.has(HELD) && state.number_of(WRITERS) <= 1;
+            self.mutex.unlock_before(wakes_all, || {});
         }
     }
 

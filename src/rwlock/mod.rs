@@ -18,10 +18,11 @@ mod state;
 use crate::sys::atomic::AtomicU32;
 use crate::sys::{self, Deadline};
 use bias::BiasedLock;
-use counted::Waited;
+use counted::{LOOK_INTERVAL, Waited, next_look};
 use record::Record;
 use slots::OwnRow;
 use state::{HELD, Order, READERS, State, WRITERS};
+use std::time::Duration;
 
 /// What a new reader does about a waiting writer.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,16 +33,17 @@ pub enum Admission {
     PastWriters,
 }
 
-/// The order in which a lock serves. The last three are glibc's.
+/// The order in which a lock serves.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     /// New readers wait behind a writer, and go when it has finished. Nobody starves.
     Fair,
     /// The same lock, for a reader that joins those that hold it whether or not a writer waits.
     FairButPassing,
-    /// New readers join those that hold the lock, and waiting readers go before waiting writers.
+    /// New readers join those that hold the lock, and waiting readers go before waiting writers,
+    /// as in glibc's default rwlock.
     ReadersFirst,
-    /// New readers join those that hold the lock, but waiting writers go before waiting readers.
+    /// New readers join those that hold the lock, but otherwise go after the waiting writers.
     WritersFirst,
     /// No reader passes a waiting writer, not even one that is reading already.
     WritersAlwaysFirst,
@@ -52,14 +54,13 @@ impl Kind {
     #[inline(always)]
     fn order(self) -> Order {
         match self {
-            Self::Fair => Order::InTurn,
+            Self::Fair | Self::WritersAlwaysFirst => Order::InTurn,
             Self::FairButPassing | Self::ReadersFirst => Order::Passing,
             Self::WritersFirst => Order::Joining,
-            Self::WritersAlwaysFirst => Order::Yielding,
         }
     }
 
-    /// glibc's kinds treat a second read like a first, so they need no record.
+    /// The other kinds treat a second read like a first, so they need no record.
     #[inline(always)]
     fn is_recorded(self) -> bool {
         matches!(self, Self::Fair | Self::FairButPassing)
@@ -163,7 +164,7 @@ impl RawRwLock {
     /// Records the read, and runs `read` with the order that applies to this thread.
     #[inline(always)]
     fn with_order(&self, kind: Kind, is_added: bool, read: impl FnOnce(Order) -> bool) -> bool {
-        self.0.settle();
+        let read = |order| self.0.settle_or_read() || read(order);
         if !kind.is_recorded() {
             return read(kind.order());
         }
@@ -195,29 +196,26 @@ impl RawRwLock {
         self.with_order(kind, is_added, |order| {
             self.0.read_once(order, &reader().row)
                 || self.0.counted.read_awake(order, deadline)
-                || self.read_asleep(order, deadline)
+                || self.read_asleep(kind, order, deadline)
         })
     }
 
-    fn read_asleep(&self, mut order: Order, deadline: Option<&Deadline>) -> bool {
-        let record = &reader().record;
-        let mut looks = 0;
-        let waited = loop {
-            let waited = self.0.counted.read(order, deadline);
-            if waited != Waited::Interval {
-                break waited;
+    fn read_asleep(&self, kind: Kind, order: Order, deadline: Option<&Deadline>) -> bool {
+        let mut waited = Duration::ZERO;
+        loop {
+            let interval = next_look(LOOK_INTERVAL, waited);
+            match self.0.counted.read(order, interval, deadline) {
+                Waited::Interval => waited += interval,
+                outcome => return outcome == Waited::Done,
             }
-            looks += 1;
             let is_among_copies = !self.0.is_read_by_this_copy_alone();
-            if order == Order::InTurn && record.is_guess_due(looks, is_among_copies) {
-                record.note_guess();
-                order = Order::Passing;
+            if kind == Kind::Fair
+                && let Some(first) = reader().record.time_to_guess(is_among_copies)
+                && (self.0.counted).read_on_a_guess((waited.as_millis() / first.as_millis()) as u64)
+            {
+                return true;
             }
-        };
-        if waited == Waited::Done && order == Order::InTurn {
-            record.note_turn();
         }
-        waited == Waited::Done
     }
 
     /// Releases one read lock. If none is held, nothing changes.
@@ -245,8 +243,9 @@ impl RawRwLock {
     #[cold]
     #[inline(never)]
     fn unlock_read_slowly(&self, kind: Kind) {
-        self.0.settle();
-        self.0.unlock_read(&reader().row);
+        if !self.0.settle_or_unlock_read() {
+            self.0.unlock_read(&reader().row);
+        }
         self.note_release(reader(), kind);
     }
 

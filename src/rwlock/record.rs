@@ -3,14 +3,14 @@
 //!
 //! | What the record knows | When the thread passes | What can go wrong |
 //! |---|---|---|
-//! | The lock is among its entries | At once | If another thread has released that read lock, the entry stays, and writers can starve |
+//! | The lock is among its entries | At once | If another thread or copy of the library has released that read lock, the entry stays, and writers can starve |
 //! | It has overflowed | At once | Writers can starve until the extra read locks are released |
 //! | Another copy of the library, with its own record, reads the lock | After 0.1 s | The pass may be needless |
 //! | The thread has released a read lock, which may have been another thread's | After 1 s | Likewise |
 //! | None of these | Never | Nothing |
 //!
-//! In the third and fourth rows the thread cannot tell whether it holds the lock, and guesses. Each
-//! guess in a row makes it wait that much longer again, so a writer gets in however long the reads are.
+//! In the third and fourth rows the thread cannot tell whether it holds the lock, and guesses. The
+//! counted lock makes later guesses wait longer, so a writer gets in however long the reads are.
 //!
 //! An entry is added before the lock is taken and removed after it is released. So a signal handler
 //! sees every read lock that the code which it has interrupted may hold.
@@ -21,26 +21,25 @@
 //! 2. A releases B's. That removes A's entry, though A still holds its own.
 //! 3. Writer W waits for that read lock.
 //! 4. A reads again. It has no entry, so it queues behind W, and looks again every 100 ms.
-//! 5. At the tenth look it guesses that W waits for it, and passes.
+//! 5. After a second it guesses that W waits for it, and passes.
 
 use crate::sys;
 use std::cell::Cell;
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
+use std::time::Duration;
 
 /// The header states this number.
 const CAPACITY: usize = sys::scale(32, 3);
 
-/// How many looks a first guess takes. Any thread that has read before may have released another's
-/// read lock, so that guess has to be slow enough not to disturb the order of ordinary programs.
-const LOOKS_AMONG_COPIES: u32 = 1;
-const LOOKS_AFTER_RELEASE: u32 = sys::scale(10, 1) as u32;
+/// How long a first guess takes. Any thread that has read before may have released another's read
+/// lock, so that guess has to be slow enough not to disturb the order of ordinary programs.
+const GUESS_AMONG_COPIES: Duration = Duration::from_millis(100);
+const GUESS_AFTER_RELEASE: Duration = Duration::from_millis(sys::scale(1000, 100) as u64);
 
 #[derive(Default)]
 pub struct Record {
     length: Cell<u8>,
     has_released: Cell<bool>,
-    /// The guesses since the thread last got a read lock by waiting its turn.
-    guesses: Cell<u16>,
     /// The sum of the scrambled names of the read locks that did not fit. A count would not do, since
     /// a release for another thread could bring it to zero too soon.
     overflow: Cell<u32>,
@@ -110,23 +109,12 @@ impl Record {
         self.overflow.get() != 0 || own.nth(1).is_some()
     }
 
-    /// Whether a thread that has looked this often at a waiting writer should guess, and pass it.
-    pub fn is_guess_due(&self, looks: u32, is_among_copies: bool) -> bool {
-        let first = match (is_among_copies, self.has_released.get()) {
-            (true, _) => LOOKS_AMONG_COPIES,
-            (false, true) => LOOKS_AFTER_RELEASE,
-            (false, false) => return false,
-        };
-        looks >= first * (u32::from(self.guesses.get()) + 1)
-    }
-
-    pub fn note_guess(&self) {
-        self.guesses.set(self.guesses.get().saturating_add(1));
-    }
-
-    /// Follows a read for which the thread has waited its turn, which proves that it held none there.
-    pub fn note_turn(&self) {
-        self.guesses.set(0);
+    /// How long the thread waits behind a writer before a first guess, if it has any doubt.
+    pub fn time_to_guess(&self, is_among_copies: bool) -> Option<Duration> {
+        match is_among_copies {
+            true => Some(GUESS_AMONG_COPIES),
+            false => self.has_released.get().then_some(GUESS_AFTER_RELEASE),
+        }
     }
 
     fn entries(&self) -> &[Cell<u32>] {

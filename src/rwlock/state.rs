@@ -6,7 +6,7 @@
 //! | 3 to 5 | Which kinds of thread sleep on the low half of the word |
 //! | 6 to 8 | The phase of the bias |
 //! | 9 to 20 | The writers that are waiting |
-//! | 21 to 31 | A tally that belongs to the bias |
+//! | 21 to 31 | A tally, which each write clears |
 //! | 32 to 63 | The count of read locks |
 
 /// A writer holds the lock. The count is then of the readers that enter when it leaves.
@@ -20,9 +20,9 @@ pub const WANTED: u64 = 1 << 2;
 /// Each of these is set by a thread before it sleeps, and is also its futex mask. The change of
 /// state that ends its wait clears the flag and wakes it. [`State::ends_wait`] says what each waits for.
 pub const WRITER_ASLEEP: u64 = 1 << 3;
-pub const PASSING_READERS_ASLEEP: u64 = 1 << 4;
-pub const YIELDING_READERS_ASLEEP: u64 = 1 << 5;
-pub const ASLEEP: u64 = WRITER_ASLEEP | PASSING_READERS_ASLEEP | YIELDING_READERS_ASLEEP;
+pub const COUNTED_READERS_ASLEEP: u64 = 1 << 4;
+pub const UNCOUNTED_READERS_ASLEEP: u64 = 1 << 5;
+pub const ASLEEP: u64 = WRITER_ASLEEP | COUNTED_READERS_ASLEEP | UNCOUNTED_READERS_ASLEEP;
 
 /// Readers may add themselves to slots. To a writer this is one more read lock.
 pub const BIASED: u64 = 1 << 6;
@@ -35,8 +35,8 @@ pub const SWEEPING: u64 = 1 << 8;
 pub const ONE_WRITER: u64 = 1 << 9;
 pub const WRITERS: u64 = ONE_IN_TALLY - ONE_WRITER;
 
-/// With MOVING, the releases that are to be taken off the moved read locks. Otherwise, the reads
-/// since the last write.
+/// With MOVING, the releases that are to be taken off the moved read locks. Otherwise, with
+/// WANTED, the readers that have passed on a guess, and without it, the reads since the last write.
 pub const ONE_IN_TALLY: u64 = 1 << 21;
 pub const TALLY: u64 = ONE_READER - ONE_IN_TALLY;
 
@@ -52,10 +52,8 @@ pub enum Order {
     InTurn,
     /// It joins the readers that hold the lock, and otherwise goes straight after the current writer.
     Passing,
-    /// It joins the readers that hold the lock, and otherwise lets all the writers go first.
+    /// It joins the readers that hold the lock, and otherwise queues.
     Joining,
-    /// It lets all the writers go first.
-    Yielding,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -109,9 +107,7 @@ impl State {
     pub fn admits(self, order: Order) -> bool {
         match order {
             Order::InTurn => !self.has(HELD | WANTED),
-            Order::Passing => !self.has(HELD) && !self.is_left_to_writer(),
-            Order::Joining if !self.is_free() => !self.has(HELD),
-            Order::Joining | Order::Yielding => !self.has(HELD | WANTED | WRITERS),
+            Order::Passing | Order::Joining => !self.has(HELD) && !self.is_left_to_writer(),
         }
     }
 
@@ -119,8 +115,8 @@ impl State {
     pub fn ends_wait(self, flag: u64) -> bool {
         match flag {
             WRITER_ASLEEP => self.is_free() || !self.has(WANTED),
-            PASSING_READERS_ASLEEP => self.admits(Order::Passing),
-            _ => self.admits(Order::Yielding),
+            COUNTED_READERS_ASLEEP => !self.has(HELD),
+            _ => !self.is_left_to_writer(),
         }
     }
 
@@ -128,8 +124,8 @@ impl State {
     pub fn sleepers_to_wake(self) -> u64 {
         let flags = [
             WRITER_ASLEEP,
-            PASSING_READERS_ASLEEP,
-            YIELDING_READERS_ASLEEP,
+            COUNTED_READERS_ASLEEP,
+            UNCOUNTED_READERS_ASLEEP,
         ];
         let are_due = |&flag: &u64| self.has(flag) && self.ends_wait(flag);
         flags.into_iter().filter(are_due).sum()

@@ -104,7 +104,8 @@ impl Condvar {
         // SAFETY: the lock is released only below, and is held again before the guard can be used.
         let raw = unsafe { Guard::mutex(guard).raw() };
         // SAFETY: the guard owns the lock, and stays borrowed until it does so again.
-        let was_notified = self.0.wait_until(deadline, || unsafe { raw.unlock() });
+        let was_notified =
+            (self.0).wait_returning_to(raw.0.as_mutex(), deadline, || unsafe { raw.unlock() });
         abort_on_unwind(|| raw.lock());
         was_notified
     }

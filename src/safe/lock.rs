@@ -40,11 +40,17 @@ pub unsafe trait RawLock: Sync {
     /// # Safety
     /// The caller must own it.
     unsafe fn unlock(&self);
+
+    /// This lock, if it is the library's mutex, which condition variables know how to wait for.
+    #[doc(hidden)]
+    fn as_mutex(&self) -> Option<&RawMutex> {
+        None
+    }
 }
 
 /// Gives `lock_api`'s interface to any [`RawLock`], even one from another crate.
 #[repr(transparent)]
-pub struct Adapter<R>(R);
+pub struct Adapter<R>(pub(super) R);
 
 // SAFETY: `RawLock` promises exclusion, and that any thread may release.
 unsafe impl<R: RawLock> lock_api::RawMutex for Adapter<R> {
@@ -70,10 +76,11 @@ unsafe impl<R: RawLock> lock_api::RawMutex for Adapter<R> {
 }
 
 macro_rules! raw_lock {
-    ($type:ty: $lock:ident, $try_lock:ident, $unlock:ident) => {
+    ($type:ty: $lock:ident, $try_lock:ident, $unlock:ident $(, $more:item)?) => {
         // SAFETY: these are the promises of every lock in this crate, which its models check.
         unsafe impl RawLock for $type {
             raw_lock!(@methods $lock, $try_lock, $unlock);
+            $($more)?
         }
 
         // SAFETY: likewise.
@@ -109,7 +116,9 @@ macro_rules! raw_lock {
     };
 }
 
-raw_lock!(RawMutex: lock, try_lock, unlock);
+raw_lock!(RawMutex: lock, try_lock, unlock, fn as_mutex(&self) -> Option<&Self> {
+    Some(self)
+});
 raw_lock!(RawTicketLock: lock, try_lock, unlock);
 raw_lock!(RawMcsLock: lock_without_node, try_lock_without_node, unlock_without_node);
 

@@ -28,21 +28,32 @@ impl ForkStamp {
     /// In a forked child, runs `forget_waiters` once, before any caller gets past this call.
     #[inline(always)]
     pub fn settle(&self, forget_waiters: impl FnOnce()) {
-        if !self.is_settled() {
-            self.repair(forget_waiters);
-        }
+        self.settle_or(forget_waiters, || false);
+    }
+
+    /// Like [`Self::settle`], but while another caller makes the repair, it keeps trying `instead`.
+    /// Returns true as soon as that does.
+    #[inline(always)]
+    pub fn settle_or(&self, forget_waiters: impl FnOnce(), instead: impl Fn() -> bool) -> bool {
+        !self.is_settled() && self.repair(forget_waiters, instead)
     }
 
     #[cold]
     #[inline(never)]
-    fn repair(&self, forget_waiters: impl FnOnce()) {
+    fn repair(&self, forget_waiters: impl FnOnce(), instead: impl Fn() -> bool) -> bool {
         let generation = sys::fork_generation();
         let claim = |stamp| (stamp & !REPAIRING != generation).then_some(generation | REPAIRING);
         if self.0.fetch_update(Acquire, Acquire, claim).is_ok() {
             forget_waiters();
             self.0.store(generation, Release);
-        } else {
-            poll(|| self.0.load(Acquire) == generation);
+            return false;
         }
+        let mut is_done_instead = false;
+        poll(|| {
+            let is_repaired = self.0.load(Acquire) == generation;
+            is_done_instead = !is_repaired && instead();
+            is_repaired || is_done_instead
+        });
+        is_done_instead
     }
 }

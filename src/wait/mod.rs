@@ -28,6 +28,9 @@ pub use backoff::Backoff;
 pub use fork::ForkStamp;
 pub use freeable::{AllAtomic, Freeable, GapBeforePointer};
 pub use poll::{poll, poll_at};
-pub use sleep::{ANYONE, SLEEP_HOOK, Slept, is_crowd, nap, sleep, wake, wake_batches};
+pub use sleep::{
+    ANYONE, MOST_IN_BATCHES, SLEEP_HOOK, Slept, is_crowd, nap, sleep, wake, wake_batches,
+    wake_crowd,
+};
 pub use stamp::{GRACE, PATIENCE, Stamp};
 pub use word::{Parked, WaitWord};

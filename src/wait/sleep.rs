@@ -15,6 +15,9 @@ const BATCH: u32 = sys::scale(4, 1) as u32;
 /// With fewer threads or cores than this, helping would not save what its system calls cost.
 const CROWD: u32 = sys::scale(8, 3) as u32;
 
+/// One thread wakes no more than this in batches, so that its own work is not held up for long.
+pub const MOST_IN_BATCHES: u32 = 256;
+
 /// The type of [`sys::futex::wait`].
 type Sleep = fn(Word, u32, u32, Option<&Deadline>) -> bool;
 
@@ -81,4 +84,11 @@ pub fn is_crowd(threads: u32) -> bool {
 #[inline(never)]
 pub fn wake_batches(word: Word, mask: u32, threads: u32) -> bool {
     is_crowd(threads) && (0..=threads / BATCH).any(|_| !wake(word, BATCH, mask))
+}
+
+/// Wakes all the sleepers, of whom there may be that many `threads`, and lets them help.
+pub fn wake_crowd(word: Word, threads: u32) {
+    if !wake_batches(word, ANYONE, threads) {
+        wake(word, ANYONE, ANYONE);
+    }
 }

@@ -25,9 +25,11 @@ impl Monitor {
     fn wait_for_an_item(&self, deadline: Option<Deadline>) -> bool {
         self.mutex.lock();
         while self.produced.get() == self.consumed.get() {
-            let was_signalled = self
-                .condvar
-                .wait_until(deadline.as_ref(), || self.mutex.unlock());
+            let was_signalled =
+                self.condvar
+                    .wait_returning_to(Some(&self.mutex), deadline.as_ref(), || {
+                        self.mutex.unlock()
+                    });
             self.mutex.lock();
             if !was_signalled {
                 return false;
@@ -160,6 +162,26 @@ fn a_broadcast_reaches_each_waiter_and_the_last_may_free_the_condition() {
             }
         });
     });
+}
+
+/// Whoever holds the mutex at the broadcast, its unlock wakes the waiters.
+#[test]
+fn a_broadcast_under_the_mutex_reaches_each_waiter() {
+    let model = |threads| {
+        together(threads, Monitor::default(), |monitor, id| {
+            if id == 0 {
+                monitor.mutex.lock();
+                monitor.produced.increment();
+                monitor.condvar.broadcast();
+                sys::free(&monitor.condvar);
+            } else if !monitor.wait_for_an_item(if id == 3 { soon() } else { None }) {
+                assert_eq!(id, 3);
+            }
+            monitor.mutex.unlock();
+        });
+    };
+    check(2, move || model(3));
+    sample(4, move |_| model(4));
 }
 
 /// Thread 1, the first in the queue, stops for good between marking itself asleep and sleeping.

@@ -34,8 +34,8 @@ const _: () = assert!(fits::<RwLock, pthread_rwlock_t>());
 const _: () = assert!(offset_of!(RwLock, tag) == 40 && offset_of!(RwLock, kind) == 48);
 /// The offset of glibc's `__shared`.
 const SHARED: usize = 28;
-/// glibc's kinds besides the default.
-const PREFER_WRITER: u32 = 1;
+/// glibc's default kind, which is the only one that we replace, and the kind that holds readers back.
+const PREFER_READER: u32 = 0;
 const PREFER_WRITER_NONRECURSIVE: u32 = 2;
 
 // SAFETY: each one is the C object, and is made of atomics.
@@ -58,17 +58,10 @@ impl RwLock {
                     .byte_add(SHARED)
                     .cast::<AtomicU32>()
             };
-            settings::get().replaces_rwlocks && shared.load(Relaxed) == 0
+            settings::get().replaces_rwlocks
+                && shared.load(Relaxed) == 0
+                && self.kind.load(Relaxed) == PREFER_READER
         })
-    }
-
-    #[inline(always)]
-    fn kind(&self) -> Kind {
-        match self.kind.load(Relaxed) {
-            PREFER_WRITER => Kind::WritersFirst,
-            PREFER_WRITER_NONRECURSIVE => Kind::WritersAlwaysFirst,
-            _ => Kind::ReadersFirst,
-        }
     }
 
     /// Whether this is ours, with no profile to keep and no writer that could be the caller.
@@ -83,17 +76,8 @@ impl RwLock {
         if !self.has_shortcut() {
             return self.acquire(Access::Read, Timeout::NEVER);
         }
-        // The default kind has a copy of the fast path to itself.
-        match self.kind() {
-            Kind::ReadersFirst => self.lock.read_prepared(prepared, Kind::ReadersFirst),
-            kind => self.read_writers_first(kind),
-        }
+        self.lock.read_prepared(prepared, Kind::ReadersFirst);
         0
-    }
-
-    #[inline(never)]
-    fn read_writers_first(&self, kind: Kind) {
-        self.lock.read_as(kind, None);
     }
 
     #[inline(always)]
@@ -153,7 +137,7 @@ impl RwLock {
             return EDEADLK;
         }
         if access == Access::Read {
-            return timeout.bound(|deadline| self.lock.read_as(self.kind(), deadline));
+            return timeout.bound(|deadline| self.lock.read_as(Kind::ReadersFirst, deadline));
         }
         let result = timeout.bound(|deadline| self.lock.write_until(deadline));
         if result == 0 {
@@ -167,7 +151,6 @@ impl RwLock {
         if !self.has_shortcut() {
             return self.unlock_otherwise();
         }
-        // A reader leaves alike in all of glibc's kinds.
         self.lock.unlock_read_as(Kind::ReadersFirst);
         0
     }
@@ -210,7 +193,7 @@ impl Watched for RwLock {
         match (access, self.is_ours()) {
             (Access::Read, false) => glibc::rwlock_tryrdlock(self),
             (_, false) => glibc::rwlock_trywrlock(self),
-            (Access::Read, true) => tried(self.lock.try_read_as(self.kind())),
+            (Access::Read, true) => tried(self.lock.try_read_as(Kind::ReadersFirst)),
             (_, true) if self.lock.try_write() => {
                 self.writer().store(thread::id(), Relaxed);
                 0

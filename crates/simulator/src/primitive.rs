@@ -2,9 +2,10 @@
 
 use crate::classic::RawClassicLock;
 use crate::error::Error;
-use crate::lock::{McsNode, RawCondvar, RawMcsLock};
+use crate::lock::{McsNode, RawCondvar, RawMcsLock, RawMutex};
 use crate::rwlock::RawRwLock;
 use crossbeam_utils::CachePadded;
+use std::any::Any;
 use std::ops::Range;
 
 /// Makes an algorithm's object for a number of threads.
@@ -33,6 +34,11 @@ pub trait Lock {
         self.unlock(id);
     }
 
+    /// This lock, if it is the library's mutex.
+    fn as_mutex(&self) -> Option<&RawMutex> {
+        None
+    }
+
     /// The addresses that the algorithm wants in that thread's own memory.
     fn local_memory(&self, _id: u32) -> Range<usize> {
         0..0
@@ -40,8 +46,8 @@ pub trait Lock {
 }
 
 pub trait Condition {
-    /// Calls `unlock`, and waits for a signal. The caller takes its mutex again.
-    fn wait(&self, unlock: &dyn Fn());
+    /// Calls `unlock`, and waits for a signal. The caller takes `lock` again.
+    fn wait(&self, lock: &dyn Lock, unlock: &dyn Fn());
 
     fn signal(&self);
 
@@ -56,7 +62,11 @@ pub fn plain<L: Default + 'static>(lock: fn(&L), unlock: fn(&L)) -> Made {
 #[repr(C)]
 struct Plain<L>(CachePadded<L>, fn(&L), fn(&L));
 
-impl<L> Lock for Plain<L> {
+impl<L: 'static> Lock for Plain<L> {
+    fn as_mutex(&self) -> Option<&RawMutex> {
+        (&*self.0 as &dyn Any).downcast_ref()
+    }
+
     fn lock(&self, _: u32) {
         self.1(&self.0);
     }
@@ -128,8 +138,8 @@ impl Lock for CachePadded<RawRwLock> {
 }
 
 impl Condition for CachePadded<RawCondvar> {
-    fn wait(&self, unlock: &dyn Fn()) {
-        self.wait_until(None, unlock);
+    fn wait(&self, lock: &dyn Lock, unlock: &dyn Fn()) {
+        self.wait_returning_to(lock.as_mutex(), None, unlock);
     }
 
     fn signal(&self) {

@@ -7,9 +7,9 @@ mod contended;
 
 use crate::sys::Deadline;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicU8, AtomicU16, AtomicU32};
+use crate::sys::atomic::{AtomicU8, AtomicU16, AtomicU32, fence};
 use crate::sys::futex::Word;
-use crate::wait::{self, ANYONE, PATIENCE, Stamp};
+use crate::wait::{self, ANYONE, MOST_IN_BATCHES, PATIENCE, Stamp};
 
 const LOCKED: u32 = 1;
 /// The next unlock must wake a thread. It clears the bit, and the thread that it wakes sets it
@@ -23,6 +23,9 @@ const CLAIMED: u32 = 8;
 /// [`STAMP_SHIFT`] up say since when. Set by an unlock, before it wakes that waiter; cleared by
 /// whoever takes the lock, or by a waiter that has been woken and times out.
 const HANDED: u32 = 16;
+/// A broadcast has moved sleepers to the second futex. Set only with LOCKED; the unlock that clears
+/// it wakes them all.
+const GATHERED: u32 = 32;
 /// The visitors that have gone to sleep, and have not had the lock since. They are woken first, and
 /// the threads that fight sleep meanwhile: those would keep a woken visitor from a core for a time
 /// slice. Each counts itself. A fighter that has slept for [`PATIENCE`] forgets them all.
@@ -118,52 +121,62 @@ impl RawMutex {
     /// Releases the lock. If it is free, nothing changes.
     #[inline]
     pub fn unlock(&self) {
-        self.unlock_before(|| {});
+        self.unlock_before(false, || {});
     }
 
-    /// Releases the lock, and wakes up to `more` sleepers besides the next. The caller keeps it alive.
-    pub(crate) fn unlock_and_wake_more(&self, more: u32) {
-        let has_sleepers = self.state.load(Relaxed) & SLEEPERS != 0;
-        self.unlock();
-        if has_sleepers {
-            wait::wake((&self.state).into(), more, ANYONE);
-        }
-    }
-
-    /// Releases the lock, and runs `next` before the system call that wakes the next waiter.
+    /// Releases the lock, and runs `next` before the system call that wakes the next sleeper, or all
+    /// of them if it `wakes_all`.
     #[inline(always)]
-    pub(crate) fn unlock_before(&self, next: impl FnOnce()) {
+    pub(crate) fn unlock_before(&self, wakes_all: bool, next: impl FnOnce()) {
         match self.state.compare_exchange(LOCKED, 0, Release, Relaxed) {
             Ok(_) => next(),
-            Err(state) => self.unlock_contended(state, next),
+            Err(state) => self.unlock_contended(state, wakes_all, next),
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn unlock_contended(&self, state: u32, next: impl FnOnce()) {
+    fn unlock_contended(&self, state: u32, wakes_all: bool, next: impl FnOnce()) {
         if state & LOCKED == 0 {
             return next();
         }
-        let word = Word::from(&self.state);
-        if state & (SLEEPERS | REAL_TIME) == SLEEPERS && self.wake_overdue() {
+        let (word, second) = (Word::from(&self.state), self.second_futex());
+        let is_handed =
+            !wakes_all && state & (SLEEPERS | REAL_TIME) == SLEEPERS && self.wake_overdue();
+        let before = if is_handed {
             let handed = HANDED | u32::from(Stamp::now().0) << STAMP_SHIFT;
             // The waiter may have gone back to sleep, and those who met it must learn of HANDED.
             let hand =
                 |state| Some(state & VISITORS | if state & HANDED != 0 { handed } else { 0 });
             let (Ok(before) | Err(before)) = self.state.fetch_update(Release, Relaxed, hand);
-            next();
-            wake_after_handing(word, before);
-            return;
-        }
-        let before = self.state.fetch_and(CLAIMED | VISITORS, Release);
+            before
+        } else {
+            self.state.fetch_and(CLAIMED | VISITORS, Release)
+        };
+        // From here on the lock may have been freed.
         next();
-        if before & SLEEPERS == 0 {
-            return;
+        match before & SLEEPERS {
+            0 => {}
+            _ if wakes_all => _ = wait::wake(word, ANYONE, ANYONE),
+            _ => wake_next(word, before, is_handed),
         }
-        if before & VISITORS == 0 || before & REAL_TIME != 0 || !wait::wake(word, 1, VISITOR) {
-            wait::wake(word, 1, ANYONE);
+        if before & GATHERED != 0 {
+            // Pairs with `wake_gathered_at_unlock`, so that the sleepers are there by now.
+            fence(Acquire);
+            wait::wake_crowd(second, MOST_IN_BATCHES);
         }
+    }
+
+    /// A futex that the lock's own waiters never use. Only its address matters.
+    #[doc(hidden)]
+    pub fn second_futex(&self) -> Word {
+        Word(std::ptr::from_ref(&self.passed_over).addr())
+    }
+
+    /// Has the next unlock wake all who sleep at the second futex. Returns false if the lock is free.
+    pub(super) fn wake_gathered_at_unlock(&self) -> bool {
+        let mark = |state| (state & LOCKED != 0).then_some(state | GATHERED);
+        self.state.fetch_update(Release, Relaxed, mark).is_ok()
     }
 
     /// Wakes the waiter that is owed the next turn. Returns false if there is none, or it was not
@@ -192,9 +205,15 @@ impl RawMutex {
     }
 }
 
-/// Wakes whoever has gone to sleep since the overdue waiter was woken, which may be that waiter.
-fn wake_after_handing(word: Word, before: u32) {
-    if before & SLEEPERS != 0 && (before & REAL_TIME != 0 || !wait::wake(word, ANYONE, OVERDUE)) {
+/// Wakes a sleeper after an unlock from the state `before`. If the lock is kept for the overdue
+/// waiter, that one may have gone back to sleep, and comes first. Otherwise a visitor does.
+fn wake_next(word: Word, before: u32, is_handed: bool) {
+    let has_woken = match before & REAL_TIME {
+        0 if is_handed => wait::wake(word, ANYONE, OVERDUE),
+        0 if before & VISITORS != 0 => wait::wake(word, 1, VISITOR),
+        _ => false,
+    };
+    if !has_woken {
         wait::wake(word, 1, ANYONE);
     }
 }

@@ -94,7 +94,7 @@ fn four_threads_do_anything() {
 }
 
 #[test]
-fn four_threads_do_anything_under_glibcs_kinds() {
+fn four_threads_do_anything_under_the_kinds_that_keep_no_record() {
     use Kind::*;
     any_actions(4, &[ReadersFirst, WritersFirst, WritersAlwaysFirst]);
 }

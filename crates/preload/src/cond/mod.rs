@@ -15,8 +15,9 @@ use libc::{
 };
 use mylib::lock::RawCondvar;
 use mylib::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use mylib::sys::atomic::{AtomicBool, AtomicU16, AtomicU32};
-use mylib::wait::{ForkStamp, poll};
+use mylib::sys::atomic::{AtomicBool, AtomicU16, AtomicU32, AtomicUsize};
+use mylib::sys::futex::Word;
+use mylib::wait::{ANYONE, ForkStamp, poll, wake};
 use std::mem::offset_of;
 
 /// A `pthread_cond_t`. Without the tag, the other fields are glibc's bytes.
@@ -33,6 +34,8 @@ pub struct Cond {
     fork: ForkStamp,
     _gap: AtomicU16,
     clock: AtomicU32,
+    /// Where a broadcast leaves the last waiter asleep until its mutex is released, or 0.
+    gathered_at: AtomicUsize,
 }
 
 mylib::all_atomic!(Cond {
@@ -41,7 +44,8 @@ mylib::all_atomic!(Cond {
     queue,
     fork,
     _gap,
-    clock
+    clock,
+    gathered_at
 });
 
 const _: () = assert!(fits::<Cond, pthread_cond_t>() && CLOCK_REALTIME == 0);
@@ -119,8 +123,15 @@ impl Cond {
             return glibc::cond_destroy(self);
         }
         self.settle();
-        // Pairs with `go_outside`.
-        poll(|| self.inside.load(Acquire) == 0);
+        poll(|| {
+            // Pairs with `go_outside`.
+            let is_left = self.inside.load(Acquire) == 0;
+            // The caller may hold the waiters' mutex.
+            if let (false, gathered @ 1..) = (is_left, self.gathered_at.load(Relaxed)) {
+                wake(Word(gathered), ANYONE, ANYONE);
+            }
+            is_left
+        });
         0
     }
 

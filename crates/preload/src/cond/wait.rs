@@ -72,8 +72,12 @@ unsafe extern "C" fn preload_wait_begin<'a>(
         Ok(deadline) => deadline,
         Err(error) => return error,
     };
+    let returns_to = call.mutex.as_default();
+    if let Some(mutex) = returns_to {
+        call.cond.gathered_at.store(mutex.second_futex().0, Relaxed);
+    }
     let wait = &*room.write(Wait {
-        waiter: Waiter::default(),
+        waiter: Waiter::returning_to(returns_to),
         cond: call.cond,
         mutex: call.mutex,
         deadline,

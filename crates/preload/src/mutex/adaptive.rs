@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 #[repr(C)]
 pub struct Adaptive {
-    lock: RawMutex,
+    pub(super) lock: RawMutex,
     /// The holder's thread id, or 0. The lock orders the stores.
     owner: AtomicU32,
 }

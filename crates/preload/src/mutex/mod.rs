@@ -93,6 +93,11 @@ impl Mutex {
             .then(|| self.view::<Adaptive>().lock())
     }
 
+    /// The library's mutex, if both this one and the settings are the default.
+    pub fn as_default(&self) -> Option<&mylib::lock::RawMutex> {
+        self.shortcut().map(|adaptive| &adaptive.lock)
+    }
+
     pub fn is_ours(&self) -> bool {
         dispatch!(self, |_view, _| true, false)
     }

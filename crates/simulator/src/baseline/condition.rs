@@ -1,6 +1,6 @@
 //! A condition whose waiters all sleep on one word. Its signals must be sent under the mutex.
 
-use crate::primitive::Condition;
+use crate::primitive::{Condition, Lock};
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::SeqCst;
 use crate::sys::futex;
@@ -18,7 +18,7 @@ pub struct FutexCondition {
 }
 
 impl Condition for FutexCondition {
-    fn wait(&self, unlock: &dyn Fn()) {
+    fn wait(&self, _: &dyn Lock, unlock: &dyn Fn()) {
         self.waiters.fetch_add(1, SeqCst);
         let before = self.word.load(SeqCst);
         unlock();

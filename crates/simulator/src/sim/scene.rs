@@ -80,7 +80,7 @@ impl Guarded {
 
     fn wait_while(&self, id: u32, condition: &dyn Condition, must_wait: impl Fn() -> bool) {
         while must_wait() {
-            condition.wait(&|| self.leave(id));
+            condition.wait(&*self.lock, &|| self.leave(id));
             self.enter(id, true);
         }
     }

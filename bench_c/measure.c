@@ -116,9 +116,7 @@ static bool result_is_right(const struct run *run) {
     return made == kept;
 }
 
-struct sample measure(const struct row *row, const struct contender *contender, int run_ms) {
-    if (contender->kind == SHAPE)
-        return measure_shape(row, contender, run_ms);
+struct sample measure_loop(const struct row *row, const struct contender *contender, int run_ms) {
     struct run *run = prepare_run(row, contender);
     start_threads(run);
     uint64_t wall_ns = lead_phases(run, run_ms * UINT64_C(1000000));

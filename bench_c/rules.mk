@@ -1,4 +1,5 @@
-# The benchmark harness. `make bench SUITE=programs` runs a suite, and BENCH_ARGS goes to the harness.
+# The workloads of `mylib bench`. Those that are installed have only mylib and glibc; build/bench/bench
+# runs the same with every peer. `make bench SUITE=programs` runs a suite there, with BENCH_ARGS.
 
 SUITE ?=
 BENCH_ARGS ?=
@@ -9,9 +10,13 @@ BENCH_CXX_PEERS := abseil tbb
 BENCH_WRAPPED_PEERS := parking_lot $(BENCH_CXX_PEERS)
 
 BENCH_OBJ := build/bench/obj
-BENCH_OBJECTS := $(patsubst bench_c/%.c,$(BENCH_OBJ)/%.o,\
-	$(sort $(wildcard bench_c/*.c $(patsubst %,bench_c/%/*.c,locks shapes structures programs))))
-BENCH_LIBRARIES := build/lib/libmylib.so $(if $(HAS_PRELOAD),build/lib/libmylib_preload.so) build/bench/libempty.so \
+bench_objects = $(patsubst bench_c/%.c,$(BENCH_OBJ)/%.o,$(sort $(wildcard $(1:%=bench_c/%.c))))
+BENCH_INSTALLED_OBJECTS := $(call bench_objects,* locks/glibc locks/mylib structures/* \
+	$(addprefix shapes/,catalogue measure mylib pthreads))
+BENCH_OBJECTS := $(patsubst %/worklist.o,%/worklist-openmp.o,$(call bench_objects,* locks/* shapes/* structures/*))
+BENCH_PEER_OBJECTS := $(filter-out $(BENCH_INSTALLED_OBJECTS),$(BENCH_OBJECTS))
+BENCH_HEADERS := $(wildcard bench_c/*.h bench_c/shapes/*.h) include/mylib.h
+BENCH_LIBRARIES := build/lib/libmylib.so build/bench/libempty.so \
 	$(if $(filter parking_lot,$(BENCH_PEERS)),build/bench/libparking_lot_peer.so) \
 	$(patsubst %,build/bench/lib%_peer.so,$(filter $(BENCH_CXX_PEERS),$(BENCH_PEERS)))
 # Aligned, so that where the linker puts a loop does not decide a race between two locks.
@@ -35,12 +40,15 @@ bench_link = $(CC) $(CFLAGS) $(LDFLAGS) -pthread $(bench_openmp) $(filter %.o,$^
 	-Lbuild/bench -Wl,-rpath,'$$ORIGIN' -ldl -lm -lempty \
 	$(foreach peer,$(bench_found),-l$(peer)$(if $(filter $(peer),$(BENCH_WRAPPED_PEERS)),_peer))
 
-# What the suite `programs` runs.
-BENCH_PROGRAMS := build/bin/mylib build/bench/threads.py
+# What the command needs to run any suite but `examples`.
+BENCH_PARTS := build/bin/mylib build/lib/mylib/workloads build/lib/mylib/threads.py \
+	$(if $(HAS_PRELOAD),build/lib/libmylib_preload.so)
 
 .PHONY: bench bench-structures bench-examples bench-preload test-bench bench-find-peers bench-cargo-build
 
-bench: build/bench/bench examples $(BENCH_PROGRAMS)
+all: $(BENCH_PARTS)
+
+bench: build/bench/bench examples
 	build/bench/bench $(SUITE) $(BENCH_ARGS)
 
 bench-structures: build/bench/bench
@@ -49,29 +57,42 @@ bench-structures: build/bench/bench
 bench-examples: build/bench/bench examples
 	build/bench/bench examples --words $(BENCH_ARGS)
 
-bench-preload: build/bench/bench $(BENCH_PROGRAMS)
-	bench_c/programs/old-arguments $< $(BENCH_ARGS)
+bench-preload: $(BENCH_PARTS)
+	MYLIB_MUTEX=adaptive build/bin/mylib bench programs --any-word $(BENCH_ARGS)
 
 test: test-bench
 
-test-bench: build/bench/bench-faulty build/bench/bench examples $(BENCH_PROGRAMS)
+test-bench: build/bench/bench-faulty build/bench/bench examples
 	bench_c/test/smoke.sh $<
 
-build/bench/threads.py: c_tests/preload/programs/threads.py
-	@mkdir -p $(@D) && cp $< $@
+build/lib/mylib/threads.py: c_tests/preload/programs/threads.py
+	@mkdir -p $(@D) && install -m 644 $< $@
 
-build/bench/bench: $(BENCH_OBJECTS) | $(BENCH_LIBRARIES)
-	$(bench_link)
-
-build/bench/bench-faulty: $(BENCH_OBJECTS) $(BENCH_OBJ)/test/faulty.o $(BENCH_OBJ)/test/faulty_shapes.o \
-	| $(BENCH_LIBRARIES)
-	$(bench_link)
-
-$(BENCH_OBJ)/%.o: bench_c/%.c $(wildcard bench_c/*.h bench_c/shapes/*.h) include/mylib.h $(BENCH_OBJ)/peers
+build/lib/mylib/workloads: $(BENCH_INSTALLED_OBJECTS) | build/lib/libmylib.so
 	@mkdir -p $(@D)
-	$(CC) $(BENCH_CFLAGS) $(USE_HEADER) $(bench_openmp) $(addprefix -DHAVE_,$(bench_found)) -c $< -o $@
+	$(CC) $(CFLAGS) $(LDFLAGS) -pthread $^ -o $@ -Lbuild/lib -lmylib -Wl,-rpath,'$$ORIGIN/..' -ldl -lm
 
-# Changes, and so rebuilds the harness, only when a peer comes or goes.
+build/bench/bench build/bench/bench-faulty: %: bench_c/bench.in %-workloads | $(BENCH_PARTS)
+	@install -m 755 $< $@
+
+build/bench/bench-workloads: $(BENCH_OBJECTS) | $(BENCH_LIBRARIES)
+	$(bench_link)
+
+build/bench/bench-faulty-workloads: $(BENCH_OBJECTS) $(call bench_objects,test/*) | $(BENCH_LIBRARIES)
+	$(bench_link)
+
+bench_compile = mkdir -p $(@D) && $(CC) $(BENCH_CFLAGS) $(USE_HEADER) $(BENCH_PEER_FLAGS) -c $< -o $@
+
+$(BENCH_OBJ)/%.o: bench_c/%.c $(BENCH_HEADERS)
+	@$(bench_compile)
+
+$(BENCH_OBJ)/%-openmp.o: bench_c/%.c $(BENCH_HEADERS)
+	@$(bench_compile)
+
+$(BENCH_PEER_OBJECTS): BENCH_PEER_FLAGS = $(bench_openmp) $(addprefix -DHAVE_,$(bench_found))
+$(BENCH_PEER_OBJECTS): $(BENCH_OBJ)/peers
+
+# Changes, and so rebuilds the peers, only when a peer comes or goes.
 $(BENCH_OBJ)/peers: bench-find-peers
 	@mkdir -p $(@D)
 	@{ $(foreach peer,$(BENCH_PEERS),$(or $(bench_probe_$(peer)),$(error BENCH_PEERS: no peer is called $(peer)));) \

@@ -12,7 +12,7 @@ enum { NS_PER_SECOND = 1000000000 };
 void die(const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    fputs("bench: ", stderr);
+    fputs("workloads: ", stderr);
     vfprintf(stderr, format, arguments);
     fputc('\n', stderr);
     va_end(arguments);

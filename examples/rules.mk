@@ -23,7 +23,7 @@ demo:
 	@MAKE='$(MAKE_COMMAND)' V='$(V)' examples/demo
 
 # What the demo's rows run.
-demo-programs: build/bench/bench $(foreach name,prim hash_table,$(filter %/$(name),$(EXAMPLES) $(GLIBC_EXAMPLES)))
+demo-programs: $(foreach name,prim hash_table,$(filter %/$(name),$(EXAMPLES) $(GLIBC_EXAMPLES)))
 
 run_example = printf '%-14s' $(1) && report=$$(build/examples/$(1) $(2)) && echo $$report
 

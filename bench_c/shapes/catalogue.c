@@ -31,18 +31,8 @@ const struct shape *find_shape(const char *name) {
 
 void print_shapes(void) {
     for (const struct shape *s = shapes; s < shapes + COUNT_OF(shapes); s++)
-        printf("  %-12s %s (%d/%d)\n", s->name, s->summary, s->a, s->b);
-}
-
-void check_shape_row(const struct row *row) {
-    const struct shape *shape = find_shape(row->family);
-    if (row->threads < shape->least_threads)
-        die("--threads: %s needs at least %d, not %d", shape->name, shape->least_threads,
-            row->threads);
-    if (row->a < shape->least_a)
-        die("--params: %s needs an A of at least %d, not %d", shape->name, shape->least_a, row->a);
-    if (shape->most_b && row->b > shape->most_b)
-        die("--params: %s needs a B of at most %d, not %d", shape->name, shape->most_b, row->b);
-    if ((row->a && !shape->a) || (row->b && !shape->b))
-        die("--params: %s has no %s, so give 0", shape->name, row->b && !shape->b ? "B" : "A");
+        printf("%s\n{\"name\": \"%s\", \"summary\": \"%s\", \"a\": %d, \"b\": %d, "
+               "\"least_threads\": %d, \"least_a\": %d, \"most_b\": %d, \"has_latency\": %s}",
+               s == shapes ? "" : ",", s->name, s->summary, s->a, s->b, s->least_threads,
+               s->least_a, s->most_b, json_bool(s->has_latency));
 }

@@ -29,4 +29,3 @@ typedef pthread_barrier_t barrier_t;
 #include "workloads.h"
 
 ADD_SHAPES(glibc)
-ADD_SHAPES(preload, .preloaded = true, .by_name_only = true)

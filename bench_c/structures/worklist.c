@@ -124,9 +124,7 @@ static void run_team(const struct row *row, const struct contender *contender) {
 #endif
 }
 
-static struct sample measure_jobs(const struct row *row, const struct contender *contender,
-                                  const char *preload) {
-    (void)preload;
+static struct sample measure_jobs(const struct row *row, const struct contender *contender) {
     struct jobs_run *run = &the_run;
     run->schedule = (const struct schedule *)contender;
     run->threads = row->threads;

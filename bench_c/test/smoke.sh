@@ -1,8 +1,10 @@
 #!/bin/sh
-# Tests the harness, not the locks' speed. Usage: smoke.sh HARNESS (one linked with faulty.c)
+# Tests `mylib bench`, not the locks' speed. Usage: smoke.sh HARNESS (one whose workloads have faulty.c)
 set -eu
 
 bench=$1
+mylib=$(realpath "${bench%/*}/../bin/mylib")
+root=$(dirname "$0")/../..
 dir=$(mktemp -d)
 trap 'rm -rf "$dir"' EXIT
 status=0
@@ -190,11 +192,12 @@ with_stand_in() {
 programs_run_on_the_locks_that_they_are_said_to() {
     with_stand_in true "$bench" programs sysbench-threads pigz --peers glibc,mcs --rounds 1 --csv -
     expect_status 0
-    printf ' \nours \n \nours mcs\n' | cmp -s - "$dir/log" || fail "the runs were: $(cat "$dir/log")"
+    printf ' glibc\nours adaptive\n glibc\nours mcs\n' | cmp -s - "$dir/log" ||
+        fail "the runs were: $(cat "$dir/log")"
     expect 1 'f("library") == "glibc" && f("target") == 0.95 && f("cpu_target") > 0.909'
     grep -q "skipped: pigz (no pigz)" "$dir/err" || fail "a missing program is not named"
 
-    with_stand_in true "$(command -v bash)" "$(dirname "$0")/../programs/old-arguments" "$bench" \
+    with_stand_in true "$bench" programs --any-word \
         threads mutex- -- --runs=1 --warmup 0 --timeout 60.5 --with ticket,profile
     expect_status 0
     [ "$(grep -c 'ours ticket' "$dir/log")" -eq 3 ] || fail "the runs were: $(cat "$dir/log")"
@@ -205,13 +208,84 @@ programs_run_on_the_locks_that_they_are_said_to() {
 a_program_that_fails_or_hangs_is_reported() {
     with_stand_in "exit 3" "$bench" programs sysbench-threads --rounds 1
     expect_status 1
-    grep -q "exit status 3" "$dir/err" || fail "the program's status is not given"
+    grep -q "exit status: 3" "$dir/err" || fail "the program's status is not given"
     with_stand_in "exec $(command -v sleep) 100" "$bench" programs sysbench-threads --rounds 1 \
         --warmup 0 --ms 1 --timeout 100 --csv -
     expect 2 'f("outcome") == "hung"'
     with_stand_in true "$bench" programs sysbench-threads --preload "$(dirname "$bench")/libempty.so"
     expect_status 1
     grep -q "does not replace" "$dir/err" || fail "a preload without pthreads was measured"
+}
+
+# installed ARGUMENT...: one short round of the command as it is installed, away from the checkout.
+installed() {
+    status=0
+    (cd "$dir" && timeout 120 "$mylib" bench --quiet --rounds 1 --ms 1 --timeout 60000 "$@" || exit) \
+        >"$dir/out" 2>"$dir/err" || status=$?
+}
+
+the_sweep_compares_the_api_and_the_preload_with_glibc() {
+    most=$((2 * $(nproc)))
+    installed --list
+    for row in mutex/t1/0-0 "rwlock/t$most/w0/0-0" "barrier/t$most" "shape/pool/t$most/50-1000"; do
+        grep -qx "$row" "$dir/out" || fail "the sweep lacks $row"
+    done
+    installed sweep t1 t2 --format csv --plot plot.svg
+    expect_status 0
+    rows=$("$mylib" bench --list sweep t1 t2 | wc -l)
+    expect "$rows" 'f("library") == "glibc" && f("role") == "peer" && f("ratio") == "" && f("ns") > 0'
+    expect "$rows" 'f("library") == "mylib" && f("role") == "subject" && f("ratio") > 0'
+    expect "$rows" 'f("library") == "adaptive" && f("cpu_ratio") > 0 && f("machine") ~ /core/'
+    expect 0 'f("library") == "glibc" ? !(glibc_ns = f("ns")) : (f("ratio") * f("ns") / glibc_ns - 1) ^ 2 > 1e-8'
+    for text in rwlock/w10/10-10 shape/pool/50-1000 'adaptive, CPU' ' of .*Linux'; do
+        grep -q "$text" "$dir/plot.svg" || fail "the plot lacks $text"
+    done
+    installed sweep blocking/t2 --ms 20
+    grep -q '^[0-9]* cores* of .*glibc' "$dir/out" || fail "the machine is not described"
+    grep -Eq '^ +adaptive( +[0-9.]+ .?s ?){4}( +[0-9.]+x){3} .* too few runs' "$dir/out" ||
+        fail "no line has time, CPU and tail"
+}
+
+# A plug-in that holds nobody back shows that the runs are really on it.
+a_plug_in_is_measured_and_checked() {
+    ${CC:-cc} -O2 -shared -fPIC -I"$root/include" "$root/examples/plugin.c" -o "$dir/my lock.so"
+    ${CC:-cc} -O2 -shared -fPIC -I"$root/include" "$root/bench_c/test/plugin/leaky.c" -o "$dir/leaky.so"
+    installed mutex/t2/0-0 queue/t2/0-0 --with './my lock.so,mcs:sleep' --format json --csv also.csv
+    expect_status 0
+    python3 -c 'import csv, json, sys
+document = json.load(open(sys.argv[1]))
+results, records = document["results"], list(csv.DictReader(open(sys.argv[2])))
+assert "Linux" in document["machine"]
+assert [it["library"] for it in results] == 2 * ["glibc", "./my lock.so", "mcs:sleep"]
+assert [it["ns"] for it in results] == [float(it["ns"]) for it in records]
+assert all(set(it) == {*records[0], "difference"} for it in results)' "$dir/out" "$dir/also.csv" ||
+        fail "the JSON is not the CSV"
+    for ms in 20 200 2000; do
+        installed --family mutex --threads 4 --steps 10000/0 --with ./leaky.so --ms "$ms" --csv -
+        [ "$status" -eq 0 ] || break
+    done
+    expect_status 1
+    expect 1 'f("library") == "./leaky.so" && f("outcome") == "wrong"'
+    expect 1 'f("library") == "glibc" && f("outcome") == "ok"'
+}
+
+an_interrupt_keeps_the_finished_rows() {
+    with_stand_in true true
+    # The first row's runs pass, and the next run ends the command that started it.
+    printf '#!/bin/sh\n[ "$1" = mutex ] || kill -TERM $PPID\n[ "$1" = mutex ] || exec %s 100\n' \
+        "$(command -v sleep)" >"$dir/bin/sysbench"
+    PATH=$dir/bin:$PATH installed programs sysbench-mutex-1 sysbench-threads --format json
+    expect_status 143
+    [ "$(grep -c '"row": "sysbench-mutex-1"' "$dir/out")" -eq 2 ] || fail "the first row is lost"
+    grep -q interrupted "$dir/err" || fail "the interrupt is not named"
+}
+
+help_lists_what_this_build_has() {
+    run --help
+    expect_status 0
+    for text in --with-target '^  preload-shapes ' '^  hangs  *mutex$' '^  pool  *an idle pool.*(50/1000)$'; do
+        grep -q -- "$text" "$dir/out" || fail "the help lacks $text"
+    done
 }
 
 # eventually COMMAND...
@@ -280,6 +354,12 @@ bad_input_is_named() {
     refuses "'book' has nothing to run" mutex --peers book
     refuses "cannot write $dir/none/x.csv" --csv "$dir/none/x.csv"
     refuses "cannot write the results" --csv /dev/full
+    refuses "cannot write $dir/none/x.svg" --plot "$dir/none/x.svg"
+    refuses "cannot load the plug-in ./none.so" mutex --with mcs,./none.so
+    refuses "'fast': valid values are adaptive" mutex --with fast
+    refuses "not for list/keys128" structures --with mcs
+    refuses "cannot be used with" --with mcs --peers glibc
+    refuses "an empty item" --skip busy,
 }
 
 for test in every_family_runs_and_its_ratios_add_up own_rows_cover_every_combination \
@@ -289,6 +369,8 @@ for test in every_family_runs_and_its_ratios_add_up own_rows_cover_every_combina
     a_peer_that_hangs_or_crashes_costs_only_its_own_line sleep_and_starvation_show \
     suites_divide_the_rows_between_them structures_and_examples_check_their_answers \
     programs_run_on_the_locks_that_they_are_said_to a_program_that_fails_or_hangs_is_reported \
+    the_sweep_compares_the_api_and_the_preload_with_glibc a_plug_in_is_measured_and_checked \
+    an_interrupt_keeps_the_finished_rows help_lists_what_this_build_has \
     wrong_results_are_caught nothing_outlives_a_killed_harness bad_input_is_named; do
     "$test"
     echo "ok   bench: $test"

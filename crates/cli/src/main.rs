@@ -1,10 +1,12 @@
 //! The `mylib` command.
 
+mod bench;
 mod compare;
 mod completions;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod inspect;
 mod man;
+mod measure;
 mod rmr;
 mod rows;
 mod run;
@@ -44,6 +46,8 @@ enum Command {
     Inspect(inspect::Args),
     /// Time a program on glibc's locks and on each of the library's
     Compare(compare::Args),
+    /// Measure the library's locks, or your own, against glibc's on this machine
+    Bench(Box<bench::Args>),
     /// Print the script that completes this command's arguments in a shell
     Completions(completions::Args),
     /// Write this command's man pages
@@ -62,6 +66,7 @@ fn run_command() -> anyhow::Result<ExitCode> {
         #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
         Command::Inspect(args) => inspect::run(args),
         Command::Compare(args) => compare::run(args),
+        Command::Bench(args) => Ok(bench::run(*args)),
         Command::Completions(args) => completions::run(args, Cli::command()),
         Command::Man(args) => man::run(args, Cli::command()),
     }

@@ -1,10 +1,11 @@
 //! What each picture shows.
 
-use crate::data::{Amount, RmrCount, Simulation, Timing, group_by};
+use crate::data::{Amount, RmrCount, Simulation, Timing};
 use crate::heat_map::{Cell, HeatMap};
 use crate::line_chart::{Curve, LineChart};
 use crate::page;
 use anyhow::Result;
+use mylib_report::group_by;
 
 /// In the palette's order, so that a library has one colour in every picture. Any other has black.
 const LIBRARIES: [&str; 9] = [

@@ -3,15 +3,13 @@
 mod data;
 mod figures;
 mod heat_map;
-mod line_chart;
-mod machine;
 mod measure;
 mod options;
-mod page;
 mod table;
 
 use anyhow::{Context, Result};
 use clap::{Parser, ValueEnum};
+use mylib_report::{line_chart, machine, page};
 use options::{Options, Part};
 use std::process::ExitCode;
 

@@ -1,6 +1,7 @@
 //! The Markdown table of the speed targets.
 
-use crate::data::{Amount, Role, Timing, group_by};
+use crate::data::{Amount, Role, Timing};
+use mylib_report::group_by;
 
 /// One figure of a row, held against its target.
 struct Score<'a> {

@@ -3,6 +3,8 @@
 use anyhow::{Result, bail};
 use regex::Regex;
 
+use crate::measure::trial::Finished;
+
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Better {
     /// As for a throughput
@@ -26,8 +28,17 @@ impl Metric {
         self.0.as_str()
     }
 
+    pub fn read(&self, run: &Finished) -> Result<f64> {
+        for stream in run.printed() {
+            if let Some(figure) = self.find(&stream?) {
+                return figure;
+            }
+        }
+        bail!("--metric matches nothing in the output")
+    }
+
     /// The first group, or else the whole, of the last match: progress comes before a summary.
-    pub fn find(&self, output: &str) -> Option<Result<f64>> {
+    fn find(&self, output: &str) -> Option<Result<f64>> {
         let found = self.0.captures_iter(output).last()?;
         let group = found.iter().skip(1).flatten().next();
         Some(figure(group.or(found.get(0))?.as_str().trim()))

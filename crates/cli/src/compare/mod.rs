@@ -1,33 +1,27 @@
 //! `mylib compare`: times a command on glibc and on each algorithm.
-//!
-//! The contenders take turns, round after round, so that each run has a run on glibc beside it in
-//! time. A machine that slows down then slows both, and their ratio stays.
 
-mod contender;
 mod metric;
 mod output;
-mod statistics;
-mod trial;
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::{Command, ExitCode, ExitStatus, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::measure::contender::Contender;
+use crate::measure::trial::{self, Finished, Stop};
+use crate::measure::{self, Progress, take_turns};
+use crate::rows::Format;
+use crate::run::binary;
 use crate::run::launch::{cannot_start, seconds};
-use crate::run::preload::{self, Others};
+use crate::run::preload::Others;
 use crate::run::signals::{self, Held};
-use crate::run::{binary, watch};
-use contender::Contender;
 use metric::{Better, Metric};
-use output::Format;
-use trial::{Failure, Outcome, Times};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -73,35 +67,29 @@ pub struct Args {
     command: Vec<OsString>,
 }
 
-/// A contender's runs so far. After a failure it runs no more.
-struct Series {
-    contender: Contender,
-    runs: Vec<Times>,
-    failure: Option<Failure>,
+/// In seconds.
+struct Times {
+    wall: f64,
+    cpu: f64,
+    /// What `--metric` found, in the command's own unit.
+    figure: Option<f64>,
 }
 
-/// Why the rounds ended early.
-enum Stop {
-    Interrupted(libc::c_int),
-    CannotStart(io::Error),
-}
+type Series = measure::Series<Contender, Times>;
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let mut all: Vec<Series> = Vec::new();
     for contender in [Contender::glibc()].iter().chain(&args.with) {
         if all.iter().all(|series| series.contender != *contender) {
             // A missing preload or input should not come to light after a long run.
-            args.command_for(contender)?;
-            all.push(Series {
-                contender: contender.clone(),
-                runs: Vec::new(),
-                failure: None,
-            });
+            contender.prepare(&mut args.command()?, args.others, None)?;
+            all.push(Series::new(contender.clone()));
         }
     }
     binary::explain_baseline(&args.command[0])?;
     binary::warn_if_out_of_reach(&args.command[0]);
-    let stop = run_rounds(&args, &mut all)?;
+    let stop = run_rounds(&args, &mut all).err();
+    let stop = stop.map(anyhow::Error::downcast::<Stop>).transpose()?;
     if let Some(Stop::CannotStart(error)) = &stop {
         return Ok(cannot_start(&args.command[0], error));
     }
@@ -109,10 +97,14 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {}
         written => written.context("cannot write the results")?,
     }
-    output::explain_failures(&all);
+    for series in &all {
+        if let Some(failure) = &series.failure {
+            failure.explain(&series.contender.name);
+        }
+    }
     Ok(match stop {
-        Some(Stop::Interrupted(signal)) => {
-            eprintln!("mylib: interrupted; these are the runs that had finished");
+        Some(stop @ Stop::Interrupted(signal)) => {
+            eprintln!("mylib: {stop}");
             signals::end_like(ExitStatus::from_raw(signal))
         }
         _ if all.iter().any(|series| series.failure.is_some()) => ExitCode::FAILURE,
@@ -120,80 +112,43 @@ pub fn run(args: Args) -> Result<ExitCode> {
     })
 }
 
-fn run_rounds(args: &Args, all: &mut [Series]) -> Result<Option<Stop>> {
+/// If the command fails on glibc there is nothing to compare with, so the rounds end.
+fn run_rounds(args: &Args, all: &mut [Series]) -> Result<()> {
     let held = Held::new(signals::STOPS);
-    let turns = turns(args.warmup, args.runs, all.len());
-    let bar = progress_bar(turns.len(), args.quiet);
-    for (done, &(round, index)) in turns.iter().enumerate() {
-        // If the command fails on glibc there is nothing to compare with.
-        if all[0].failure.is_some() || all[index].failure.is_some() {
-            continue;
-        }
-        let series = &mut all[index];
-        let label = match round {
-            Some(round) => format!(
-                "run {} of {}: {}",
-                round + 1,
-                args.runs,
-                series.contender.name
-            ),
-            None => "warming up".to_owned(),
-        };
-        if !args.quiet && !io::stderr().is_terminal() {
-            eprintln!("{label}");
-        }
-        bar.set_position(done as u64);
-        bar.set_message(label);
-        let (command, _memory) = args.command_for(&series.contender)?;
-        match trial::run(command, args.timeout, args.metric.as_ref(), &held)? {
-            Outcome::Finished(times) => series.runs.extend(round.map(|_| times)),
-            Outcome::Failed(failure) => series.failure = Some(failure),
-            Outcome::Stopped(stop) => return Ok(Some(stop)),
-        }
-    }
-    Ok(None)
-}
-
-/// Each run's round, if it is timed, and contender. A different one goes first in each round.
-fn turns(warmup: u16, rounds: u16, contenders: usize) -> Vec<(Option<usize>, usize)> {
-    let timed = (0..usize::from(rounds)).flat_map(|round| {
-        (0..contenders).map(move |turn| (Some(round), (round + turn) % contenders))
+    let (warmup, runs) = (usize::from(args.warmup), usize::from(args.runs));
+    let progress = Progress::new(warmup + runs * all.len(), args.quiet);
+    let read = |run: Finished| {
+        let figure = args.metric.as_ref().map(|metric| metric.read(&run));
+        Ok(Times {
+            wall: run.wall,
+            cpu: run.cpu,
+            figure: figure.transpose()?,
+        })
+    };
+    let run = |label, contender: &Contender| {
+        progress.announce(label);
+        let mut command = args.command()?;
+        let _profile = contender.prepare(&mut command, args.others, None)?;
+        let outcome = trial::run(command, args.timeout, args.metric.is_some(), &held, read);
+        progress.bar.inc(1);
+        outcome
+    };
+    let warmed = take_turns(&mut all[..1], 0..warmup, true, |_, glibc| {
+        run("warming up".into(), glibc)
     });
-    (0..warmup).map(|_| (None, 0)).chain(timed).collect()
-}
-
-fn progress_bar(length: usize, is_quiet: bool) -> ProgressBar {
-    if is_quiet {
-        return ProgressBar::hidden();
-    }
-    let style =
-        ProgressStyle::with_template("{bar:30} {msg}, {eta} left").expect("a valid template");
-    ProgressBar::new(length as u64)
-        .with_style(style)
-        .with_finish(indicatif::ProgressFinish::AndClear)
+    all[0].runs.clear();
+    warmed?;
+    take_turns(all, 0..runs, true, |round, contender| {
+        let label = format!("run {} of {runs}: {}", round + 1, contender.name);
+        run(label, contender)
+    })
 }
 
 impl Args {
-    /// The command for one run, and the profile that has to outlive it.
-    fn command_for(&self, contender: &Contender) -> Result<(Command, Option<watch::Memory>)> {
+    fn command(&self) -> Result<Command> {
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).stdin(self.input()?);
-        let Some(mutex) = &contender.mutex else {
-            preload::remove(&mut command);
-            return Ok((command, None));
-        };
-        let mut others = self.others;
-        others.wait = contender.wait.or(others.wait);
-        preload::add(&mut command, Some(mutex), others)?;
-        let memory = contender
-            .is_profiled
-            .then(|| watch::Memory::new(true, false))
-            .transpose()?;
-        if let Some(memory) = &memory {
-            memory.share_with(&mut command);
-            memory.start_ticks()?;
-        }
-        Ok((command, memory))
+        Ok(command)
     }
 
     fn input(&self) -> Result<Stdio> {
@@ -208,16 +163,5 @@ impl Args {
             path.display()
         );
         Ok(File::open(path).with_context(context)?.into())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn contenders_take_turns_and_each_goes_first() {
-        let order: Vec<_> = turns(1, 3, 3).iter().map(|turn| turn.1).collect();
-        assert_eq!(order, [0, 0, 1, 2, 1, 2, 0, 2, 0, 1]);
     }
 }

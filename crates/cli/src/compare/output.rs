@@ -5,19 +5,12 @@ use std::io::{Result, Write};
 use serde_json::json;
 
 use super::metric::{Better, Metric};
-use super::statistics::{Ratio, Verdict, median};
-use super::trial::Times;
-use super::{Args, Series};
+use super::{Args, Series, Times};
+use crate::measure::statistics::Ratio;
+use crate::rows::Format;
 use crate::run::preload::name_of;
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-pub enum Format {
-    Table,
-    Csv,
-    Json,
-}
-
-/// One contender's results. One that failed has no figures, since they would look like a result.
+/// One contender's results.
 struct Row<'a> {
     series: &'a Series,
     name: &'a str,
@@ -29,24 +22,17 @@ struct Row<'a> {
 
 impl<'a> Row<'a> {
     fn new(series: &'a Series, glibc: &Series, better: Option<Better>) -> Self {
-        let runs = if series.failure.is_none() {
-            &series.runs[..]
-        } else {
-            &[]
-        };
-        let pairs = glibc.runs.iter().zip(runs);
         let cost = |run: &Times| match (run.figure, better) {
             (Some(figure), Some(Better::More)) => figure.recip(),
             (figure, _) => figure.unwrap_or(run.wall),
         };
-        let ratios: Vec<_> = pairs.map(|(glibc, run)| cost(glibc) / cost(run)).collect();
         Self {
             series,
             name: &series.contender.name,
-            figure: median(runs.iter().filter_map(|run| run.figure)),
-            wall: median(runs.iter().map(|run| run.wall)),
-            cpu: median(runs.iter().map(|run| run.cpu)),
-            ratio: Ratio::of(&ratios).filter(|_| glibc.failure.is_none()),
+            figure: series.median(|run| run.figure),
+            wall: series.median(|run| Some(run.wall)),
+            cpu: series.median(|run| Some(run.cpu)),
+            ratio: glibc.divided_by(series, |run| Some(cost(run))),
         }
     }
 
@@ -55,10 +41,7 @@ impl<'a> Row<'a> {
             _ if self.series.failure.is_some() => "failed",
             None => "not compared",
             _ if self.is_baseline() => "baseline",
-            Some(Verdict::Faster) => "faster",
-            Some(Verdict::Slower) => "slower",
-            Some(Verdict::WithinNoise) => "within the noise",
-            Some(Verdict::TooFewRuns) => "too few runs to tell",
+            Some(verdict) => verdict.words(),
         }
     }
 
@@ -75,8 +58,8 @@ impl<'a> Row<'a> {
 
     /// The median, the lowest and the highest.
     fn ratios(&self) -> [Option<f64>; 3] {
-        self.ratio.map_or([None; 3], |ratio| {
-            [ratio.median, ratio.lowest, ratio.highest].map(Some)
+        self.ratio.map_or([None; 3], |Ratio { spread, .. }| {
+            [spread.median, spread.lowest, spread.highest].map(Some)
         })
     }
 }
@@ -217,19 +200,4 @@ fn five_digits(figure: f64) -> String {
 
 fn number(value: Option<f64>, decimals: usize) -> String {
     value.map_or(String::new(), |value| format!("{value:.decimals$}"))
-}
-
-/// Says on standard error which runs failed, and what they last said there.
-pub fn explain_failures(all: &[Series]) {
-    for series in all {
-        if let Some(failure) = &series.failure {
-            eprintln!(
-                "mylib: a run on {} failed: {}",
-                series.contender.name, failure.reason
-            );
-            for line in failure.last_words.lines() {
-                eprintln!("  {line}");
-            }
-        }
-    }
 }

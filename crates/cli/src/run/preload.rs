@@ -3,7 +3,7 @@
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, anyhow, ensure};
@@ -50,8 +50,18 @@ pub struct Others {
     pub wait: Option<Wait>,
 }
 
-/// Puts the preload after those already there, so that one which wraps locks wraps ours.
 pub fn add(command: &mut Command, mutex: Option<&Mutex>, others: Others) -> Result<()> {
+    add_library(command, mutex, others, None)
+}
+
+/// Puts `library`, or else the installed preload, after those already there, so that one which
+/// wraps locks wraps ours.
+pub fn add_library(
+    command: &mut Command,
+    mutex: Option<&Mutex>,
+    others: Others,
+    library: Option<&Path>,
+) -> Result<()> {
     #[cfg(target_env = "gnu")]
     refuse_old_glibc()?;
     let inherited = || Mutex::inherited("MYLIB_MUTEX");
@@ -62,9 +72,14 @@ pub fn add(command: &mut Command, mutex: Option<&Mutex>, others: Others) -> Resu
     choose(command, "MYLIB_SEMAPHORE", others.semaphore)?;
     choose(command, "MYLIB_WAIT", others.wait)?;
     let mut preloads = other_preloads();
-    preloads.push(loadable_name(command, &install::library(LIBRARY)?)?);
+    let library = library.map_or_else(installed, |path| Ok(path.into()))?;
+    preloads.push(loadable_name(command, &library)?);
     command.env("LD_PRELOAD", preloads.join(OsStr::new(":")));
     Ok(())
+}
+
+pub fn installed() -> Result<PathBuf> {
+    install::library(LIBRARY)
 }
 
 /// On such a system `make` leaves the preload out, and one that was built elsewhere would not load.

@@ -1,9 +1,14 @@
 //! One entry of `--with`.
 
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::Result;
 use clap::ValueEnum;
 
 use crate::run::mutex::Mutex;
-use crate::run::preload::Wait;
+use crate::run::preload::{self, Others, Wait};
+use crate::run::watch::Memory;
 
 #[derive(Clone, PartialEq, Eq)]
 pub struct Contender {
@@ -13,6 +18,8 @@ pub struct Contender {
     pub mutex: Option<Mutex>,
     pub wait: Option<Wait>,
     pub is_profiled: bool,
+    /// Whether `$MYLIB_MUTEX` takes the place of `mutex`.
+    pub inherits_mutex: bool,
 }
 
 impl Contender {
@@ -22,6 +29,17 @@ impl Contender {
             mutex: None,
             wait: None,
             is_profiled: false,
+            inherits_mutex: false,
+        }
+    }
+
+    /// The preload as `mylib run` would set it up.
+    pub fn preload() -> Self {
+        Self {
+            name: "preload".into(),
+            mutex: Some(Mutex::default()),
+            inherits_mutex: true,
+            ..Self::glibc()
         }
     }
 
@@ -47,7 +65,32 @@ impl Contender {
             mutex,
             wait,
             is_profiled: lock == "profile",
+            inherits_mutex: false,
         })
+    }
+
+    /// Puts the command on these locks, from `library` or else from the installed preload. The
+    /// result is the profile, which has to outlive the run.
+    pub fn prepare(
+        &self,
+        command: &mut Command,
+        mut others: Others,
+        library: Option<&Path>,
+    ) -> Result<Option<Memory>> {
+        let Some(mutex) = &self.mutex else {
+            preload::remove(command);
+            return Ok(None);
+        };
+        others.wait = self.wait.or(others.wait);
+        let mutex = Some(mutex).filter(|_| !self.inherits_mutex);
+        preload::add_library(command, mutex, others, library)?;
+        if !self.is_profiled {
+            return Ok(None);
+        }
+        let memory = Memory::new(true, false)?;
+        memory.share_with(command);
+        memory.start_ticks()?;
+        Ok(Some(memory))
     }
 }
 

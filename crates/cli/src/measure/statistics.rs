@@ -16,32 +16,51 @@ pub enum Verdict {
     TooFewRuns,
 }
 
-/// glibc's time divided by the contender's, in the same round.
+impl Verdict {
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::Faster => "faster",
+            Self::Slower => "slower",
+            Self::WithinNoise => "within the noise",
+            Self::TooFewRuns => "too few runs to tell",
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
-pub struct Ratio {
+pub struct Spread {
     pub median: f64,
     pub lowest: f64,
     pub highest: f64,
+}
+
+impl Spread {
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
+        let mut values: Vec<_> = values.into_iter().collect();
+        values.sort_by(f64::total_cmp);
+        let last = values.len().checked_sub(1)?;
+        Some(Self {
+            median: (values[last / 2] + values[values.len() / 2]) / 2.0,
+            lowest: values[0],
+            highest: values[last],
+        })
+    }
+}
+
+/// One contender's cost divided by another's, round by round. The verdict is on the divisor.
+#[derive(Clone, Copy)]
+pub struct Ratio {
+    pub spread: Spread,
     pub verdict: Verdict,
 }
 
 impl Ratio {
     pub fn of(ratios: &[f64]) -> Option<Self> {
-        let median = median(ratios.iter().copied())?;
         Some(Self {
-            median,
-            lowest: ratios.iter().copied().fold(median, f64::min),
-            highest: ratios.iter().copied().fold(median, f64::max),
+            spread: Spread::of(ratios.iter().copied())?,
             verdict: judge(ratios),
         })
     }
-}
-
-pub fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    let upper = values.get(values.len() / 2)?;
-    Some((values[(values.len() - 1) / 2] + upper) / 2.0)
 }
 
 /// A t-test on the logarithms, which treats twice as fast and twice as slow alike.
@@ -69,9 +88,10 @@ mod tests {
 
     #[test]
     fn the_median_is_the_middle() {
-        assert_eq!(median([3.0, 1.0, 9.0].into_iter()), Some(3.0));
-        assert_eq!(median([4.0, 1.0, 9.0, 2.0].into_iter()), Some(3.0));
-        assert_eq!(median([].into_iter()), None);
+        let median = |values: &[f64]| Some(Spread::of(values.iter().copied())?.median);
+        assert_eq!(median(&[3.0, 1.0, 9.0]), Some(3.0));
+        assert_eq!(median(&[4.0, 1.0, 9.0, 2.0]), Some(3.0));
+        assert_eq!(median(&[]), None);
     }
 
     #[test]
@@ -85,7 +105,7 @@ mod tests {
 
     #[test]
     fn the_spread_runs_from_the_lowest_to_the_highest() {
-        let ratio = Ratio::of(&[1.2, 0.9, 1.5]).unwrap();
+        let ratio = Ratio::of(&[1.2, 0.9, 1.5]).unwrap().spread;
         assert_eq!((ratio.lowest, ratio.median, ratio.highest), (0.9, 1.2, 1.5));
     }
 }

@@ -9,7 +9,7 @@ RELEASE := $(CARGO_TARGET_DIR)/release
 # A system that cannot have the preload, such as RHEL 8, gets all the rest.
 PRELOAD_OBSTACLE := $(shell packaging/preload-obstacle $(CC))
 HAS_PRELOAD := $(if $(PRELOAD_OBSTACLE),,yes)
-PACKAGES := -p mylib-sync -p mylib-cli $(if $(HAS_PRELOAD),-p mylib-preload)
+PACKAGES := -p mylib-sync -p mylib-cli $(if $(HAS_PRELOAD),-p mylib-preload -p mylib-explore-runtime)
 SONAME := libmylib.so.0
 
 # How a program in a folder of build/ compiles and links against the library beside it.

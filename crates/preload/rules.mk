@@ -2,7 +2,7 @@ ifdef HAS_PRELOAD
 all: build/lib/libmylib_preload.so build/lib/libmylib_follow.so
 else
 all:
-	@echo 'Left out: the preload, mylib-pthread, `mylib run` and `mylib compare`; $(PRELOAD_OBSTACLE).' >&2
+	@echo 'Left out: the preload, mylib-pthread, `mylib run`, `mylib compare` and `mylib explore`; $(PRELOAD_OBSTACLE).' >&2
 endif
 
 build/lib/libmylib_preload.so: cargo-build

@@ -1,5 +1,6 @@
 /* A lock of your own, under every mutex of an unmodified pthreads program:
  *
+ *     mylib explore --lock mine.c
  *     cc -O2 -shared -fPIC $(pkg-config --cflags mylib) mine.c -o mine.so
  *     mylib run --mutex ./mine.so -- ./program
  *

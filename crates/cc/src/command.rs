@@ -62,6 +62,7 @@ pub struct CommandLine {
     /// It ends with an option that would take any further word for its value.
     pub lacks_a_value: bool,
     pub force: bool,
+    pub explore: bool,
     pub compiler: Option<OsString>,
 }
 
@@ -244,6 +245,8 @@ impl CommandLine {
     ) -> Result<bool> {
         if option == "--mylib-force" {
             self.force = true;
+        } else if option == "--mylib-explore" {
+            self.explore = true;
         } else if option == "--mylib-compiler" {
             self.compiler = Some(rest.next().context("--mylib-compiler needs a command")?);
         } else if let Some(command) = option.strip_prefix("--mylib-compiler=") {

@@ -13,6 +13,7 @@ mod code;
 mod command;
 mod compile;
 mod compiler;
+mod explore;
 mod job;
 mod launcher;
 mod link;
@@ -45,6 +46,10 @@ pub struct Args {
     /// Replace a family even where a function's body does more than the book's; that work is dropped
     #[arg(long = "mylib-force")]
     force: bool,
+
+    /// Build for `mylib explore`: threads can also switch at memory accesses, and pasted code is kept
+    #[arg(long = "mylib-explore")]
+    explore: bool,
 
     /// The compiler to run [default: $MYLIB_CC, $CC or cc; for C++, $MYLIB_CXX, $CXX or c++]
     #[arg(long = "mylib-compiler", value_name = "COMMAND")]
@@ -98,6 +103,7 @@ pub fn run(mut driver: Driver, mut args: Args) -> Result<ExitCode> {
         line,
     };
     let status = match build.line.stage {
+        _ if args.explore || build.line.explore => explore::run(&build)?,
         Stage::Other => compile::pass_through(&build)?,
         Stage::Check | Stage::Assembly | Stage::Object => compile::each_source(&build)?,
         Stage::Link => link::run(&build)?,

@@ -3,6 +3,7 @@
 mod bench;
 mod compare;
 mod completions;
+mod explore;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod inspect;
 mod man;
@@ -44,6 +45,8 @@ enum Command {
     /// Explain why a running process hangs: which thread waits for what, and who holds it
     #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     Inspect(inspect::Args),
+    /// Find the schedule that breaks a program, show it, and replay it
+    Explore(explore::Args),
     /// Time a program on glibc's locks and on each of the library's
     Compare(compare::Args),
     /// Measure the library's locks, or your own, against glibc's on this machine
@@ -68,6 +71,7 @@ fn run_command() -> anyhow::Result<ExitCode> {
         Command::Compare(args) => compare::run(args),
         Command::Bench(args) => Ok(bench::run(*args)),
         Command::Completions(args) => completions::run(args, Cli::command()),
+        Command::Explore(args) => explore::run(args),
         Command::Man(args) => man::run(args, Cli::command()),
     }
 }

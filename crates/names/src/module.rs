@@ -137,7 +137,7 @@ impl Module {
     }
 }
 
-const RUNTIME_MODULES: [&str; 7] = [
+const RUNTIME_MODULES: [&str; 8] = [
     "libc.so",
     "libpthread.so",
     "libstdc++.so",
@@ -145,6 +145,7 @@ const RUNTIME_MODULES: [&str; 7] = [
     "libmylib_preload.so",
     "libmylib_pthread.so",
     "libmylib_follow.so",
+    "libmylib_explore.so",
 ];
 
 /// Whether the function is one of glibc's or of ours, which a program may have linked statically.

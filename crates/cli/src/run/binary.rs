@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use object::read::ReadCache;
 use object::read::elf::{ElfFile64, ProgramHeader};
-use object::{Endianness, FileKind};
+use object::{Endianness, FileKind, Object, ObjectSymbol};
 
 /// Linux follows `#!` this many times, and reads this much of the line.
 const MOST_INTERPRETERS: usize = 4;
@@ -33,6 +33,25 @@ pub fn warn_if_out_of_reach(program: &OsStr) {
     };
     if let Some(obstacle) = obstacle {
         eprintln!("mylib: warning: {} {obstacle}", path.display());
+    }
+}
+
+/// `mylib explore` needs its library in the program, and ThreadSanitizer's out of it.
+pub fn refuse_if_unexplorable(program: &OsStr) -> Result<()> {
+    let Some(path) = executable(program) else {
+        return Ok(());
+    };
+    let has_sanitizer = || {
+        let data = &ReadCache::new(open(&path)?);
+        let elf = ElfFile64::<Endianness, _>::parse(data).ok()?;
+        let mut symbols = elf.dynamic_symbols();
+        symbols.any(|it| it.name() == Ok("__tsan_init")).then_some(
+            "is linked with ThreadSanitizer; build it with `mylib cc --mylib-explore` instead",
+        )
+    };
+    match linkage(&path).or_else(has_sanitizer) {
+        Some(obstacle) => bail!("cannot explore {}: it {obstacle}", path.display()),
+        None => Ok(()),
     }
 }
 

@@ -126,6 +126,17 @@ pub fn remove(command: &mut Command) {
     };
 }
 
+/// Leaves the command on glibc's locks, with another of our libraries in front of all others.
+pub fn add_first_on_glibc(command: &mut Command, library: &str) -> Result<()> {
+    #[cfg(target_env = "gnu")]
+    refuse_old_glibc()?;
+    remove(command);
+    let mut preloads = other_preloads();
+    preloads.insert(0, loadable_name(command, &install::library(library)?)?);
+    command.env("LD_PRELOAD", preloads.join(OsStr::new(":")));
+    Ok(())
+}
+
 fn other_preloads() -> Vec<OsString> {
     let list = env::var_os("LD_PRELOAD").unwrap_or_default();
     let entries = list.as_bytes().split(|byte| b" :".contains(byte));

@@ -108,6 +108,17 @@ impl PluginLock {
         self.state.load(SeqCst) == HELD_WITHOUT_PLUGIN
     }
 
+    /// A plug-in that lets two threads in would otherwise show as a hang or a crash somewhere else.
+    #[inline(always)]
+    fn note_holder(&self) {
+        if self.state.load(Relaxed) == HELD {
+            refuse(format_args!(
+                "the plug-in gave a lock to two threads at once; `mylib explore --lock FILE.c` shows how"
+            ));
+        }
+        self.state.store(HELD, Relaxed);
+    }
+
     #[inline(always)]
     fn settle(&self) {
         self.fork.settle(|| {
@@ -130,7 +141,7 @@ impl Queue for PluginLock {
         if let Some(plugin) = functions().filter(|_| !is_taken) {
             keeping_errno(|| (plugin.lock)(&self.bytes));
             poll(|| !self.is_held_without());
-            self.state.store(HELD, Relaxed);
+            self.note_holder();
         }
     }
 
@@ -145,7 +156,7 @@ impl Queue for PluginLock {
         let is_taken =
             !self.is_held_without() && keeping_errno(|| (plugin.trylock)(&self.bytes)) == 0;
         if is_taken {
-            self.state.store(HELD, Relaxed);
+            self.note_holder();
         }
         is_taken
     }

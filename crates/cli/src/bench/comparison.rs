@@ -78,7 +78,7 @@ impl<'a> Comparison<'a> {
                 rounds..rounds + plan.rounds,
                 false,
                 |_, entrant| {
-                    progress.bar.inc(1);
+                    progress.bar.inc(plan.run_length_us());
                     runner.run(plan, entrant)
                 },
             )?;
@@ -94,7 +94,7 @@ impl<'a> Comparison<'a> {
             if is_settled || all[0].failure.is_some() || rounds == plan.rounds * plan.most_batches {
                 break comparison;
             }
-            progress.bar.inc_length(plan.runs() as u64);
+            progress.bar.inc_length(plan.batch_length_us());
         };
         for series in &all {
             if let Some(failure) = &series.failure {

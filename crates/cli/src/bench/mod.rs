@@ -92,7 +92,8 @@ fn measure<'a>(
     all: &mut Vec<Comparison<'a>>,
 ) -> Result<()> {
     let runner = Runner::new(output.args, output.workloads)?;
-    let progress = Progress::new(plans.iter().map(Plan::runs).sum(), output.args.quiet);
+    let length = plans.iter().map(Plan::batch_length_us).sum();
+    let progress = Progress::new(length, output.args.quiet);
     let cores = &output.workloads.cores;
     for (index, plan) in plans.iter().enumerate() {
         progress.announce(format!("[{}/{}] {}", index + 1, plans.len(), plan.row.name));

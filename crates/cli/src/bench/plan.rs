@@ -24,8 +24,9 @@ const LONG_RUN_FACTOR: u32 = 3;
 /// A share says nothing until each thread has had several time slices.
 const THREADS_PER_SHARE_RUN: u32 = 8;
 /// The sweep's runs are shortened to fit this, which leaves a little of two minutes for starting
-/// them. A part of the sweep takes its share of the time and no more.
-const SWEEP_MS: f64 = 115_000.0;
+/// them.
+const SWEEP_US: u64 = 115_000_000;
+/// The shortest and the longest of its runs.
 const SWEEP_RUN_MS: (u32, u32) = (10, 80);
 
 /// A lock in one row.
@@ -147,8 +148,8 @@ pub fn plan<'a>(
         }
     }
 
-    let length: f64 = plans.iter().map(Plan::milliseconds).sum();
-    let fitting_ms = ((SWEEP_MS / length) as u32).clamp(SWEEP_RUN_MS.0, SWEEP_RUN_MS.1);
+    let length: u64 = plans.iter().map(Plan::batch_length_us).sum();
+    let fitting_ms = ((SWEEP_US / length) as u32).clamp(SWEEP_RUN_MS.0, SWEEP_RUN_MS.1);
     let ms = args
         .ms
         .unwrap_or(if is_sweep { fitting_ms } else { RUN_MS });
@@ -232,19 +233,18 @@ impl<'a> Plan<'a> {
         })
     }
 
-    /// The runs of one batch.
-    pub fn runs(&self) -> usize {
-        self.rounds * self.entrants.len()
+    /// About how long a run takes. It warms up for a quarter of its count, and a loop then times its
+    /// waits for another half.
+    pub fn run_length_us(&self) -> u64 {
+        match self.row.kind {
+            Kind::Example | Kind::Program => 1_000_000,
+            Kind::Shape => 1250 * u64::from(self.run_ms),
+            _ => 1750 * u64::from(self.run_ms),
+        }
     }
 
-    /// A run warms up for a quarter of its count. A loop then times its waits for another half.
-    fn milliseconds(&self) -> f64 {
-        let counts = if self.row.kind == Kind::Shape {
-            1.25
-        } else {
-            1.75
-        };
-        self.runs() as f64 * f64::from(self.run_ms) * counts
+    pub fn batch_length_us(&self) -> u64 {
+        (self.rounds * self.entrants.len()) as u64 * self.run_length_us()
     }
 }
 

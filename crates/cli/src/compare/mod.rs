@@ -116,7 +116,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
 fn run_rounds(args: &Args, all: &mut [Series]) -> Result<()> {
     let held = Held::new(signals::STOPS);
     let (warmup, runs) = (usize::from(args.warmup), usize::from(args.runs));
-    let progress = Progress::new(warmup + runs * all.len(), args.quiet);
+    let progress = Progress::new((warmup + runs * all.len()) as u64, args.quiet);
     let read = |run: Finished| {
         let figure = args.metric.as_ref().map(|metric| metric.read(&run));
         Ok(Times {

@@ -78,18 +78,18 @@ pub fn take_turns<C, R>(
     Ok(())
 }
 
-/// A bar of runs on a terminal, and otherwise a line for each label.
+/// A bar on a terminal, and otherwise a line for each label.
 pub struct Progress {
     pub bar: ProgressBar,
     prints_lines: bool,
 }
 
 impl Progress {
-    pub fn new(runs: usize, is_quiet: bool) -> Self {
+    pub fn new(length: u64, is_quiet: bool) -> Self {
         let style = ProgressStyle::with_template("{bar:30} {msg}, {eta} left");
         let bar = match is_quiet {
             true => ProgressBar::hidden(),
-            false => ProgressBar::new(runs as u64)
+            false => ProgressBar::new(length)
                 .with_style(style.expect("a valid template"))
                 .with_finish(ProgressFinish::AndClear),
         };

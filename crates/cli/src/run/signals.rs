@@ -121,7 +121,7 @@ impl Held {
     pub fn next(&self, within: Duration) -> Option<siginfo_t> {
         let time = libc::timespec {
             tv_sec: within.as_secs().try_into().unwrap_or(libc::time_t::MAX),
-            tv_nsec: within.subsec_nanos().into(),
+            tv_nsec: within.subsec_nanos() as _,
         };
         // SAFETY: the pointers come from references, and zeros are a valid `siginfo_t`.
         unsafe {

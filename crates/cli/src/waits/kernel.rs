@@ -34,7 +34,7 @@ pub enum State {
 #[derive(Clone, PartialEq)]
 pub struct Call {
     /// -1 for a thread that is stopped outside any system call.
-    pub number: i64,
+    pub number: libc::c_long,
     pub arguments: [u64; 6],
     pub stack_pointer: u64,
     pub address: u64,

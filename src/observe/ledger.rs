@@ -6,6 +6,7 @@
 use super::pages::Pages;
 use super::process::Thread;
 use super::report::report;
+use super::tools::TOOLS;
 use crate::hash::spread;
 use crate::lock::{RawCondvar, RawMutex};
 use crate::sys;
@@ -122,6 +123,9 @@ impl Ledger {
         if self.contents().records.push(record).is_none() {
             static HAS_SAID: AtomicBool = AtomicBool::new(false);
             self.contents().has_gaps = true;
+            if let Some(recorder) = TOOLS.get().and_then(|tools| tools.recorder) {
+                (recorder.note_loss)();
+            }
             if !HAS_SAID.swap(true, Relaxed) {
                 let news = "no memory is left for the records of the debugging tools, so they may miss faults";
                 report("mylib", format_args!("{news}"));

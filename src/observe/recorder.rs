@@ -25,6 +25,8 @@ pub struct Recorder {
     pub pause: extern "C" fn(usize, Kind, Limit),
     /// Ends the calling thread's pause.
     pub resume: extern "C" fn(),
+    /// The library's own checks have had to drop a record.
+    pub note_loss: extern "C" fn(),
 }
 
 /// One call that asks for a lock.

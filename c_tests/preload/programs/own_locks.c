@@ -6,6 +6,7 @@
 #include <mylib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #define APART __attribute__((noinline))
@@ -139,6 +140,11 @@ static void holders(void) {
     join_process(spawn_process(note_holders, NULL));
 }
 
+static void out_of_memory(void) {
+    CHECK_EQ(setrlimit(RLIMIT_AS, &(struct rlimit){0, 0}), 0);
+    nest(&apple, &berry);
+}
+
 static void relock(void) { nest(&apple, &apple); }
 
 #define SCENE(name) {#name, name}
@@ -148,7 +154,8 @@ int main(int argc, char **argv) {
         const char *name;
         void (*run)(void);
     } scenes[] = {SCENE(contended), SCENE(held_up),  SCENE(inverted),
-                  SCENE(reused),    SCENE(deadlock), SCENE(relock), SCENE(holders)};
+                  SCENE(reused),    SCENE(deadlock), SCENE(relock), SCENE(holders),
+                  SCENE(out_of_memory)};
     prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
     for (int i = 0; argc == 2 && i < COUNT_OF(scenes); i++)
         if (strcmp(argv[1], scenes[i].name) == 0)

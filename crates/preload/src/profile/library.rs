@@ -17,6 +17,7 @@ extern "C" fn mylib_preload_recorder_1() -> Option<&'static Recorder> {
         renew,
         pause,
         resume,
+        note_loss,
     };
     settings::get().is_profiling.then_some(&RECORDER)
 }
@@ -88,4 +89,10 @@ extern "C" fn pause(object: usize, kind: Kind, limit: Limit) {
 
 extern "C" fn resume() {
     waits::current().end();
+}
+
+extern "C" fn note_loss() {
+    if let Some(header) = memory::attach() {
+        header.tallies.dropped_holders.fetch_add(1, Relaxed);
+    }
 }

@@ -1,16 +1,37 @@
 //! The queue lock of Mellor-Crummey and Scott: each waiter spins on a node of its own.
 //!
-//! The owner's place at the head of the queue is usually its node. It can also be a stand-in
-//! inside the lock, as in the K42 variant, so that the node need not outlive the wait.
+//! The head of the queue is the owner. Its place is either its node or, as in the K42 variant, a
+//! *sentinel* that is part of the lock. With the sentinel, a node need not outlive the wait.
+//!
+//! | `tail` | Meaning |
+//! |---|---|
+//! | Null | Free |
+//! | The owner's node, or `SENTINEL` | Held, with no waiter |
+//! | Another node | Held, and that node is the last waiter. Its predecessor may not be linked to it yet |
+//!
+//! # One schedule
+//!
+//! 1. A swaps its node into `tail`, gets null, and owns the lock.
+//! 2. B swaps its node into `tail`, and gets A's node.
+//! 3. A unlocks. Its link is null, but it fails to empty `tail`, so it waits for the link.
+//! 4. B links A's node to its own, and waits on its own `granted`: awake at first, and then asleep.
+//! 5. A follows the link and sets B's `granted`, which wakes B if it sleeps.
+//! 6. If B locks without a node, it now puts the sentinel in its node's place: in `tail` if it is
+//!    still last, and otherwise by copying its link to `sentinel_next`.
+//!
+//! When threads outnumber cores, each handover waits for the scheduler, which is a convoy. An owner
+//! in a convoy also wakes the waiter behind its successor, if that has asked for it, so that the
+//! lock does not stand idle while it wakes.
 
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
 use crate::wait::{self, Crowd, ForkStamp, GapBeforePointer, Parked, WaitWord};
 use std::ptr::{self, null_mut};
 
-/// As the tail, this names the stand-in. It is no address, so the lock may be moved.
-const STAND_IN: *mut McsNode = ptr::dangling_mut();
-/// A fork has put the stand-in in the place of the owner's node. Only `unlock` heeds it.
+/// The value of `tail` that stands for the sentinel. It is not an address, so the lock may be moved.
+const SENTINEL: *mut McsNode = ptr::dangling_mut();
+/// Set in a forked child that finds the lock held, and so puts the sentinel in the place of the
+/// owner's node. The owner's `unlock` clears it, and releases the sentinel instead of its node.
 const INHERITED: u16 = 1 << 15;
 
 /// A thread's place in the queue. It needs no initial value.
@@ -18,30 +39,30 @@ const INHERITED: u16 = 1 << 15;
 #[repr(C)]
 pub struct McsNode {
     next: AtomicPtr<McsNode>,
+    /// Set to 1 by the predecessor, to pass the lock on.
     granted: WaitWord,
-    /// 1 if the waiter wants to be woken a turn early, so that the lock does not stand idle while
-    /// it wakes. Advice only.
-    rises_early: AtomicU32,
+    /// 1 if the waiter asks to be woken a turn early. It is only a hint, so it needs no ordering.
+    wants_early_wake: AtomicU32,
 }
 
 crate::all_atomic!(McsNode {
     next,
     granted,
-    rises_early
+    wants_early_wake
 });
 
 /// A lock that serves strictly in order of arrival. Zero is unlocked.
 #[derive(Default)]
 #[repr(C)]
 pub struct RawMcsLock {
-    /// [`INHERITED`]. The other bits are neither heeded nor changed, and must come first in the
-    /// lock: the preload lays them over the kind of a `pthread_mutex_t`.
+    /// [`INHERITED`]. This field must come first, and its other bits are neither used nor changed:
+    /// the preload keeps the kind of a `pthread_mutex_t` in them.
     flags: AtomicU16,
     fork: ForkStamp,
     _gap: GapBeforePointer,
     tail: AtomicPtr<McsNode>,
-    /// The stand-in's successor. Null whenever the stand-in is not in the queue.
-    stand_in_next: AtomicPtr<McsNode>,
+    /// The sentinel's successor. Null whenever the sentinel is not in the queue.
+    sentinel_next: AtomicPtr<McsNode>,
 }
 
 crate::all_atomic!(RawMcsLock {
@@ -49,7 +70,7 @@ crate::all_atomic!(RawMcsLock {
     fork,
     _gap,
     tail,
-    stand_in_next
+    sentinel_next
 });
 
 impl RawMcsLock {
@@ -61,7 +82,7 @@ impl RawMcsLock {
     #[inline]
     pub unsafe fn lock(&self, node: &McsNode) {
         // SAFETY: the caller's promise.
-        self.settled(move |lock| unsafe { lock.join_queue(node) });
+        self.with_fork_check(move |lock| unsafe { lock.join_queue(node) });
     }
 
     #[inline(always)]
@@ -80,9 +101,9 @@ impl RawMcsLock {
     #[inline(never)]
     unsafe fn wait_behind(&self, predecessor: *mut McsNode, node: &McsNode) {
         node.granted.reset(0);
-        node.rises_early.store(0, Relaxed);
+        node.wants_early_wake.store(0, Relaxed);
         let link = match predecessor {
-            STAND_IN => &self.stand_in_next,
+            SENTINEL => &self.sentinel_next,
             // SAFETY: a node that has a successor stays in the queue until it has seen the link.
             _ => unsafe { &(*predecessor).next },
         };
@@ -90,9 +111,10 @@ impl RawMcsLock {
         link.store(address(node), Release);
         // Pairs with `grant`.
         while !wait::awake(Crowd::Queue(1), None, || node.granted.load(Acquire) != 0) {
-            node.rises_early
+            node.wants_early_wake
                 .store(wait::pays(Crowd::Queue(1)).into(), Relaxed);
-            if node.granted.park(|granted| granted != 0) {
+            let is_granted = node.granted.park(|granted| granted != 0);
+            if is_granted {
                 return;
             }
         }
@@ -105,10 +127,11 @@ impl RawMcsLock {
     #[inline]
     pub unsafe fn try_lock(&self, node: &McsNode) -> bool {
         self.settle();
-        !self.is_locked() && {
-            node.next.store(null_mut(), Relaxed);
-            self.replace_tail(null_mut(), address(node))
+        if self.is_locked() {
+            return false;
         }
+        node.next.store(null_mut(), Relaxed);
+        self.replace_tail(null_mut(), address(node))
     }
 
     /// Releases the lock.
@@ -129,9 +152,10 @@ impl RawMcsLock {
     #[inline(never)]
     unsafe fn unlock_after_fork(&self, node: &McsNode) {
         self.settle();
-        // SAFETY: the owner's place is its node, unless the stand-in has taken over.
+        let flags = self.flags.fetch_and(!INHERITED, Relaxed);
+        // SAFETY: the owner's place is its node, unless the sentinel has taken over.
         unsafe {
-            match self.flags.fetch_and(!INHERITED, Relaxed) & INHERITED {
+            match flags & INHERITED {
                 0 => self.release(address(node), &node.next),
                 _ => self.unlock_without_node(),
             }
@@ -141,18 +165,20 @@ impl RawMcsLock {
     /// Takes the lock with a node that lives only while the thread waits.
     #[inline]
     pub fn lock_without_node(&self) {
-        if !self.try_lock_without_node() {
-            self.queue_then_stand_in();
+        let is_taken = self.try_lock_without_node();
+        if !is_taken {
+            self.lock_with_temporary_node();
         }
     }
 
     #[inline(never)]
-    fn queue_then_stand_in(&self) {
+    fn lock_with_temporary_node(&self) {
         let node = McsNode::default();
-        // SAFETY: the stand-in takes the node's place before it is dropped.
+        // SAFETY: the sentinel takes the node's place before it is dropped.
         unsafe { self.lock(&node) };
-        if !self.replace_if_last(address(&node), &node.next, STAND_IN) {
-            self.stand_in_next
+        let was_last = self.replace_if_last(address(&node), &node.next, SENTINEL);
+        if !was_last {
+            self.sentinel_next
                 .store(self.successor(&node.next), Relaxed);
         }
     }
@@ -160,7 +186,7 @@ impl RawMcsLock {
     /// Takes the lock, as [`Self::lock_without_node`] does, if nobody holds it.
     #[inline]
     pub fn try_lock_without_node(&self) -> bool {
-        self.settled(|lock| lock.replace_tail(null_mut(), STAND_IN))
+        self.with_fork_check(|lock| lock.replace_tail(null_mut(), SENTINEL))
     }
 
     /// Releases the lock.
@@ -170,7 +196,7 @@ impl RawMcsLock {
     #[inline]
     pub unsafe fn unlock_without_node(&self) {
         // SAFETY: the caller's promise.
-        self.settled(|lock| unsafe { lock.release(STAND_IN, &lock.stand_in_next) });
+        self.with_fork_check(|lock| unsafe { lock.release(SENTINEL, &lock.sentinel_next) });
     }
 
     /// Takes the lock, if it is free, without an atomic instruction. For a process with one thread.
@@ -178,7 +204,7 @@ impl RawMcsLock {
     pub fn try_lock_alone(&self) -> bool {
         let is_free = !self.is_locked();
         if is_free {
-            self.tail.store(STAND_IN, Relaxed);
+            self.tail.store(SENTINEL, Relaxed);
         }
         is_free
     }
@@ -186,7 +212,7 @@ impl RawMcsLock {
     /// Frees the lock and wakes nobody. For a process with one thread.
     #[inline]
     pub fn unlock_alone(&self) {
-        self.stand_in_next.store(null_mut(), Relaxed);
+        self.sentinel_next.store(null_mut(), Relaxed);
         self.tail.store(null_mut(), Relaxed);
     }
 
@@ -202,7 +228,8 @@ impl RawMcsLock {
     /// The caller owns the lock, its place in the queue is `head`, and `next` is that place's link.
     #[inline(always)]
     unsafe fn release(&self, head: *mut McsNode, next: &AtomicPtr<McsNode>) {
-        if !self.replace_if_last(head, next, null_mut()) {
+        let was_last = self.replace_if_last(head, next, null_mut());
+        if !was_last {
             // SAFETY: the caller's promise.
             unsafe { self.grant(next) }
         }
@@ -229,32 +256,34 @@ impl RawMcsLock {
 
     #[inline(always)]
     fn replace_tail(&self, old: *mut McsNode, new: *mut McsNode) -> bool {
-        // Pairs with itself and with the swap in `lock`.
+        // Pairs with itself and with the swap in `join_queue`.
         self.tail
             .compare_exchange(old, new, AcqRel, Relaxed)
             .is_ok()
     }
 
+    /// Passes the lock to the waiter behind the owner, whose link is `next`.
     #[cold]
     #[inline(never)]
     unsafe fn grant(&self, next: &AtomicPtr<McsNode>) {
         let successor = self.successor(next);
-        if ptr::eq(next, &self.stand_in_next) {
+        if ptr::eq(next, &self.sentinel_next) {
             next.store(null_mut(), Relaxed);
         }
         // SAFETY: the successor waits, and keeps its node, until it is granted the lock.
         let successor = unsafe { &*successor };
-        // Only a thread whose own turn was slow in coming spends a cache miss on this.
-        let early_riser = wait::is_in_convoy().then(|| successor.unpark_next());
+        // Reading the second waiter's node is a cache miss, so it is done only in a convoy.
+        let second_waiter = wait::is_in_convoy().then(|| successor.unpark_next());
+        // Pairs with the loads in `wait_behind`.
         successor.granted.store(1, Release);
-        if let Some(Some(early_riser)) = early_riser {
-            early_riser.wake();
+        if let Some(Some(second_waiter)) = second_waiter {
+            second_waiter.wake();
         }
         wait::step_aside();
     }
 
     #[inline(always)]
-    fn settled<T>(&self, operation: impl FnOnce(&Self) -> T) -> T {
+    fn with_fork_check<T>(&self, operation: impl FnOnce(&Self) -> T) -> T {
         if self.fork.is_settled() {
             operation(self)
         } else {
@@ -269,15 +298,16 @@ impl RawMcsLock {
         operation(self)
     }
 
+    /// In a forked child, drops the parent's waiters. A lock that was held stays held.
     #[inline(always)]
     fn settle(&self) {
         self.fork.settle(|| {
             if self.is_locked() {
-                self.tail.store(STAND_IN, Relaxed);
+                self.tail.store(SENTINEL, Relaxed);
                 self.flags
                     .store(self.flags.load(Relaxed) | INHERITED, Relaxed);
             }
-            self.stand_in_next.store(null_mut(), Relaxed);
+            self.sentinel_next.store(null_mut(), Relaxed);
         })
     }
 }
@@ -288,10 +318,12 @@ fn address(node: &McsNode) -> *mut McsNode {
 }
 
 impl McsNode {
-    /// Unparks the waiter behind this one, which must itself be waiting, if it has asked for that.
+    /// Gives the waiter behind this one for the caller to wake, if it sleeps and has asked to be woken
+    /// early. This node must still be waiting.
     fn unpark_next(&self) -> Option<Parked> {
-        // SAFETY: it waits for this one. Acquire pairs with the link in `wait_behind`.
+        // SAFETY: the next node stays until this one has had the lock.
+        // Acquire pairs with the link in `wait_behind`.
         let next = unsafe { self.next.load(Acquire).as_ref() }?;
-        (next.rises_early.load(Relaxed) != 0).then(|| next.granted.unpark())?
+        (next.wants_early_wake.load(Relaxed) != 0).then(|| next.granted.unpark())?
     }
 }

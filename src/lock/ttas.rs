@@ -1,7 +1,22 @@
 //! Test-and-test-and-set with exponential back-off (Anderson, 1990): read until the lock looks
-//! free, try to set it, and after losing that race stay away for twice as long as last time.
+//! free, try to set it, and after losing that race pause for twice as long as last time.
 //!
-//! It is here to be compared with. It promises no order, and a waiter can starve.
+//! It is here for comparison. It promises no order, and a waiter can starve.
+//!
+//! | State | Meaning |
+//! |---|---|
+//! | FREE | Nobody holds the lock |
+//! | HELD | Held, and the unlock wakes nobody |
+//! | HAS_SLEEPERS | Held, and the unlock wakes one thread |
+//!
+//! # One schedule
+//!
+//! 1. A changes FREE to HELD.
+//! 2. B and C spin for as long as the waiting policy allows. Each then swaps in HAS_SLEEPERS,
+//!    and sleeps.
+//! 3. A swaps in FREE, finds HAS_SLEEPERS, and wakes B.
+//! 4. B cannot tell whether others still sleep, so it takes the lock by swapping in HAS_SLEEPERS.
+//! 5. B's unlock therefore wakes C.
 
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -11,11 +26,11 @@ use crate::wait::{self, ANYONE, Crowd, Slept};
 
 const FREE: u32 = 0;
 const HELD: u32 = 1;
-/// Held, and the unlock must wake a thread. That one sets it again for the others.
 const HAS_SLEEPERS: u32 = 2;
 
-/// In pause instructions: from about one transfer of a cache line to the cost of a few sleeps.
+/// In pause instructions: about one transfer of a cache line, which is what a lost race costs.
 const FIRST_BACK_OFF: u32 = sys::scale(4, 1) as u32;
+/// In pause instructions: about the cost of a few sleeps.
 const LONGEST_BACK_OFF: u32 = sys::scale(512, 1) as u32;
 
 /// A lock that goes to whoever sets it first. Zero is unlocked.
@@ -41,14 +56,14 @@ impl RawTtasLock {
     /// Takes the lock if nobody holds it.
     #[inline]
     pub fn try_lock(&self) -> bool {
-        !self.is_locked() && self.set()
+        !self.is_locked() && self.test_and_set()
     }
 
     /// Releases the lock.
     #[inline]
     pub fn unlock(&self) {
         let futex = Word::from(&self.0);
-        // Pairs with `set`, and with the swap in `lock_contended`.
+        // Pairs with `test_and_set`, and with the swap in `lock_contended`.
         if self.0.swap(FREE, Release) == HAS_SLEEPERS {
             wait::wake(futex, 1, ANYONE);
         }
@@ -61,7 +76,7 @@ impl RawTtasLock {
     }
 
     #[inline(always)]
-    fn set(&self) -> bool {
+    fn test_and_set(&self) -> bool {
         (self.0.compare_exchange(FREE, HELD, Acquire, Relaxed)).is_ok()
     }
 
@@ -70,7 +85,8 @@ impl RawTtasLock {
     fn lock_contended(&self, deadline: Option<&Deadline>) -> bool {
         let mut back_off = FIRST_BACK_OFF;
         while wait::awake(Crowd::Queue(1), deadline, || !self.is_locked()) {
-            if self.set() {
+            let is_taken = self.test_and_set();
+            if is_taken {
                 return true;
             }
             if deadline.is_some_and(Deadline::has_passed) {
@@ -79,11 +95,15 @@ impl RawTtasLock {
             (0..back_off).for_each(|_| sys::pause());
             back_off = LONGEST_BACK_OFF.min(2 * back_off);
         }
-        while self.0.swap(HAS_SLEEPERS, Acquire) != FREE {
-            if wait::sleep(&self.0, HAS_SLEEPERS, ANYONE, deadline) == Slept::TimedOut {
+        loop {
+            let before = self.0.swap(HAS_SLEEPERS, Acquire);
+            if before == FREE {
+                return true;
+            }
+            let slept = wait::sleep(&self.0, HAS_SLEEPERS, ANYONE, deadline);
+            if slept == Slept::TimedOut {
                 return false;
             }
         }
-        true
     }
 }

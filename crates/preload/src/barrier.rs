@@ -20,12 +20,13 @@ pub struct Barrier {
 
 const _: () = assert!(fits::<Barrier, pthread_barrier_t>());
 const _: () = assert!(std::mem::offset_of!(Barrier, count) == 0);
-/// glibc counts arrivals in the first word, and starts again before 2^31. Threads that come during
-/// that restart add one each, and there are fewer than 2^22. No header shows this, so a test does.
+/// A value that the first word of a barrier of glibc's never reaches. glibc counts arrivals there,
+/// and resets the count before 2^31. Threads that arrive during the reset add one each, and there
+/// are fewer than 2^22. No header shows this, so a test checks it.
 const OURS: u32 = 3 << 30;
 
 // SAFETY: each one is the C object, and is made of atomics.
-unsafe impl glibc::Over<pthread_barrier_t> for Barrier {}
+unsafe impl glibc::Overlays<pthread_barrier_t> for Barrier {}
 
 impl Barrier {
     /// The number of threads, if the barrier is ours.
@@ -71,13 +72,15 @@ export! {
     }
 
     fn pthread_barrier_wait(barrier: &Barrier) {
-        let begun = profile::pause(barrier, Access::Barrier, false);
+        let open_wait = profile::begin_wait(barrier, Access::Barrier, false);
         let result = match barrier.threads() {
-            Some(threads) if barrier.barrier.wait(threads) => PTHREAD_BARRIER_SERIAL_THREAD,
-            Some(_) => 0,
+            Some(threads) => {
+                let is_serial = barrier.barrier.wait(threads);
+                if is_serial { PTHREAD_BARRIER_SERIAL_THREAD } else { 0 }
+            }
             None => glibc::barrier_wait(barrier),
         };
-        begun.end();
+        open_wait.end();
         result
     }
 }

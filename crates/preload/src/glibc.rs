@@ -9,11 +9,11 @@ use libc::{
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicPtr, AtomicU8};
 
-/// A type of ours that lies over glibc's `T`.
+/// A type of ours that overlays glibc's `T`.
 ///
 /// # Safety
 /// Each reference to it points at a `T`, which glibc may change meanwhile.
-pub unsafe trait Over<T> {}
+pub unsafe trait Overlays<T> {}
 
 /// A function of the next library in the search order.
 pub struct Symbol {
@@ -81,8 +81,8 @@ fn search(find: impl Fn(*mut c_void) -> *mut c_void) -> *mut c_void {
 
 /// Unlike `dladdr`, this searches no symbol table.
 fn is_in_glibc(function: *mut c_void) -> bool {
-    /// Only glibc has it, and nobody wraps it.
-    static LANDMARK: Symbol = Symbol::named("gnu_get_libc_version\0");
+    /// A function that only glibc has, and that nobody wraps.
+    static IN_GLIBC: Symbol = Symbol::named("gnu_get_libc_version\0");
 
     extern "C" fn holds_both(module: *mut dl_phdr_info, _: usize, pair: *mut c_void) -> c_int {
         // SAFETY: the loader passes a module with that many segments, and our own argument.
@@ -99,7 +99,7 @@ fn is_in_glibc(function: *mut c_void) -> bool {
         pair.into_iter().all(holds).into()
     }
 
-    let mut pair = [function, LANDMARK.address()].map(|address| address.addr() as u64);
+    let mut pair = [function, IN_GLIBC.address()].map(|address| address.addr() as u64);
     // SAFETY: the callback takes its argument for what it is.
     unsafe { libc::dl_iterate_phdr(Some(holds_both), (&raw mut pair).cast()) != 0 }
 }
@@ -161,7 +161,7 @@ macro_rules! functions {
             #[inline(always)]
             pub fn $name($($argument: $type),*) -> c_int {
                 let function: extern "C" fn($(functions!(@inferred $argument)),*) -> c_int =
-                    // SAFETY: the arguments are of the function's own types, or lie over them.
+                    // SAFETY: the arguments are of the function's own types, or overlay them.
                     unsafe { std::mem::transmute(SYMBOLS.$name.address()) };
                 function($($argument),*)
             }
@@ -172,40 +172,40 @@ macro_rules! functions {
 
 functions! {
     "pthread_" {
-        mutex_init(mutex: &impl Over<pthread_mutex_t>, attributes: &pthread_mutexattr_t);
-        mutex_destroy(mutex: &impl Over<pthread_mutex_t>);
-        mutex_lock(mutex: &impl Over<pthread_mutex_t>);
-        mutex_trylock(mutex: &impl Over<pthread_mutex_t>);
-        mutex_clocklock(mutex: &impl Over<pthread_mutex_t>, clock: clockid_t, time: &timespec);
-        mutex_unlock(mutex: &impl Over<pthread_mutex_t>);
-        mutex_consistent(mutex: &impl Over<pthread_mutex_t>);
-        mutex_getprioceiling(mutex: &impl Over<pthread_mutex_t>, ceiling: *mut c_int);
-        mutex_setprioceiling(mutex: &impl Over<pthread_mutex_t>, ceiling: c_int, old: *mut c_int);
+        mutex_init(mutex: &impl Overlays<pthread_mutex_t>, attributes: &pthread_mutexattr_t);
+        mutex_destroy(mutex: &impl Overlays<pthread_mutex_t>);
+        mutex_lock(mutex: &impl Overlays<pthread_mutex_t>);
+        mutex_trylock(mutex: &impl Overlays<pthread_mutex_t>);
+        mutex_clocklock(mutex: &impl Overlays<pthread_mutex_t>, clock: clockid_t, time: &timespec);
+        mutex_unlock(mutex: &impl Overlays<pthread_mutex_t>);
+        mutex_consistent(mutex: &impl Overlays<pthread_mutex_t>);
+        mutex_getprioceiling(mutex: &impl Overlays<pthread_mutex_t>, ceiling: *mut c_int);
+        mutex_setprioceiling(mutex: &impl Overlays<pthread_mutex_t>, ceiling: c_int, old: *mut c_int);
 
-        cond_init(cond: &impl Over<pthread_cond_t>, attributes: Option<&pthread_condattr_t>);
-        cond_destroy(cond: &impl Over<pthread_cond_t>);
-        cond_signal(cond: &impl Over<pthread_cond_t>);
-        cond_broadcast(cond: &impl Over<pthread_cond_t>);
+        cond_init(cond: &impl Overlays<pthread_cond_t>, attributes: Option<&pthread_condattr_t>);
+        cond_destroy(cond: &impl Overlays<pthread_cond_t>);
+        cond_signal(cond: &impl Overlays<pthread_cond_t>);
+        cond_broadcast(cond: &impl Overlays<pthread_cond_t>);
 
-        rwlock_init(lock: &impl Over<pthread_rwlock_t>, attributes: Option<&pthread_rwlockattr_t>);
-        rwlock_destroy(lock: &impl Over<pthread_rwlock_t>);
-        rwlock_rdlock(lock: &impl Over<pthread_rwlock_t>);
-        rwlock_wrlock(lock: &impl Over<pthread_rwlock_t>);
-        rwlock_tryrdlock(lock: &impl Over<pthread_rwlock_t>);
-        rwlock_trywrlock(lock: &impl Over<pthread_rwlock_t>);
-        rwlock_clockrdlock(lock: &impl Over<pthread_rwlock_t>, clock: clockid_t, time: &timespec);
-        rwlock_clockwrlock(lock: &impl Over<pthread_rwlock_t>, clock: clockid_t, time: &timespec);
-        rwlock_unlock(lock: &impl Over<pthread_rwlock_t>);
+        rwlock_init(lock: &impl Overlays<pthread_rwlock_t>, attributes: Option<&pthread_rwlockattr_t>);
+        rwlock_destroy(lock: &impl Overlays<pthread_rwlock_t>);
+        rwlock_rdlock(lock: &impl Overlays<pthread_rwlock_t>);
+        rwlock_wrlock(lock: &impl Overlays<pthread_rwlock_t>);
+        rwlock_tryrdlock(lock: &impl Overlays<pthread_rwlock_t>);
+        rwlock_trywrlock(lock: &impl Overlays<pthread_rwlock_t>);
+        rwlock_clockrdlock(lock: &impl Overlays<pthread_rwlock_t>, clock: clockid_t, time: &timespec);
+        rwlock_clockwrlock(lock: &impl Overlays<pthread_rwlock_t>, clock: clockid_t, time: &timespec);
+        rwlock_unlock(lock: &impl Overlays<pthread_rwlock_t>);
 
         barrier_init(
-            barrier: &impl Over<pthread_barrier_t>,
+            barrier: &impl Overlays<pthread_barrier_t>,
             attributes: Option<&pthread_barrierattr_t>,
             count: c_uint
         );
-        barrier_destroy(barrier: &impl Over<pthread_barrier_t>);
-        barrier_wait(barrier: &impl Over<pthread_barrier_t>);
+        barrier_destroy(barrier: &impl Overlays<pthread_barrier_t>);
+        barrier_wait(barrier: &impl Overlays<pthread_barrier_t>);
 
-        spin_lock(lock: &impl Over<pthread_spinlock_t>);
+        spin_lock(lock: &impl Overlays<pthread_spinlock_t>);
     }
     "sched_" {
         setscheduler(thread: pid_t, policy: c_int, parameters: *const sched_param);

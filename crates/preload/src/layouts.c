@@ -15,7 +15,7 @@
                        sizeof((type *)0)->__data.field == size,                                    \
                    "glibc has moved " #field " in " #type)
 
-/* See mutex/mod.rs and mutex/loan.rs. */
+/* See mutex/mod.rs and mutex/glibc_fields.rs. */
 FIELD(pthread_mutex_t, __lock, 0, 4);
 FIELD(pthread_mutex_t, __owner, 8, 4);
 FIELD(pthread_mutex_t, __nusers, 12, 4);

@@ -6,7 +6,11 @@
 //! allocates or relies on start-up order.
 //!
 //! Each exported function has the contract of its namesake in glibc. Its object arrives as a
-//! reference to a struct of atomics that lies over glibc's type. `layouts.c` checks those types.
+//! reference to a struct of atomics that overlays glibc's type. `layouts.c` checks those types.
+//!
+//! An object is *ours* if the library's algorithms run it, and *glibc's* if its calls are passed on,
+//! as those of a process-shared object are. A call is *watched* if it is recorded for
+//! `mylib run --profile` or `--check`. The *core* is the crate `mylib`.
 
 /// Exports a function under one or more names, each of which answers to every symbol version: see
 /// `build.rs`. Each name gets its own copy, so that none is reached through the PLT.
@@ -81,13 +85,13 @@ extern "C" fn start() {
 #[unsafe(no_mangle)]
 extern "C" fn mylib_pthread_anchor() {}
 
-/// The result of a try.
+/// What a `trylock` function returns.
 #[inline(always)]
-fn tried(succeeded: bool) -> libc::c_int {
+fn try_result(succeeded: bool) -> libc::c_int {
     if succeeded { 0 } else { libc::EBUSY }
 }
 
-/// Whether our `Ours` can lie over glibc's `Theirs`.
+/// Whether `Ours` is small enough, and loosely enough aligned, to overlay `Theirs`.
 const fn fits<Ours, Theirs>() -> bool {
     size_of::<Ours>() <= size_of::<Theirs>() && align_of::<Ours>() <= align_of::<Theirs>()
 }

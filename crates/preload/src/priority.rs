@@ -1,8 +1,8 @@
 //! Telling the core a thread's real-time priority, by which it orders the waiters.
 //!
 //! glibc's record of a thread has the priority that pthreads gave it, or its creator. Reading that
-//! takes no system call. The kernel is asked only in a process where the record is known to fall
-//! short: one that started with a priority, or has set one behind glibc's back.
+//! takes no system call. The kernel is asked only in a process where the record may be wrong: one
+//! that started with a priority, or has set one with `sched_setscheduler` or `sched_setparam`.
 
 use crate::thread::Field;
 use crate::{glibc, settings};
@@ -17,7 +17,7 @@ static ASKS_KERNEL: AtomicBool = AtomicBool::new(false);
 pub fn start() {
     RECORDED.find(c"_thread_db_pthread_schedparam_sched_priority");
     if settings::get().may_make_system_calls && ask_kernel() != recorded() {
-        distrust_record();
+        ask_kernel_from_now_on();
     }
     let _ = sys::PRIORITY_HOOK.set(|| match ASKS_KERNEL.load(Relaxed) {
         true => ask_kernel(),
@@ -36,7 +36,7 @@ fn ask_kernel() -> u8 {
     parameters.sched_priority as u8
 }
 
-fn distrust_record() {
+fn ask_kernel_from_now_on() {
     if settings::get().may_make_system_calls {
         ASKS_KERNEL.store(true, Relaxed);
     }
@@ -49,7 +49,7 @@ fn distrust_record() {
 unsafe fn note_change(result: c_int, parameters: *const sched_param) -> c_int {
     // SAFETY: the caller's promise.
     if result == 0 && (unsafe { (*parameters).sched_priority } != 0 || recorded() != 0) {
-        distrust_record();
+        ask_kernel_from_now_on();
     }
     result
 }

@@ -3,8 +3,8 @@
 use crate::profile::{self, Access, Watched};
 use crate::tag::Tag;
 use crate::timeout::Timeout;
-use crate::{fits, glibc, settings, thread, tried};
-use libc::{EBUSY, EDEADLK, c_int, clockid_t, pthread_rwlock_t, pthread_rwlockattr_t, timespec};
+use crate::{fits, glibc, settings, thread, try_result};
+use libc::{EDEADLK, c_int, clockid_t, pthread_rwlock_t, pthread_rwlockattr_t, timespec};
 use mylib::rwlock::{Kind, RawRwLock};
 use mylib::sys::atomic::AtomicU32;
 use mylib::sys::atomic::Ordering::Relaxed;
@@ -39,10 +39,10 @@ const PREFER_READER: u32 = 0;
 const PREFER_WRITER_NONRECURSIVE: u32 = 2;
 
 // SAFETY: each one is the C object, and is made of atomics.
-unsafe impl glibc::Over<pthread_rwlock_t> for RwLock {}
+unsafe impl glibc::Overlays<pthread_rwlock_t> for RwLock {}
 
 impl RwLock {
-    /// The id of the thread that holds the write lock, which alone changes this, or 0. It lies over
+    /// The id of the thread that holds the write lock, which alone changes this, or 0. It overlays
     /// glibc's `__cur_writer`, which debuggers read.
     #[inline(always)]
     fn writer(&self) -> &AtomicU32 {
@@ -64,16 +64,16 @@ impl RwLock {
         })
     }
 
-    /// Whether this is ours, with no profile to keep and no writer that could be the caller.
+    /// Whether this is ours, is not watched, and has no writer that could be the caller.
     #[inline(always)]
-    fn has_shortcut(&self) -> bool {
-        self.tag.allows_shortcut() && self.writer().load(Relaxed) == 0
+    fn has_fast_path(&self) -> bool {
+        self.tag.allows_fast_path() && self.writer().load(Relaxed) == 0
     }
 
     #[inline(always)]
     fn read(&self) -> c_int {
         let prepared = self.lock.prepare_to_read();
-        if !self.has_shortcut() {
+        if !self.has_fast_path() {
             return self.acquire(Access::Read, Timeout::NEVER);
         }
         self.lock.read_prepared(prepared, Kind::ReadersFirst);
@@ -83,7 +83,7 @@ impl RwLock {
     #[inline(always)]
     fn write(&self) -> c_int {
         mylib::sys::prefetch_for_write(self);
-        if !self.has_shortcut() {
+        if !self.has_fast_path() {
             return self.acquire(Access::Write, Timeout::NEVER);
         }
         self.lock.write();
@@ -97,7 +97,7 @@ impl RwLock {
         if let Err(error) = timeout.deadline() {
             return error;
         }
-        // A writer that asks again is refused, so it neither waits nor has a place in an order.
+        // A writer that asks again is refused, so there is no wait and no lock order to record.
         if !settings::get().is_profiling || self.is_my_write_lock() {
             return self.wait_within(access, timeout);
         }
@@ -137,9 +137,9 @@ impl RwLock {
             return EDEADLK;
         }
         if access == Access::Read {
-            return timeout.bound(|deadline| self.lock.read_as(Kind::ReadersFirst, deadline));
+            return timeout.run(|deadline| self.lock.read_as(Kind::ReadersFirst, deadline));
         }
-        let result = timeout.bound(|deadline| self.lock.write_until(deadline));
+        let result = timeout.run(|deadline| self.lock.write_until(deadline));
         if result == 0 {
             self.writer().store(me, Relaxed);
         }
@@ -148,7 +148,7 @@ impl RwLock {
 
     #[inline(always)]
     fn unlock(&self) -> c_int {
-        if !self.has_shortcut() {
+        if !self.has_fast_path() {
             return self.unlock_otherwise();
         }
         self.lock.unlock_read_as(Kind::ReadersFirst);
@@ -157,7 +157,7 @@ impl RwLock {
 
     #[inline(never)]
     extern "C" fn unlock_otherwise(&self) -> c_int {
-        match self.tag.allows_shortcut() {
+        match self.tag.allows_fast_path() {
             true => self.unlock_ours(),
             false => self.unlock_in_general(),
         }
@@ -193,12 +193,14 @@ impl Watched for RwLock {
         match (access, self.is_ours()) {
             (Access::Read, false) => glibc::rwlock_tryrdlock(self),
             (_, false) => glibc::rwlock_trywrlock(self),
-            (Access::Read, true) => tried(self.lock.try_read_as(Kind::ReadersFirst)),
-            (_, true) if self.lock.try_write() => {
-                self.writer().store(thread::id(), Relaxed);
-                0
+            (Access::Read, true) => try_result(self.lock.try_read_as(Kind::ReadersFirst)),
+            (_, true) => {
+                let is_taken = self.lock.try_write();
+                if is_taken {
+                    self.writer().store(thread::id(), Relaxed);
+                }
+                try_result(is_taken)
             }
-            (_, true) => EBUSY,
         }
     }
 
@@ -222,9 +224,10 @@ export! {
     ) {
         // For a private lock this leaves zeros and the kind, as a static initialiser does.
         let result = glibc::rwlock_init(lock, attributes);
+        // This adds the tag, if the lock is to be ours.
         lock.is_ours();
         if settings::get().is_profiling {
-            profile::made(lock);
+            profile::initialised(lock);
         }
         result
     }

@@ -33,9 +33,10 @@ pub struct Settings {
     pub mutex: Algorithm,
     pub replaces_rwlocks: bool,
     pub replaces_barriers: bool,
-    pub watches_semaphores: bool,
+    pub spins_at_semaphores: bool,
+    /// Whether calls are watched, for a profile or for the checks.
     pub is_profiling: bool,
-    /// Whether any but `futex` are allowed.
+    /// Whether system calls other than `futex` are allowed.
     pub may_make_system_calls: bool,
 }
 
@@ -49,9 +50,9 @@ const ONLY_FUTEX: u16 = 64;
 const GLIBC_SEMAPHORES: u16 = 128;
 const READ: u16 = 256;
 
-/// The kind of mutex that may take the shortest path: the default kind, once the settings are known
+/// The kind of mutex that may take the fast path: the default kind, once the settings are known
 /// to be the default too, and until then a number that no kind has. One comparison tests both.
-pub static SHORTCUT_KIND: AtomicU32 = AtomicU32::new(u32::MAX);
+pub static FAST_PATH_KIND: AtomicU32 = AtomicU32::new(u32::MAX);
 
 #[inline(always)]
 pub fn get() -> Settings {
@@ -80,16 +81,16 @@ fn unpack(packed: u16) -> Settings {
         },
         replaces_rwlocks: packed & GLIBC_RWLOCKS == 0,
         replaces_barriers: packed & GLIBC_BARRIERS == 0,
-        watches_semaphores: packed & GLIBC_SEMAPHORES == 0,
+        spins_at_semaphores: packed & GLIBC_SEMAPHORES == 0,
         is_profiling: packed & PROFILING != 0,
         may_make_system_calls: packed & ONLY_FUTEX == 0,
     }
 }
 
-/// Whether mutexes are known to be adaptive, with no profile to keep.
+/// Whether mutexes are known to be adaptive, and calls not to be watched.
 #[inline(always)]
 pub fn are_default() -> bool {
-    SHORTCUT_KIND.load(Relaxed) == 0
+    FAST_PATH_KIND.load(Relaxed) == 0
 }
 
 #[cold]
@@ -106,7 +107,7 @@ fn read() -> u16 {
         | variable(layout::VARIABLE).map_or(0, |_| PROFILING);
     PACKED.store(packed, Relaxed);
     if packed & (MUTEX | PROFILING) == 0 {
-        SHORTCUT_KIND.store(0, Relaxed);
+        FAST_PATH_KIND.store(0, Relaxed);
     }
     packed
 }

@@ -79,7 +79,7 @@ fn id_from_clock() -> u32 {
 
 /// Whether the process has no other thread. Only the caller could change that.
 #[inline(always)]
-pub fn is_alone() -> bool {
+pub fn is_single_threaded() -> bool {
     unsafe extern "C" {
         safe static __libc_single_threaded: AtomicU8;
     }

@@ -28,11 +28,13 @@ impl<'a> Timeout<'a> {
 
     /// Runs `wait`, which returns false if it times out, and gives the result as pthreads does.
     #[inline]
-    pub fn bound(self, wait: impl FnOnce(Option<&Deadline>) -> bool) -> c_int {
+    pub fn run(self, wait: impl FnOnce(Option<&Deadline>) -> bool) -> c_int {
         match self.deadline() {
             Err(error) => error,
-            Ok(deadline) if wait(deadline.as_ref()) => 0,
-            Ok(_) => ETIMEDOUT,
+            Ok(deadline) => {
+                let is_in_time = wait(deadline.as_ref());
+                if is_in_time { 0 } else { ETIMEDOUT }
+            }
         }
     }
 }

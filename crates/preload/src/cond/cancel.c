@@ -2,7 +2,7 @@
  *
  * glibc cancels a thread by unwinding its stack, which Rust does not allow through its frames. So
  * the exported waits jump here, and each call from here to Rust returns before a cancellation can
- * act. The Rust halves are in wait.rs and bridge.rs. */
+ * act. The Rust halves are in wait.rs and proxy.rs. */
 #include <errno.h>
 #include <linux/futex.h>
 #include <pthread.h>
@@ -39,7 +39,7 @@ struct sleep {
     clockid_t clock;
 };
 
-struct crossing {
+struct glibc_wait {
     void (*wait)(void); /* glibc's function for the call's form */
     pthread_mutex_t *mutex;
     uint64_t rest[3]; /* for Rust alone */
@@ -50,8 +50,8 @@ int preload_wait_begin(struct wait *, const struct call *);
 enum step preload_wait_step(struct wait *, struct sleep *);
 int preload_wait_end(struct wait *, bool is_signalled);
 void preload_wait_cancelled(void *wait);
-int preload_bridge_enter(const struct call *, struct crossing *);
-void preload_bridge_leave(void *crossing);
+int preload_glibc_wait_begin(const struct call *, struct glibc_wait *);
+void preload_glibc_wait_end(void *glibc_wait);
 int preload_c11_result(int);
 int preload_sem_clockwait(sem_t *, clockid_t, const struct timespec *);
 int (*preload_next_cancel(void))(pthread_t);
@@ -69,7 +69,8 @@ int preload_pthread_cancel(pthread_t thread) {
  * arrived in a later system call it would act there, even with cancellation disabled. Each of
  * glibc's own cancellation points waits for such a signal, so this passes through one. */
 static void await_cancel_signal(void) {
-    /* Keeps the load behind the change of type, which the canceller makes its choice by. */
+    /* Orders the load after the change of cancellation type, which the canceller reads to decide
+     * whether to send the signal. */
 #ifndef __x86_64__
     atomic_thread_fence(memory_order_seq_cst);
 #endif
@@ -101,7 +102,8 @@ static long futex_wait(const uint32_t *word, long operation, long expected,
     return result;
 }
 
-/* Returns false if the time has come. A clean-up covers calls only, so this has to stay one. */
+/* Returns false if the time has come. A clean-up handler runs only if the unwinding passes through
+ * a call, so this must not be inlined. */
 __attribute__((noinline)) static bool sleep_until(const struct sleep *sleep,
                                                   const struct timespec *time) {
     if (time && time->tv_sec < 0)
@@ -142,7 +144,7 @@ static int wait_on_ours(const struct call *call) {
     return preload_wait_end(&wait, is_signalled);
 }
 
-static int call_glibc(const struct call *call, const struct crossing *to) {
+static int call_glibc(const struct call *call, const struct glibc_wait *to) {
     if (call->form == UNTIMED)
         return ((__typeof__(&pthread_cond_wait))to->wait)(call->cond, to->mutex);
     if (call->form == TIMED)
@@ -151,12 +153,12 @@ static int call_glibc(const struct call *call, const struct crossing *to) {
 }
 
 static int wait_on_glibcs(const struct call *call) {
-    struct crossing crossing;
-    int result = preload_bridge_enter(call, &crossing);
+    struct glibc_wait glibc_wait;
+    int result = preload_glibc_wait_begin(call, &glibc_wait);
     if (result)
         return result;
-    pthread_cleanup_push(preload_bridge_leave, &crossing);
-    result = call_glibc(call, &crossing);
+    pthread_cleanup_push(preload_glibc_wait_end, &glibc_wait);
+    result = call_glibc(call, &glibc_wait);
     pthread_cleanup_pop(true);
     return result;
 }

@@ -1,7 +1,15 @@
 //! `pthread_cond_*`. A condition and its mutex may each be ours or glibc's.
+//!
+//! | Condition | Mutex | The wait |
+//! |---|---|---|
+//! | Ours | Either | The core's queue: see `wait.rs` |
+//! | glibc's | Ours | glibc's, with a proxy for the mutex: see `proxy.rs` |
+//! | glibc's | glibc's | glibc's |
+//!
+//! Every wait starts in `cancel.c`, since it is a cancellation point.
 
-mod bridge;
 mod call;
+mod proxy;
 mod wait;
 
 pub use call::Form;
@@ -23,9 +31,9 @@ use std::mem::offset_of;
 /// A `pthread_cond_t`. Without the tag, the other fields are glibc's bytes.
 #[repr(C)]
 pub struct Cond {
-    /// Threads in a wait that may yet touch the condition: one that is cancelled after it was
-    /// signalled has to pass the signal on.
-    inside: AtomicU32,
+    /// Threads in a wait that may yet touch the condition, and that a destroy waits for. That includes
+    /// signalled ones, since one that is then cancelled has to pass the signal on.
+    waiters: AtomicU32,
     /// In the high half of glibc's `__wseq`, which grows by 2 with each wait. At a wait in every
     /// nanosecond it would take 200 years to get to the tag. The later fields move between versions
     /// of glibc, and some run through all 32 bits.
@@ -34,18 +42,19 @@ pub struct Cond {
     fork: ForkStamp,
     _gap: AtomicU16,
     clock: AtomicU32,
-    /// Where a broadcast leaves the last waiter asleep until its mutex is released, or 0.
-    gathered_at: AtomicUsize,
+    /// The futex of the latest waiter's mutex, or 0. A broadcast leaves waiters asleep there until that
+    /// mutex is released.
+    requeued_to: AtomicUsize,
 }
 
 mylib::all_atomic!(Cond {
-    inside,
+    waiters,
     tag,
     queue,
     fork,
     _gap,
     clock,
-    gathered_at
+    requeued_to
 });
 
 const _: () = assert!(fits::<Cond, pthread_cond_t>() && CLOCK_REALTIME == 0);
@@ -54,7 +63,7 @@ const _: () = assert!(offset_of!(Cond, tag) == 4);
 const _: () = assert!(size_of::<Cond>() >= 40);
 
 // SAFETY: each one is the C object, and is made of atomics.
-unsafe impl glibc::Over<pthread_cond_t> for Cond {}
+unsafe impl glibc::Overlays<pthread_cond_t> for Cond {}
 
 impl Cond {
     fn words(&self) -> &[AtomicU32; size_of::<Self>() / 4] {
@@ -105,13 +114,13 @@ impl Cond {
                 .write_bytes(0, 1)
         };
         self.clock.store(clock as u32, Relaxed);
-        self.tag.set_with_shortcut();
+        self.tag.set_with_fast_path();
     }
 
     #[inline(always)]
     pub fn destroy(&self) -> c_int {
-        // Pairs with `go_outside`.
-        match self.tag.allows_shortcut() && self.inside.load(Acquire) == 0 {
+        // Pairs with `remove_waiter`.
+        match self.tag.allows_fast_path() && self.waiters.load(Acquire) == 0 {
             true => 0,
             false => self.destroy_in_general(),
         }
@@ -124,13 +133,13 @@ impl Cond {
         }
         self.settle();
         poll(|| {
-            // Pairs with `go_outside`.
-            let is_left = self.inside.load(Acquire) == 0;
-            // The caller may hold the waiters' mutex.
-            if let (false, gathered @ 1..) = (is_left, self.gathered_at.load(Relaxed)) {
-                wake(Word(gathered), ANYONE, ANYONE);
+            // Pairs with `remove_waiter`.
+            let is_unused = self.waiters.load(Acquire) == 0;
+            // The caller may hold the waiters' mutex, so they cannot be left to sleep until its unlock.
+            if let (false, futex @ 1..) = (is_unused, self.requeued_to.load(Relaxed)) {
+                wake(Word(futex), ANYONE, ANYONE);
             }
-            is_left
+            is_unused
         });
         0
     }
@@ -147,7 +156,7 @@ impl Cond {
 
     #[inline(always)]
     fn wake(&self, ours: impl Fn(&RawCondvar), glibcs: impl Fn(&Self) -> c_int) -> c_int {
-        if !self.tag.allows_shortcut() {
+        if !self.tag.allows_fast_path() {
             return self.wake_in_general(ours, glibcs);
         }
         ours(&self.queue);
@@ -161,30 +170,31 @@ impl Cond {
         glibcs: impl Fn(&Self) -> c_int,
     ) -> c_int {
         if !self.is_ours() {
-            return bridge::wake(move || glibcs(self));
+            return proxy::wake(move || glibcs(self));
         }
         ours(&self.queue);
         0
     }
 
-    fn go_inside(&self) {
+    fn add_waiter(&self) {
         self.settle();
-        self.inside.fetch_add(1, Relaxed);
+        self.waiters.fetch_add(1, Relaxed);
     }
 
     /// A waiter's last access to the condition.
-    fn go_outside(&self) {
+    fn remove_waiter(&self) {
         // Pairs with `destroy`.
-        self.inside.fetch_sub(1, Release);
+        self.waiters.fetch_sub(1, Release);
     }
 
+    /// In a forked child, drops the parent's waiters.
     fn settle(&self) {
-        self.fork.settle(|| self.inside.store(0, Relaxed));
+        self.fork.settle(|| self.waiters.store(0, Relaxed));
     }
 }
 
-/// glibc's wait locks the mutex internally, so conditions follow mutexes. And a wrapper behind us,
-/// such as one that translates a faked time, can only pass its calls on to glibc.
+/// Whether private conditions are ours. They stay glibc's if all mutexes do. They also stay if a later
+/// library wraps the timed waits, as one that fakes the time does, since it can only call glibc's.
 fn are_replaced() -> bool {
     let are_replaced =
         settings::get().mutex != Algorithm::Glibc && !glibc::are_timed_waits_wrapped();
@@ -194,7 +204,7 @@ fn are_replaced() -> bool {
     are_replaced
 }
 
-/// Whether [`are_replaced`] has said yes.
+/// Whether [`are_replaced`] has returned true.
 static ARE_REPLACED: AtomicBool = AtomicBool::new(false);
 
 #[unsafe(no_mangle)]

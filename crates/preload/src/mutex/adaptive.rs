@@ -1,7 +1,7 @@
-//! The default algorithm: the library's mutex, with its holder noted where glibc notes it.
+//! The default algorithm: the library's mutex, with its owner noted where glibc notes it.
 //!
-//! Debuggers, and the assertions of some programs, read `__lock` and `__owner`. The lock's state lies
-//! over the first, and is not zero while it is held. Nothing here reads the second.
+//! Debuggers, and the assertions of some programs, read `__lock` and `__owner`. The lock's state
+//! overlays the first, and is not zero while it is held. Nothing here reads the second.
 
 use super::lock::Lock;
 use crate::thread;
@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 #[repr(C)]
 pub struct Adaptive {
     pub(super) lock: RawMutex,
-    /// The holder's thread id, or 0. The lock orders the stores.
+    /// The owner's thread id, or 0. The lock orders the stores.
     owner: AtomicU32,
 }
 
@@ -21,7 +21,7 @@ const _: () = assert!(std::mem::offset_of!(Adaptive, owner) == 8);
 
 impl Adaptive {
     #[inline(always)]
-    fn own_if(&self, is_taken: bool) -> bool {
+    fn set_owner_if(&self, is_taken: bool) -> bool {
         if is_taken {
             self.owner.store(thread::id(), Relaxed);
         }
@@ -34,17 +34,17 @@ impl Lock for Adaptive {
 
     #[inline(always)]
     fn acquire_at_once(&self) -> bool {
-        self.own_if(self.lock.lock_at_once())
+        self.set_owner_if(self.lock.lock_at_once())
     }
 
     #[inline(always)]
     fn try_acquire(&self) -> bool {
-        self.own_if(self.lock.try_lock())
+        self.set_owner_if(self.lock.try_lock())
     }
 
     #[inline(always)]
     fn acquire(&self, deadline: Option<&Deadline>) -> bool {
-        self.own_if(self.lock.lock_until(deadline))
+        self.set_owner_if(self.lock.lock_until(deadline))
     }
 
     #[inline(always)]
@@ -59,7 +59,7 @@ impl Lock for Adaptive {
 
     #[inline(always)]
     fn acquire_alone(&self) -> bool {
-        self.own_if(self.lock.try_lock_alone())
+        self.set_owner_if(self.lock.try_lock_alone())
     }
 
     #[inline(always)]

@@ -54,6 +54,7 @@ impl Lock for RawTtasLock {
     }
 }
 
+/// The ticket lock has no unused bits for the mutex's kind, so it is stored behind that.
 #[repr(C)]
 pub struct TicketAfterKind {
     kind: AtomicU16,
@@ -178,7 +179,7 @@ impl Queue for RawCnaLock {
     }
 }
 
-/// The caller's node. Asking can take a system call, so where those are forbidden all are on one.
+/// The caller's NUMA node. Asking can take a system call, so where those are forbidden this gives 0.
 fn numa_node() -> u32 {
     unsafe extern "C" {
         safe fn getcpu(cpu: Option<&mut u32>, node: &mut u32) -> libc::c_int;

@@ -1,8 +1,26 @@
-//! Timed waits for the locks whose queue nobody can leave.
+//! Timed waits for the queue locks, whose waiters cannot leave the queue.
 //!
 //! A timed waiter stays outside the queue, and takes the lock when the queue is empty. Under steady
-//! contention it never would be, so newcomers hold back until one timed waiter has finished. The
-//! queue therefore drains, and no newcomer holds back more than once.
+//! contention it never would be. So while there is a timed waiter, an untimed thread that arrives is
+//! *deferred*: it waits for one timed waiter to finish before it joins the queue. The queue therefore
+//! drains, and no call is deferred more than once.
+//!
+//! | State | An untimed lock | A release |
+//! |---|---|---|
+//! | `timed` is 0 | Joins the queue | Only passes the lock on |
+//! | `timed` is not 0 | Waits until `timed` is 0 or `finished` changes | Also wakes all who sleep on `futex` |
+//!
+//! The futex's value never changes, so a wake-up can be missed. Its sleepers therefore also look
+//! again after timeouts that double in length.
+//!
+//! # One schedule
+//!
+//! 1. A holds the lock, and B is in the queue. T makes a timed call, adds 1 to `timed`, and sleeps.
+//! 2. C arrives, finds `timed` set, notes `finished`, and sleeps.
+//! 3. A's release passes the lock to B, and wakes T and C. Neither can go on, so they sleep again.
+//! 4. B's release empties the queue, and wakes them. T takes the lock.
+//! 5. T adds 1 to `finished`, subtracts 1 from `timed`, and wakes C. It would do so after a timeout too.
+//! 6. C joins the queue, even if another timed waiter has arrived.
 
 use super::lock::Lock;
 use mylib::sys::Deadline;
@@ -19,6 +37,7 @@ pub trait Queue {
     fn advance(&self);
     fn is_empty(&self) -> bool;
 
+    /// This and the next are for a process with one thread.
     #[inline(always)]
     fn join_alone(&self) -> bool {
         self.join_if_empty()
@@ -29,15 +48,15 @@ pub trait Queue {
         self.advance();
     }
 
-    fn retire(&self) {}
+    fn destroy(&self) {}
 }
 
 /// The counts only decide who goes next; the queue orders memory. So they are all `Relaxed`.
 #[repr(C)]
 pub struct Fifo<Q> {
-    /// Always 0. Both kinds of outsider nap on it, and are woken when they have reason to look.
+    /// Always 0. Timed waiters and deferred threads sleep on it.
     futex: AtomicU32,
-    /// Timed waiters. Those that do not fit wait uncounted.
+    /// The number of timed waiters. Those beyond 255 wait without being counted.
     timed: AtomicU8,
     /// How many of them have finished, wrapping.
     finished: AtomicU8,
@@ -48,7 +67,7 @@ pub struct Fifo<Q> {
 impl<Q: Queue> Fifo<Q> {
     #[cold]
     #[inline(never)]
-    fn hold_back(&self) {
+    fn defer_to_timed_waiter(&self) {
         self.settle();
         let finished = self.finished.load(Relaxed);
         wait::poll_at(&self.futex, None, || {
@@ -57,18 +76,18 @@ impl<Q: Queue> Fifo<Q> {
     }
 
     #[inline(never)]
-    fn wait_outside(&self, deadline: &Deadline) -> bool {
+    fn acquire_timed(&self, deadline: &Deadline) -> bool {
         self.settle();
         let count = |timed: u8| timed.checked_add(1);
         let is_counted = self.timed.fetch_update(Relaxed, Relaxed, count).is_ok();
-        let enter = || self.queue.is_empty() && self.queue.join_if_empty();
-        let entered = wait::poll_at(&self.futex, Some(deadline), enter);
+        let try_take = || self.queue.is_empty() && self.queue.join_if_empty();
+        let is_taken = wait::poll_at(&self.futex, Some(deadline), try_take);
         if is_counted {
             self.finished.fetch_add(1, Relaxed);
             self.timed.fetch_sub(1, Relaxed);
             wait::wake((&self.futex).into(), ANYONE, ANYONE);
         }
-        entered
+        is_taken
     }
 
     #[inline(always)]
@@ -76,6 +95,7 @@ impl<Q: Queue> Fifo<Q> {
         self.timed.load(Relaxed) != 0
     }
 
+    /// In a forked child, drops the parent's timed waiters.
     fn settle(&self) {
         self.fork.settle(|| self.timed.store(0, Relaxed));
     }
@@ -101,10 +121,10 @@ impl<Q: Queue> Lock for Fifo<Q> {
     #[inline(always)]
     fn acquire(&self, deadline: Option<&Deadline>) -> bool {
         if let Some(deadline) = deadline {
-            return self.wait_outside(deadline);
+            return self.acquire_timed(deadline);
         }
         if self.has_timed_waiters() {
-            self.hold_back();
+            self.defer_to_timed_waiter();
         }
         self.queue.join();
         true
@@ -112,9 +132,10 @@ impl<Q: Queue> Lock for Fifo<Q> {
 
     #[inline(never)]
     fn release(&self) {
-        let outsiders = self.has_timed_waiters().then(|| (&self.futex).into());
+        // The next owner may free the mutex, so this is read before the release.
+        let to_wake = self.has_timed_waiters().then(|| (&self.futex).into());
         self.queue.advance();
-        if let Some(futex) = outsiders {
+        if let Some(futex) = to_wake {
             wait::wake(futex, ANYONE, ANYONE);
         }
     }
@@ -133,7 +154,7 @@ impl<Q: Queue> Lock for Fifo<Q> {
         self.queue.clear_alone();
     }
 
-    fn retire(&self) {
-        self.queue.retire();
+    fn destroy(&self) {
+        self.queue.destroy();
     }
 }

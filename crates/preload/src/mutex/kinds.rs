@@ -1,9 +1,17 @@
 //! Normal, recursive and error-checking mutexes, over any algorithm.
+//!
+//! The algorithm only excludes. Two counts beside it give the rest of glibc's behaviour:
+//!
+//! | Field | Meaning | Kept for |
+//! |---|---|---|
+//! | `users`, low 22 bits | The owner's thread id, or 0 | Recursive and error-checking mutexes |
+//! | `users`, high 10 bits | The condition waits that will lock the mutex again, which make a destroy fail | All |
+//! | `depth` | The owner's locks beyond the first | Recursive mutexes |
 
 use super::Mutex;
 use super::lock::Lock;
 use crate::timeout::Timeout;
-use crate::{thread, tried};
+use crate::{thread, try_result};
 use libc::{EAGAIN, EBUSY, EDEADLK, EPERM, ETIMEDOUT, c_int};
 use std::marker::PhantomData;
 use std::sync::atomic::AtomicU32;
@@ -23,7 +31,7 @@ const SHARED: u16 = 128;
 const NEEDS_GLIBC: u16 = ROBUST | 32 | 64 | SHARED;
 
 impl Kind {
-    /// glibc's own mark, so that it gets the later calls and refuses them.
+    /// What glibc stores in a destroyed mutex. Later calls then go to glibc, which refuses them.
     pub const DESTROYED: Self = Self(u16::MAX);
     pub const RECURSIVE: Self = Self(RECURSIVE);
     /// A bit that glibc does not use. The checks set it in a mutex of ours when they first meet it.
@@ -47,7 +55,7 @@ impl Kind {
         self.0 & ROBUST != 0
     }
 
-    /// Without the hints about spinning and elision, which would only keep it off the shortcut.
+    /// Without the hints about spinning and elision, which would only keep it off the fast path.
     pub fn simplified(self) -> Self {
         Self(if self.has_owner() { self.0 & TYPE } else { 0 })
     }
@@ -64,19 +72,17 @@ impl Kind {
 }
 
 const OWNER: u32 = thread::ID_LIMIT - 1;
-/// The count may wrap. Then a destroy that should have been refused is not.
-const ONE_LOAN: u32 = thread::ID_LIMIT;
+/// The count wraps at 1024 waits. A destroy at just that moment is not refused, as it should be.
+const ONE_COND_WAIT: u32 = thread::ID_LIMIT;
 
 /// A mutex of ours, with the lock `L`. The table in `mod.rs` says where its parts lie.
 #[repr(transparent)]
 pub struct Replaced<L>(Mutex, PhantomData<L>);
 
-/// Only the holder of the lock writes these, so they need no ordering.
+/// Only the owner of the lock writes these, so they need no ordering.
 #[repr(C)]
 struct Counts {
-    /// The owner's id if the kind has owners and, above it, the condition waits under way.
     users: AtomicU32,
-    /// How many more times than once the owner has locked it.
     depth: AtomicU32,
 }
 
@@ -99,7 +105,7 @@ impl<L: Lock> Replaced<L> {
     /// Gives `EBUSY` if the caller has to go on to [`Self::wait`].
     #[inline(always)]
     pub fn lock_at_once(&self, kind: Kind) -> c_int {
-        self.attempt(kind, EDEADLK, L::enter)
+        self.attempt(kind, EDEADLK, L::acquire_fast)
     }
 
     /// Waits without trying first.
@@ -110,31 +116,32 @@ impl<L: Lock> Replaced<L> {
 
     #[inline(always)]
     pub fn try_lock(&self, kind: Kind) -> c_int {
-        self.attempt(kind, EBUSY, L::try_enter)
+        self.attempt(kind, EBUSY, L::try_acquire_fast)
     }
 
+    /// Takes the lock with `acquire`. An error-checking mutex that the caller owns gives `if_owned`.
     #[inline(always)]
-    fn attempt(&self, kind: Kind, if_owned: c_int, enter: impl Fn(&L) -> bool) -> c_int {
+    fn attempt(&self, kind: Kind, if_owned: c_int, acquire: impl Fn(&L) -> bool) -> c_int {
         if !kind.has_owner() {
-            return tried(enter(self.lock()));
+            return try_result(acquire(self.lock()));
         }
         let me = thread::id();
         if self.owner() == me {
             return if kind.is_recursive() {
-                self.deepen()
+                self.lock_again()
             } else {
                 if_owned
             };
         }
-        let entered = enter(self.lock());
-        if entered {
+        let is_taken = acquire(self.lock());
+        if is_taken {
             self.add_users(me);
         }
-        tried(entered)
+        try_result(is_taken)
     }
 
     #[inline(always)]
-    fn deepen(&self) -> c_int {
+    fn lock_again(&self) -> c_int {
         // glibc's count, which includes the first time, has 32 bits.
         match self.counts().depth.load(Relaxed) + 1 {
             u32::MAX => EAGAIN,
@@ -149,13 +156,10 @@ impl<L: Lock> Replaced<L> {
     pub fn wait(&self, kind: Kind, timeout: Timeout) -> c_int {
         // glibc takes a time before the epoch to have passed, without a look at its nanoseconds.
         if timeout.time.is_some_and(|time| time.tv_sec < 0) {
-            return if self.try_lock(kind) == 0 {
-                0
-            } else {
-                ETIMEDOUT
-            };
+            let result = self.try_lock(kind);
+            return if result == 0 { 0 } else { ETIMEDOUT };
         }
-        let result = timeout.bound(|deadline| self.lock().acquire(deadline));
+        let result = timeout.run(|deadline| self.lock().acquire(deadline));
         if result == 0 && kind.has_owner() {
             self.add_users(thread::id());
         }
@@ -175,22 +179,22 @@ impl<L: Lock> Replaced<L> {
             }
             self.add_users(me.wrapping_neg());
         }
-        self.lock().leave();
+        self.lock().release_fast();
         0
     }
 
     #[inline(always)]
-    pub fn lend(&self, kind: Kind) -> c_int {
+    pub fn unlock_for_wait(&self, kind: Kind) -> c_int {
         if kind.has_owner() && self.owner() != thread::id() {
             return EPERM;
         }
-        self.add_users(ONE_LOAN);
+        self.add_users(ONE_COND_WAIT);
         self.unlock(kind)
     }
 
     #[inline(always)]
-    pub fn note_taken_back(&self) {
-        self.add_users(ONE_LOAN.wrapping_neg());
+    pub fn end_cond_wait(&self) {
+        self.add_users(ONE_COND_WAIT.wrapping_neg());
     }
 
     #[inline(always)]

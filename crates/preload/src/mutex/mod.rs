@@ -1,31 +1,44 @@
 //! `pthread_mutex_*`.
 //!
+//! A mutex's *kind* is glibc's `__kind`: its type and its attributes. Robust, process-shared and
+//! priority-aware kinds stay glibc's. The rest use the algorithm that `MYLIB_MUTEX` names.
+//!
+//! A lock or an unlock takes the first of three paths that applies:
+//!
+//! | Path | When | Where |
+//! |---|---|---|
+//! | Fast | The kind and the settings are the default | Inlined in the exported function |
+//! | Specialised | The settings have been read, and calls are not watched | `specialised.rs` |
+//! | General | Always | The `_in_general` functions, and `watched.rs` |
+//!
+//! The bytes of one of our mutexes are laid out as follows. The counts are described in `kinds.rs`.
+//!
 //! | Bytes | adaptive | ttas | The other algorithms |
 //! |---|---|---|---|
 //! | 0-7 | The lock | The counts | The counts |
-//! | 8-15 | The holder's id | The lock | Timed waiters |
-//! | 16-17 | glibc's kind | glibc's kind | glibc's kind, in bits that the lock spares |
+//! | 8-15 | The owner's id | The lock | Timed waiters: see `fifo.rs` |
+//! | 16-17 | The kind | The kind | The kind, in bits that the lock does not use |
 //! | 18-39 | The counts, from 24 | | The lock |
 
 mod adaptive;
 mod algorithms;
 mod fifo;
+mod glibc_fields;
 mod kinds;
-mod loan;
 mod lock;
 mod plugin;
-mod quick;
+mod specialised;
 mod watched;
 
 pub use plugin::load as load_plugin;
 
-use crate::settings::{self, Algorithm, SHORTCUT_KIND};
+use crate::settings::{self, Algorithm, FAST_PATH_KIND};
 use crate::timeout::Timeout;
-use crate::{glibc, profile, tried};
+use crate::{glibc, profile, try_result};
 use algorithms::{Adaptive, with_algorithm};
+use glibc_fields::GlibcFields;
 use kinds::{Kind, Replaced};
 use libc::{EBUSY, EINVAL, c_int, clockid_t, pthread_mutex_t, pthread_mutexattr_t, timespec};
-use loan::Users;
 use lock::Lock;
 use mylib::sys::Clock;
 use std::sync::atomic::Ordering::Relaxed;
@@ -36,7 +49,7 @@ use std::sync::atomic::{AtomicU16, AtomicU64};
 pub struct Mutex([AtomicU64; size_of::<pthread_mutex_t>() / 8]);
 
 // SAFETY: each one is the C object, and is made of atomics.
-unsafe impl glibc::Over<pthread_mutex_t> for Mutex {}
+unsafe impl glibc::Overlays<pthread_mutex_t> for Mutex {}
 
 /// Evaluates `$ours` with `$view` as the mutex under the chosen algorithm, or else `$glibc`.
 macro_rules! dispatch {
@@ -64,7 +77,7 @@ impl Mutex {
 
     #[inline(always)]
     pub fn clear(&self) {
-        // SAFETY: the words are atomics, and no other thread uses a mutex that is being made. The
+        // SAFETY: the words are atomics, and no other thread uses a mutex during its init. The
         // next lock has to wait for these stores, so they are few and wide.
         unsafe { std::ptr::from_ref(self).cast_mut().write_bytes(0, 1) };
     }
@@ -88,27 +101,31 @@ impl Mutex {
 
     /// The adaptive lock, if both the mutex and the settings are the default.
     #[inline(always)]
-    fn shortcut(&self) -> Option<&Adaptive> {
-        (u32::from(self.kind().0) == SHORTCUT_KIND.load(Relaxed))
+    fn fast_path(&self) -> Option<&Adaptive> {
+        (u32::from(self.kind().0) == FAST_PATH_KIND.load(Relaxed))
             .then(|| self.view::<Adaptive>().lock())
     }
 
     /// The library's mutex, if both this one and the settings are the default.
     pub fn as_default(&self) -> Option<&mylib::lock::RawMutex> {
-        self.shortcut().map(|adaptive| &adaptive.lock)
+        self.fast_path().map(|adaptive| &adaptive.lock)
     }
 
     pub fn is_ours(&self) -> bool {
         dispatch!(self, |_view, _| true, false)
     }
 
-    /// The slow paths are `extern "C"`, like their callers, so that those can jump to them.
+    /// The slower paths are `extern "C"`, like the exported functions, so that calls to them are jumps.
     #[inline(always)]
     pub fn lock(&self) -> c_int {
-        match self.shortcut() {
-            Some(lock) if lock.enter() => 0,
-            Some(lock) => Self::lock_contended(lock),
-            None => quick::lock(self),
+        let Some(lock) = self.fast_path() else {
+            return specialised::lock(self);
+        };
+        let is_taken = lock.acquire_fast();
+        if is_taken {
+            0
+        } else {
+            Self::lock_contended(lock)
         }
     }
 
@@ -134,7 +151,8 @@ impl Mutex {
 
     #[inline(never)]
     fn lock_unwatched(&self, timeout: Timeout) -> c_int {
-        match dispatch!(self, |view, kind| view.lock_at_once(kind), EBUSY) {
+        let result = dispatch!(self, |view, kind| view.lock_at_once(kind), EBUSY);
+        match result {
             EBUSY => self.wait_within(timeout),
             result => result,
         }
@@ -154,8 +172,8 @@ impl Mutex {
 
     #[inline(always)]
     pub fn try_lock(&self) -> c_int {
-        match self.shortcut() {
-            Some(lock) => tried(lock.try_enter()),
+        match self.fast_path() {
+            Some(lock) => try_result(lock.try_acquire_fast()),
             None => self.try_lock_in_general(),
         }
     }
@@ -179,18 +197,18 @@ impl Mutex {
 
     #[inline(always)]
     pub fn unlock(&self) -> c_int {
-        let Some(lock) = self.shortcut() else {
-            return quick::unlock(self);
+        let Some(lock) = self.fast_path() else {
+            return specialised::unlock(self);
         };
-        lock.leave();
+        lock.release_fast();
         0
     }
 
     #[inline(never)]
     extern "C" fn unlock_in_general(&self) -> c_int {
-        self.release(|| match self.plain() {
+        self.watch_unlock(|| match self.as_normal_adaptive() {
             Some(lock) => {
-                lock.leave();
+                lock.release_fast();
                 0
             }
             None => self.unlock_unwatched(),
@@ -206,32 +224,32 @@ impl Mutex {
         )
     }
 
-    /// Unlocks for a condition wait, during which the mutex cannot be destroyed.
-    pub fn lend(&self) -> c_int {
-        self.release(|| {
-            dispatch!(self, |view, kind| view.lend(kind), {
+    /// Unlocks for a condition wait. The waiter stays counted as a user, so that a destroy is refused.
+    pub fn unlock_for_wait(&self) -> c_int {
+        self.watch_unlock(|| {
+            dispatch!(self, |view, kind| view.unlock_for_wait(kind), {
                 self.add_glibc_users(1);
                 glibc::mutex_unlock(self)
             })
         })
     }
 
-    /// Ends what a successful [`Self::lend`] began.
-    pub fn take_back(&self) -> c_int {
+    /// Locks again after a successful [`Self::unlock_for_wait`], and stops counting the waiter.
+    pub fn relock_after_wait(&self) -> c_int {
         let result = self.lock();
         dispatch!(
             self,
-            |view, _| view.note_taken_back(),
+            |view, _| view.end_cond_wait(),
             self.add_glibc_users(-1)
         );
         result
     }
 
     fn add_glibc_users(&self, change: i32) {
-        self.glibcs().add(self.kind(), change);
+        self.glibc_fields().add_users(self.kind(), change);
     }
 
-    fn glibcs(&self) -> &Users {
+    fn glibc_fields(&self) -> &GlibcFields {
         // SAFETY: this is glibc's layout, and is made of atomics.
         unsafe { &*std::ptr::from_ref(self).cast() }
     }
@@ -243,7 +261,7 @@ impl Mutex {
             self.kind_bits().store(Kind::RECURSIVE.0, Relaxed);
         }
         if settings::get().is_profiling {
-            profile::made(self);
+            profile::initialised(self);
         }
     }
 
@@ -262,20 +280,20 @@ impl Mutex {
             self.init_private(false);
             return 0;
         };
-        // glibc judges the attributes, and leaves zeros and the kind, as a static initialiser does.
+        // glibc checks the attributes, and leaves zeros and the kind, as a static initialiser does.
         let result = glibc::mutex_init(self, attributes);
         if result == 0 && self.is_ours() {
             self.kind_bits().store(self.kind().simplified().0, Relaxed);
         }
         if settings::get().is_profiling {
-            profile::made(self);
+            profile::initialised(self);
         }
         result
     }
 
     #[inline(always)]
     pub fn destroy(&self) -> c_int {
-        match self.shortcut() {
+        match self.fast_path() {
             Some(_) => self.destroy_as(self.view::<Adaptive>()),
             None => self.destroy_in_general(),
         }
@@ -299,7 +317,7 @@ impl Mutex {
         if view.is_in_use() {
             return EBUSY;
         }
-        view.lock().retire();
+        view.lock().destroy();
         self.kind_bits().store(Kind::DESTROYED.0, Relaxed);
         0
     }

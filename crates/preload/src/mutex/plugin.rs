@@ -1,8 +1,23 @@
 //! A lock of the user's own, from a shared object: see `include/mylib/plugin.h`.
 //!
-//! Loading it takes locks, and so may whatever runs before that. Such a lock is held *without* the
-//! plug-in, by a word of ours, which the plug-in's owners then wait for too. A mutex that a forked
-//! child finds held is treated alike, so the plug-in never meets waiters that have vanished.
+//! Loading the plug-in takes locks, and so may whatever runs before that. So each mutex has a state
+//! word of ours beside the plug-in's bytes, by which it can be held without the plug-in.
+//!
+//! | State | Meaning |
+//! |---|---|
+//! | FREE | Nobody owns the mutex, though a thread may be just inside the plug-in's lock |
+//! | HELD | The owner holds the plug-in's lock |
+//! | HELD_WITHOUT_PLUGIN | The owner took the mutex before the plug-in was loaded, or before a `fork` |
+//!
+//! A forked child resets the plug-in's bytes, so the plug-in never meets waiters that have vanished.
+//!
+//! # One schedule
+//!
+//! 1. Before the plug-in is loaded, A changes FREE to HELD_WITHOUT_PLUGIN. It checks that the plug-in
+//!    is still not loaded; otherwise it would undo the change and use the plug-in.
+//! 2. The plug-in is loaded. B takes the plug-in's lock, finds HELD_WITHOUT_PLUGIN, and polls.
+//! 3. A's unlock stores FREE, and does not call the plug-in.
+//! 4. B stores HELD. Its unlock stores FREE, and then releases the plug-in's lock.
 
 use super::fifo::Queue;
 use crate::environment::refuse;
@@ -92,7 +107,8 @@ impl PluginLock {
     #[cold]
     fn take_without(&self) -> bool {
         let change = |from, to| self.state.compare_exchange(from, to, SeqCst, Relaxed);
-        if change(FREE, HELD_WITHOUT_PLUGIN).is_err() {
+        let taken = change(FREE, HELD_WITHOUT_PLUGIN);
+        if taken.is_err() {
             return false;
         }
         let is_in_time = functions().is_none();
@@ -135,7 +151,9 @@ impl Queue for PluginLock {
         self.settle();
         let mut is_taken = false;
         poll(|| {
-            is_taken = is_taken || (functions().is_none() && self.take_without());
+            if !is_taken && functions().is_none() {
+                is_taken = self.take_without();
+            }
             is_taken || functions().is_some()
         });
         if let Some(plugin) = functions().filter(|_| !is_taken) {
@@ -147,8 +165,11 @@ impl Queue for PluginLock {
 
     fn join_if_empty(&self) -> bool {
         self.settle();
-        if functions().is_none() && self.take_without() {
-            return true;
+        if functions().is_none() {
+            let is_taken = self.take_without();
+            if is_taken {
+                return true;
+            }
         }
         let Some(plugin) = functions() else {
             return false;
@@ -174,7 +195,7 @@ impl Queue for PluginLock {
         self.state.load(Relaxed) == FREE
     }
 
-    fn retire(&self) {
+    fn destroy(&self) {
         self.settle();
         if let Some(destroy) = functions().and_then(|plugin| plugin.destroy) {
             keeping_errno(|| destroy(&self.bytes));

@@ -1,7 +1,7 @@
-//! The calls that miss the shortcut, but can still be quick.
+//! The specialised path, for a mutex whose kind or algorithm is not the default.
 //!
-//! Each picks a function that was compiled for the settings, and jumps to it. Whatever is unusual
-//! goes on to the general path, which starts afresh.
+//! Each call picks a function that was compiled for that algorithm, and jumps to it. A call that is
+//! watched, or has to wait, goes on to the general path, which starts afresh.
 
 use super::Mutex;
 use super::algorithms::{Plugin, with_algorithm};
@@ -10,7 +10,7 @@ use crate::glibc;
 use crate::settings::{self, Algorithm};
 use libc::{EBUSY, c_int};
 
-/// The algorithm behind the mutex, unless the settings are unread or there is a profile to keep.
+/// The algorithm behind the mutex, unless the settings are unread or calls are watched.
 #[inline(always)]
 fn algorithm(mutex: &Mutex) -> Option<Algorithm> {
     let settings = settings::if_read().filter(|settings| !settings.is_profiling)?;
@@ -33,7 +33,7 @@ pub extern "C" fn lock(mutex: &Mutex) -> c_int {
     }
 }
 
-/// A try ahead of the plug-in's own lock would make it another algorithm.
+/// This makes no try first, which would change the order in which the plug-in serves its waiters.
 #[inline(never)]
 extern "C" fn lock_plugin(mutex: &Mutex) -> c_int {
     mutex.view::<Plugin>().lock_directly(mutex.kind())
@@ -41,7 +41,8 @@ extern "C" fn lock_plugin(mutex: &Mutex) -> c_int {
 
 #[inline(never)]
 extern "C" fn lock_normal<L: Lock>(mutex: &Mutex) -> c_int {
-    match mutex.view::<L>().lock().enter() {
+    let is_taken = mutex.view::<L>().lock().acquire_fast();
+    match is_taken {
         true => 0,
         false => mutex.lock_in_general(),
     }
@@ -49,7 +50,8 @@ extern "C" fn lock_normal<L: Lock>(mutex: &Mutex) -> c_int {
 
 #[inline(never)]
 extern "C" fn lock_with_owner<L: Lock>(mutex: &Mutex) -> c_int {
-    match mutex.view::<L>().lock_at_once(mutex.kind()) {
+    let result = mutex.view::<L>().lock_at_once(mutex.kind());
+    match result {
         EBUSY => mutex.lock_in_general(),
         result => result,
     }
@@ -69,7 +71,7 @@ pub extern "C" fn unlock(mutex: &Mutex) -> c_int {
 
 #[inline(never)]
 extern "C" fn unlock_normal<L: Lock>(mutex: &Mutex) -> c_int {
-    mutex.view::<L>().lock().leave();
+    mutex.view::<L>().lock().release_fast();
     0
 }
 

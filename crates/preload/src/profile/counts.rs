@@ -1,6 +1,6 @@
 //! Counting acquisitions.
 //!
-//! A shared counter would be one more cache line for the threads to fight over. So each thread
+//! A shared counter would be one more cache line for the threads to contend for. So each thread
 //! counts in a table of its own, and moves a count to the totals when another lock needs its entry.
 
 use super::layout::{FEW_COUNTS, MANY_COUNTS};
@@ -18,7 +18,7 @@ pub fn add_one(subject: Subject) {
     const { assert!(PRIME as usize <= MANY_COUNTS) };
 
     let word = (subject.lock / align_of::<u32>()) as u32;
-    let count = match (subject.mine.many_counts.get(), subject.record()) {
+    let count = match (subject.state.many_counts.get(), subject.record()) {
         (Some(counts), _) => &counts[(word % PRIME) as usize],
         (None, Some(record)) => &record.counts[(word % FEW_COUNTS as u32) as usize],
         (None, None) => return add_to_totals(subject.key, 1),
@@ -37,12 +37,12 @@ pub fn add_one(subject: Subject) {
 #[cold]
 #[inline(never)]
 fn add_to_totals(key: u64, acquisitions: u64) {
-    let Some(Subject { header, mine, .. }) = Subject::of(0) else {
+    let Some(Subject { header, state, .. }) = Subject::of(0) else {
         return;
     };
-    mine.misses.set(mine.misses.get().wrapping_add(1));
-    if mine.misses.get() == MISSES_FOR_LARGE_TABLE && mine.record.get().is_some() {
-        mine.many_counts.set(COUNTS.get(mine.index.get().into()));
+    state.misses.set(state.misses.get().wrapping_add(1));
+    if state.misses.get() == MISSES_FOR_LARGE_TABLE && state.record.get().is_some() {
+        state.many_counts.set(COUNTS.get(state.index.get().into()));
     }
     let total = TOTALS
         .find_or_claim(TOTALS.probes(key, false), |count| &count.key, key, |_| ())

@@ -1,6 +1,6 @@
 //! Who holds each lock, for `--check`.
 //!
-//! An entry is made after the lock is taken, and struck out before it is released. It lies in one of
+//! An entry is made after the lock is taken, and cleared before it is released. It lies in one of
 //! the buckets that the lock's key chooses. But a lock may have any number of readers, so all but
 //! one of those lie in buckets that the key and the thread choose together.
 
@@ -29,11 +29,11 @@ fn readers_hash(key: u64) -> u64 {
 }
 
 fn own_entry(key: u64) -> Option<&'static Holder> {
-    let is_mine = |entry: &&Holder| entry.thread.load(Relaxed) == thread::id();
-    (entries(key, key).find(is_mine)).or_else(|| entries(key, readers_hash(key)).find(is_mine))
+    let is_own = |entry: &&Holder| entry.thread.load(Relaxed) == thread::id();
+    (entries(key, key).find(is_own)).or_else(|| entries(key, readers_hash(key)).find(is_own))
 }
 
-pub fn is_mine(key: u64) -> bool {
+pub fn is_held_by_caller(key: u64) -> bool {
     own_entry(key).is_some()
 }
 
@@ -53,7 +53,7 @@ pub fn add(subject: Subject, access: Access, stack: u32) {
         true => readers_hash(key),
         false => key,
     };
-    // Acquire pairs with `strike_out`.
+    // Acquire pairs with `clear`.
     let claim = |entry: &&Holder| {
         entry.key.load(Relaxed) == 0 && entry.key.compare_exchange(0, key, Acquire, Relaxed).is_ok()
     };
@@ -75,23 +75,24 @@ pub fn remove(subject: Subject) {
     };
     let reads = (entry.reads).fetch_update(Relaxed, Relaxed, |reads| reads.checked_sub(1));
     if !reads.is_ok_and(|reads| reads > 1) {
-        strike_out(entry);
+        clear(entry);
     }
 }
 
 #[cold]
 fn entry_of_another(subject: Subject) -> Option<&'static Holder> {
-    /// The process that has told the command, which a forked child is not.
-    static HAS_TOLD: AtomicU32 = AtomicU32::new(0);
+    /// The process that has sent the event. A forked child has to send its own.
+    static SENT_BY: AtomicU32 = AtomicU32::new(0);
 
     let key = subject.key;
-    // After a loss the table is huge, and the search may be in vain time after time.
+    // Once an entry has been dropped the table is huge, and every search of it might fail.
     let may_search = subject.header.tallies.dropped_holders.load(Relaxed) == 0;
     let mut all = HOLDERS.mapped().iter().take_while(|_| may_search);
     let entry = entries(key, key).next();
     let entry = entry.or_else(|| all.find(|entry| entry.key.load(Relaxed) == key))?;
     let process = super::memory::process_id();
-    if HAS_TOLD.swap(process, Relaxed) != process {
+    let sent_by = SENT_BY.swap(process, Relaxed);
+    if sent_by != process {
         queue::send(subject.header, What::HandedOver);
     }
     Some(entry)
@@ -99,11 +100,12 @@ fn entry_of_another(subject: Subject) -> Option<&'static Holder> {
 
 /// The lock has no holder, whatever has been recorded: it may have been overwritten with zeros.
 pub fn forget(key: u64) {
-    entries(key, key).for_each(strike_out);
+    entries(key, key).for_each(clear);
 }
 
-fn strike_out(entry: &Holder) {
-    if entry.thread.swap(0, Relaxed) != 0 {
+fn clear(entry: &Holder) {
+    let thread = entry.thread.swap(0, Relaxed);
+    if thread != 0 {
         entry.key.store(0, Release);
     }
 }

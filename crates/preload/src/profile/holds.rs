@@ -8,7 +8,7 @@ use super::subject::Subject;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// A thread times this many holds in each period of about a second, and after that one in `SAMPLE`.
-const ALLOWANCE: u32 = 1024;
+const FULLY_TIMED: u32 = 1024;
 const TICKS_PER_PERIOD: u32 = 512;
 const SAMPLE: u8 = 64;
 
@@ -43,7 +43,7 @@ pub fn draw_weight(subject: Subject) -> u8 {
     let Some(Thread { holds, .. }) = subject.record() else {
         return 0;
     };
-    if holds.timed.load(Relaxed) < ALLOWANCE
+    if holds.timed.load(Relaxed) < FULLY_TIMED
         || holds.period.load(Relaxed) != tick(subject) / TICKS_PER_PERIOD
     {
         return 1;
@@ -58,7 +58,7 @@ pub fn draw_weight(subject: Subject) -> u8 {
     u8::from(random <= u32::MAX / u32::from(SAMPLE)) * SAMPLE
 }
 
-/// Charges a hold to the thread's allowance.
+/// Counts a timed hold towards [`FULLY_TIMED`].
 pub fn note_timed(subject: Subject) {
     let Some(Thread { holds, .. }) = subject.record() else {
         return;

@@ -3,7 +3,7 @@
 use super::subject::Subject;
 use super::{Access, Watched, memory, orders, waits};
 use crate::timeout::Timeout;
-use crate::{settings, tried};
+use crate::{settings, try_result};
 use libc::c_int;
 use mylib::recorder::{Kind, Life, Limit, Recorder, Request};
 use std::sync::atomic::Ordering::Relaxed;
@@ -25,13 +25,13 @@ extern "C" fn mylib_preload_recorder_1() -> Option<&'static Recorder> {
 impl Watched for Request {
     fn attempt(&self, _: Access) -> c_int {
         // SAFETY: the request is in use only during `take`.
-        tried(unsafe { (self.run)(self.context, false) })
+        try_result(unsafe { (self.run)(self.context, false) })
     }
 
     /// The library keeps the deadline itself.
     fn wait(&self, _: Access, _: Timeout) -> c_int {
         // SAFETY: as above.
-        tried(unsafe { (self.run)(self.context, true) })
+        try_result(unsafe { (self.run)(self.context, true) })
     }
 
     fn holds_readers_back(&self) -> bool {
@@ -76,15 +76,15 @@ extern "C" fn release(lock: usize) {
 extern "C" fn renew(object: usize, life: Life) {
     match (life, Subject::of(object)) {
         (_, None) => {}
-        (Life::Initialised, Some(subject)) => super::note_made(subject),
-        (Life::Destroyed, Some(subject)) => super::begin_life(subject, 0),
+        (Life::Initialised, Some(subject)) => super::note_initialised(subject),
+        (Life::Destroyed, Some(subject)) => super::reset_address(subject, 0),
         (Life::FirstUsed, Some(subject)) if super::is_checked(subject) => orders::forget(subject),
         (Life::FirstUsed, _) => {}
     }
 }
 
 extern "C" fn pause(object: usize, kind: Kind, limit: Limit) {
-    super::pause_at(object, access_of(kind), limit != Limit::ForEver);
+    super::begin_wait_at(object, access_of(kind), limit != Limit::ForEver);
 }
 
 extern "C" fn resume() {

@@ -1,7 +1,8 @@
 //! Recording the lock calls, for `mylib run --profile` and `--check`. The command does all the
-//! judging, so that the program's own memory and threads are left alone. `mylib_records` shows what it sees.
+//! analysis, so that the program's own memory and threads are left alone. `mylib_records` defines the
+//! memory that the two share.
 //!
-//! A waiter times its own wait, and announces itself in `waiters`. A thread that finds such a notice
+//! A waiter times its own wait, and counts itself in `waiters`. A thread that finds a waiter there
 //! as it releases a lock records its hold. Work is kept outside the critical section where
 //! possible. The counts order nothing, so their accesses are `Relaxed`.
 
@@ -27,7 +28,7 @@ mod walk;
 mod zeros;
 
 pub use layout::Access;
-pub use waits::Begun;
+pub use waits::OpenWait;
 
 use crate::settings;
 use crate::timeout::Timeout;
@@ -42,7 +43,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use subject::Subject;
 use waiters::Waiters;
 
-/// A lock that can be watched. Its methods do the work, and tell nobody.
+/// A lock that can be watched. Its methods do the locking, and record nothing.
 pub trait Watched: Sized {
     /// Takes the lock if that needs no wait, and otherwise gives `EBUSY`.
     fn attempt(&self, access: Access) -> c_int;
@@ -105,7 +106,8 @@ fn take(
     attempt: impl Fn() -> c_int,
 ) -> c_int {
     let Some(subject) = subject_of(lock) else {
-        return match (attempt(), timeout) {
+        let attempted = attempt();
+        return match (attempted, timeout) {
             (EBUSY, Some(timeout)) => lock.wait(access, timeout),
             (result, _) => result,
         };
@@ -142,7 +144,7 @@ fn take_checked(
         ..Call::new(subject.key, access, stack)
     };
     if !call.is_timed && !call.is_shared {
-        orders::asks(subject, call);
+        orders::note_request(subject, call);
     }
     let wait = timeout.map(|timeout| move || lock.wait(access, timeout));
     let taken = take_timed(
@@ -174,8 +176,9 @@ fn take_timed(
 ) -> Result<c_int, c_int> {
     let weight = holds::draw_weight(subject);
     let is_timed = weight != 0 && Waiters::of(subject.lock).since().is_some();
-    let (result, stack, since) = match (attempt(), wait) {
-        (EBUSY, Some(wait)) => time(subject.lock, call(), &wait),
+    let attempted = attempt();
+    let (result, stack, since) = match (attempted, wait) {
+        (EBUSY, Some(wait)) => time_wait(subject.lock, call(), &wait),
         (0, _) if is_timed => (0, stack, sys::now()),
         (result, _) => (result, stack, 0),
     };
@@ -198,19 +201,19 @@ fn take_timed(
 /// finds its subject afresh, so that the caller can keep its own in registers.
 #[cold]
 #[inline(never)]
-fn time(lock: usize, mut call: Call, wait: &dyn Fn() -> c_int) -> (c_int, u32, u64) {
+fn time_wait(lock: usize, mut call: Call, wait: &dyn Fn() -> c_int) -> (c_int, u32, u64) {
     let Some(subject) = Subject::of(lock) else {
         return (wait(), call.stack.into(), 0);
     };
     if call.stack == 0 {
         call.stack = stack::current(subject, Need::Always) as u16;
     }
-    let begun = waits::begin(subject, call);
+    let open_wait = waits::begin(subject, call);
     let result = match subject.header.counts.load(Relaxed) {
-        true => Waiters::of(lock).among(begun.start, wait),
+        true => Waiters::of(lock).count_during(open_wait.start, wait),
         false => wait(),
     };
-    (result, call.stack.into(), begun.end())
+    (result, call.stack.into(), open_wait.end())
 }
 
 /// Passes on the `result` of a call on a mutex that the thread owns already.
@@ -260,7 +263,7 @@ fn release_at(
         (weight, None) => (now - taken.since, weight),
     };
     let length = waited.until(now).min(held);
-    blame(
+    record_hold(
         subject.lock,
         taken.access,
         taken.stack,
@@ -270,9 +273,10 @@ fn release_at(
     result
 }
 
+/// Records a hold that kept a waiter waiting for `length` nanoseconds from `start`.
 #[cold]
 #[inline(never)]
-fn blame(lock: usize, access: Access, stack: u32, (start, length): (u64, u64), weight: u8) {
+fn record_hold(lock: usize, access: Access, stack: u32, (start, length): (u64, u64), weight: u8) {
     let Some(subject) = Subject::of(lock) else {
         return;
     };
@@ -286,32 +290,34 @@ fn blame(lock: usize, access: Access, stack: u32, (start, length): (u64, u64), w
     }
 }
 
-/// glibc has taken the lock back, inside a condition wait.
-pub fn retaken(lock: &impl Watched) {
+/// glibc has locked the mutex again, inside a condition wait.
+pub fn relocked(lock: &impl Watched) {
     take(lock, Access::Mutex, Some(Timeout::NEVER), || 0);
 }
 
 /// The lock has been initialised.
 #[inline(never)]
-pub fn made(lock: &impl Watched) {
+pub fn initialised(lock: &impl Watched) {
     if let Some(subject) = subject_of(lock) {
-        note_made(subject);
+        note_initialised(subject);
     }
 }
 
 #[inline(always)]
-fn note_made(subject: Subject) {
-    begin_life(subject, stack::current(subject, Need::IfCheap));
+fn note_initialised(subject: Subject) {
+    reset_address(subject, stack::current(subject, Need::IfCheap));
 }
 
 #[inline(never)]
 pub fn destroyed(lock: &impl Watched) {
     if let Some(subject) = subject_of(lock) {
-        begin_life(subject, 0);
+        reset_address(subject, 0);
     }
 }
 
-fn begin_life(subject: Subject, origin: u32) {
+/// Forgets what is known of the earlier lock at this address. `origin` is the stack of the new
+/// one's init, or 0.
+fn reset_address(subject: Subject, origin: u32) {
     origins::set(subject.lock, origin);
     if is_checked(subject) {
         holders::forget(subject.key);
@@ -321,17 +327,17 @@ fn begin_life(subject: Subject, origin: u32) {
 
 /// Begins a wait at a condition, a barrier or a semaphore, which the result's `end` ends.
 #[inline(always)]
-pub fn pause<T>(object: &T, access: Access, is_timed: bool) -> Begun {
+pub fn begin_wait<T>(object: &T, access: Access, is_timed: bool) -> OpenWait {
     match settings::get().is_profiling {
-        true => pause_at(std::ptr::from_ref(object).addr(), access, is_timed),
-        false => Begun::default(),
+        true => begin_wait_at(std::ptr::from_ref(object).addr(), access, is_timed),
+        false => OpenWait::default(),
     }
 }
 
 #[inline(never)]
-fn pause_at(object: usize, access: Access, is_timed: bool) -> Begun {
+fn begin_wait_at(object: usize, access: Access, is_timed: bool) -> OpenWait {
     let Some(subject) = Subject::of(object) else {
-        return Begun::default();
+        return OpenWait::default();
     };
     let call = Call {
         is_timed,

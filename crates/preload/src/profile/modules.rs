@@ -39,7 +39,7 @@ static PROGRAM: AtomicU32 = AtomicU32::new(0);
 /// Where the preload starts, unless it is part of the executable.
 static PRELOAD: AtomicUsize = AtomicUsize::new(0);
 
-/// Runs once, before anything else here, and before the program can lose its way to `/proc`.
+/// Runs once, before anything else here, and before the program can lose access to `/proc`.
 pub fn prepare() {
     // SAFETY: the name is a C string, and the function has that signature.
     let find = unsafe {

@@ -1,7 +1,7 @@
 //! Telling the command in which orders locks are taken, for `--check`.
 //!
 //! The command keeps the graph, so that it takes none of the program's memory. The tables here only
-//! spare it repeats: an order that has been pushed out of them is told again.
+//! filter out repeats: an order that has been evicted from them is sent again.
 
 use super::event::{Call, What};
 use super::layout::ADDRESS_BITS;
@@ -12,38 +12,39 @@ use mylib::hash::{mix, spread};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-/// A request is ordered after this many of the thread's holds. The earlier ones lead to those.
+/// A request is ordered after this many of the thread's holds. The earlier holds were ordered before
+/// those when they were requested.
 const HOLDS_ORDERED: usize = 16;
 
-struct Told {
+struct Sent {
     /// By the hash of an address: 0 until a lock there has been in an order, and then a number that
-    /// changes whenever one there begins or ends its life.
-    lives: [AtomicU32; 4096],
-    /// Hashes of orders, with the lives of their locks.
+    /// changes whenever one there is initialised or destroyed.
+    versions: [AtomicU32; 4096],
+    /// Hashes of orders, with the versions of their locks.
     orders: [AtomicU64; 8192],
 }
 
 // SAFETY: zeros are valid atomics.
-static TOLD: Zeros<Told> = unsafe { Zeros::new() };
+static SENT: Zeros<Sent> = unsafe { Zeros::new() };
 
 pub fn prepare() {
-    TOLD.get();
+    SENT.get();
 }
 
-impl Told {
-    fn life(&self, key: u64) -> &AtomicU32 {
-        &self.lives[spread(key % (1 << ADDRESS_BITS), self.lives.len())]
+impl Sent {
+    fn version(&self, key: u64) -> &AtomicU32 {
+        &self.versions[spread(key % (1 << ADDRESS_BITS), self.versions.len())]
     }
 
-    /// Notes the order, and returns whether that was needed.
-    fn is_news(&self, calls: [Call; 2]) -> bool {
+    /// Notes the order, and returns whether it is new.
+    fn insert(&self, calls: [Call; 2]) -> bool {
         let hash = calls.into_iter().fold(0, |hash, call| {
-            let life = match self.life(call.key).load(Relaxed) {
-                0 => self.life(call.key).fetch_or(1, Relaxed) | 1,
-                life => life,
+            let version = match self.version(call.key).load(Relaxed) {
+                0 => self.version(call.key).fetch_or(1, Relaxed) | 1,
+                version => version,
             };
-            // The same order from another call site is news too, since only one may be suppressed.
-            mix(mix(mix(hash, call.key), life.into()), call.encode()[2])
+            // The same order from another call site is new too, since only one may be suppressed.
+            mix(mix(mix(hash, call.key), version.into()), call.encode()[2])
         });
         let entry = &self.orders[spread(hash, self.orders.len())];
         entry.load(Relaxed) != hash && entry.swap(hash, Relaxed) != hash
@@ -59,29 +60,34 @@ pub fn named(call: Call) -> Call {
     }
 }
 
-/// The calling thread is prepared to wait for ever.
-pub fn asks(subject: Subject, wanted: Call) {
-    holds::drop_latest_while(subject, |key| !holders::is_mine(key));
+/// Orders `wanted`, a call with no time limit, after the locks that the thread holds.
+pub fn note_request(subject: Subject, wanted: Call) {
+    holds::drop_latest_while(subject, |key| !holders::is_held_by_caller(key));
     let mut latest = holds::latest_first(subject).peekable();
     // A second read waits for no holder, and a relock is another finding.
-    if latest.peek().is_none() || holders::is_mine(wanted.key) {
+    if latest.peek().is_none() || holders::is_held_by_caller(wanted.key) {
         return;
     }
-    let still_held = latest.filter(|&(key, _)| holders::is_mine(key));
+    let still_held = latest.filter(|&(key, _)| holders::is_held_by_caller(key));
     for (key, taken) in still_held.take(HOLDS_ORDERED) {
         let held = Call::new(key, taken.access, taken.stack);
-        if TOLD.get().is_none_or(|told| told.is_news([held, wanted])) {
+        let is_new = SENT.get().is_none_or(|sent| sent.insert([held, wanted]));
+        if is_new {
             let (held, wanted) = (named(held), named(wanted));
             queue::send(subject.header, What::Order { held, wanted });
         }
     }
 }
 
-/// The lock's life begins or ends.
+/// The lock is initialised or destroyed, so its orders no longer hold.
 pub fn forget(subject: Subject) {
-    let next = |life: u32| (life != 0).then(|| life.wrapping_add(2));
-    let renew = |told: &Told| told.life(subject.key).fetch_update(Relaxed, Relaxed, next);
-    if TOLD.get().is_none_or(|told| renew(told).is_ok()) {
+    let next = |version: u32| (version != 0).then(|| version.wrapping_add(2));
+    let renew = |sent: &Sent| {
+        sent.version(subject.key)
+            .fetch_update(Relaxed, Relaxed, next)
+    };
+    let may_have_orders = SENT.get().is_none_or(|sent| renew(sent).is_ok());
+    if may_have_orders {
         queue::send(subject.header, What::Forgotten(subject.key));
     }
 }

@@ -9,9 +9,10 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
 /// A command that reads nothing for this many ticks has been stopped or killed.
-const PATIENCE: u32 = 1000;
+const STALLED_AFTER_TICKS: u32 = 1000;
 
-/// Sends news of this process. If the queue is full, this waits for as long as it keeps moving.
+/// Sends an event of this process. If the queue is full, this waits for as long as the command
+/// keeps reading it.
 pub fn send(header: &Header, what: What) {
     send_about(header, memory::process_id(), what);
 }
@@ -26,7 +27,7 @@ pub fn send_about(header: &Header, process_id: u32, what: What) {
         let now = header.queue.read.load(Relaxed) + 1;
         naps = if now == position { naps + 1 } else { 0 };
         position = now;
-        if naps == PATIENCE || STALLED_AT.load(Relaxed) == position {
+        if naps == STALLED_AFTER_TICKS || STALLED_AT.load(Relaxed) == position {
             STALLED_AT.store(position, Relaxed);
             header.tallies.dropped_events.fetch_add(1, Relaxed);
             return;

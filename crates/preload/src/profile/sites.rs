@@ -8,7 +8,7 @@ use super::{counts, memory, modules, origins, queue};
 use mylib::hash::mix;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-/// After this many uses an entry is left alone, so that threads do not fight over its cache line.
+/// After this many uses an entry is left alone, so that threads do not contend for its cache line.
 /// Each then gets its own, if one of a few tries finds room.
 const HOT: u64 = 256;
 
@@ -41,7 +41,7 @@ pub fn begin(subject: Subject, role: Role, access: Access, stack: u32, weight: u
         return None;
     };
     let own = (shared.1.begun.load(Relaxed) >= HOT)
-        .then(|| find(mix(id, u64::from(subject.mine.index.get()) * 2), false))
+        .then(|| find(mix(id, u64::from(subject.state.index.get()) * 2), false))
         .flatten();
     let (index, site) = own.unwrap_or(shared);
     site.begun.fetch_add(weight.into(), Relaxed);

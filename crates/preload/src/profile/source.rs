@@ -156,7 +156,7 @@ fn ask_command() -> Option<Descriptor> {
 
 fn connect(name: &str) -> Option<Descriptor> {
     /// A command that has been stopped must not keep the program from starting.
-    const PATIENCE: libc::timeval = libc::timeval {
+    const TIMEOUT: libc::timeval = libc::timeval {
         tv_sec: 10,
         tv_usec: 0,
     };
@@ -166,12 +166,12 @@ fn connect(name: &str) -> Option<Descriptor> {
     // SAFETY: zeros are a valid address, and each pointer comes with no more than its size.
     unsafe {
         let socket = Descriptor(call(libc::SYS_socket, [libc::AF_UNIX as usize, kind, 0])?);
-        let patience = PATIENCE;
+        let timeout = TIMEOUT;
         for option in [libc::SO_SNDTIMEO, libc::SO_RCVTIMEO] {
             let (level, option) = (libc::SOL_SOCKET as usize, option as usize);
             let (value, bytes) = (
-                (&raw const patience).expose_provenance(),
-                size_of_val(&patience),
+                (&raw const timeout).expose_provenance(),
+                size_of_val(&timeout),
             );
             call(
                 libc::SYS_setsockopt,

@@ -16,9 +16,10 @@ use std::sync::atomic::{AtomicU32, compiler_fence};
 /// A thread's traces are in sets, by the depth of the stack. Few call sites share a depth.
 const SETS: usize = 32;
 const WAYS: usize = 7;
-/// For [`Need::IfCheap`]: one unwinding is allowed for this many calls, and this many at first.
+/// [`Need::IfCheap`] is rate-limited by a leaky bucket: one unwinding for this many calls, after a
+/// burst of [`BURST`].
 const CALLS_PER_UNWINDING: u32 = 2048;
-const ADVANCE: u32 = 1024;
+const BURST: u32 = 1024;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Need {
@@ -46,8 +47,8 @@ struct Set {
 
 /// The stacks that a thread remembers.
 pub struct Cache {
-    /// In calls.
-    debt: Cell<u32>,
+    /// The level of the rate limit's bucket. Each unwinding raises it, and each call lowers it by 1.
+    bucket: Cell<u32>,
     /// The value of [`UNLOADS`] for which the traces hold.
     unloads: Cell<u32>,
     sets: [Set; SETS],
@@ -88,10 +89,10 @@ mylib::per_thread!(unsafe fn is_unwinding() -> Cell<bool>);
 #[inline(always)]
 pub fn current(subject: Subject, need: Need) -> u32 {
     let base = stack_pointer();
-    if let Some(cache) = subject.mine.stacks.get()
+    if let Some(cache) = subject.state.stacks.get()
         && cache.unloads.get() == UNLOADS.load(Relaxed)
     {
-        cache.debt.set(cache.debt.get().saturating_sub(1));
+        cache.bucket.set(cache.bucket.get().saturating_sub(1));
         let set = cache.set(base);
         for (known, trace) in set.bases.iter().zip(&set.traces) {
             // SAFETY: a trace changes only while its base is 0.
@@ -121,9 +122,10 @@ fn stack_pointer() -> usize {
 #[cold]
 #[inline(never)]
 fn unwind(need: Need, base: usize) -> u32 {
-    let cache = Subject::of(0).and_then(|subject| subject.mine.stacks.get());
+    let cache = Subject::of(0).and_then(|subject| subject.state.stacks.get());
     // A signal handler may take a lock in the middle of this.
-    if is_unwinding().replace(true) {
+    let is_nested = is_unwinding().replace(true);
+    if is_nested {
         return 0;
     }
     cache.inspect(|cache| cache.refresh());
@@ -131,7 +133,8 @@ fn unwind(need: Need, base: usize) -> u32 {
         base,
         ..Walk::default()
     };
-    if need == Need::Always || cache.is_some_and(Cache::borrow) {
+    let may_unwind = need == Need::Always || cache.is_some_and(Cache::take_unwinding);
+    if may_unwind {
         walk::callers(&mut |address, slot| walk.add(address, slot));
         walk.trace.number = number(&walk.addresses, need);
     }
@@ -162,7 +165,7 @@ impl Cache {
             (self.sets.iter().flat_map(|set| &set.bases)).for_each(|base| base.set(0));
             compiler_fence(SeqCst);
             self.unloads.set(unloads);
-            self.debt.set(self.debt.get() / 2);
+            self.bucket.set(self.bucket.get() / 2);
         }
     }
 
@@ -171,10 +174,10 @@ impl Cache {
         &self.sets[spread(base as u64, SETS)]
     }
 
-    fn borrow(&self) -> bool {
-        let can = self.debt.get() < ADVANCE * CALLS_PER_UNWINDING;
-        self.debt
-            .set(self.debt.get() + u32::from(can) * CALLS_PER_UNWINDING);
+    fn take_unwinding(&self) -> bool {
+        let can = self.bucket.get() < BURST * CALLS_PER_UNWINDING;
+        self.bucket
+            .set(self.bucket.get() + u32::from(can) * CALLS_PER_UNWINDING);
         can
     }
 }

@@ -16,18 +16,19 @@ use std::sync::atomic::Ordering::Relaxed;
 #[derive(Clone, Copy)]
 pub struct Subject {
     pub header: &'static Header,
-    pub mine: &'static Mine,
+    pub state: &'static ThreadState,
     pub lock: usize,
     pub key: u64,
 }
 
+/// What a thread keeps for recording, whatever the lock.
 #[derive(Default)]
-pub struct Mine {
+pub struct ThreadState {
     /// One more than the fork generation for which the rest holds, so that zero is stale.
     generation: Cell<u16>,
     /// The index of `record`, which no other live thread has.
     pub index: Cell<u16>,
-    /// How often a count has had to make way for another.
+    /// How often a count has been evicted from the thread's table.
     pub misses: Cell<u32>,
     /// The process's part of a key.
     process: Cell<u64>,
@@ -38,32 +39,32 @@ pub struct Mine {
     pub many_counts: Cell<Option<&'static [Count; MANY_COUNTS]>>,
 }
 
-mylib::per_thread!(unsafe fn mine() -> Mine);
+mylib::per_thread!(unsafe fn state() -> ThreadState);
 
 impl Subject {
     /// `None` if this process is not being watched.
     #[inline(always)]
     pub fn of(lock: usize) -> Option<Self> {
-        let mine = mine();
+        let state = state();
         // While another thread forks, the hint matches no generation.
-        if u32::from(mine.generation.get()) != sys::fork_generation_hint() + 1 {
-            mine.renew();
+        if u32::from(state.generation.get()) != sys::fork_generation_hint() + 1 {
+            state.renew();
         }
         Some(Self {
-            header: mine.header.get()?,
-            mine,
+            header: state.header.get()?,
+            state,
             lock,
-            key: mine.process.get() | (lock as u64 & ((1 << ADDRESS_BITS) - 1)),
+            key: state.process.get() | (lock as u64 & ((1 << ADDRESS_BITS) - 1)),
         })
     }
 
     #[inline(always)]
     pub fn record(self) -> Option<&'static Thread> {
-        self.mine.record.get()
+        self.state.record.get()
     }
 }
 
-impl Mine {
+impl ThreadState {
     #[cold]
     #[inline(never)]
     fn renew(&self) {
@@ -152,4 +153,4 @@ fn make_robust(record: &Thread) {
 }
 
 // SAFETY: a record starts with the mutex, in atomics.
-unsafe impl glibc::Over<libc::pthread_mutex_t> for Thread {}
+unsafe impl glibc::Overlays<libc::pthread_mutex_t> for Thread {}

@@ -4,7 +4,7 @@ use mylib::hash::mix;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// A waiter whose slot is in use for another lock goes unannounced.
+/// A waiter whose slot is in use for another lock is not counted.
 const SLOTS: usize = 1024;
 
 /// A slot holds the number of waiters, above that more of the lock's hash, and above that the time
@@ -57,7 +57,7 @@ impl Waiters {
 
     /// Counts the caller, from `now`, for as long as `wait` runs.
     #[inline(always)]
-    pub fn among<R>(self, now: u64, wait: impl FnOnce() -> R) -> R {
+    pub fn count_during<R>(self, now: u64, wait: impl FnOnce() -> R) -> R {
         let join = |slot: u64| match slot & COUNT {
             0 => Some(ticks(now) | self.tag | 1),
             COUNT => None,

@@ -11,13 +11,13 @@ use std::sync::atomic::fence;
 /// A wait that has begun. Zeros are one that nobody watches.
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
-pub struct Begun {
+pub struct OpenWait {
     pub start: u64,
     /// The index plus one of its site, or 0.
     site: u32,
 }
 
-pub fn begin(subject: Subject, call: Call) -> Begun {
+pub fn begin(subject: Subject, call: Call) -> OpenWait {
     let site = (subject.header.counts.load(Relaxed))
         .then(|| sites::begin(subject, Role::Wait, call.access, call.stack.into(), 1))
         .flatten()
@@ -34,19 +34,19 @@ pub fn begin(subject: Subject, call: Call) -> Begun {
         // Pairs with the command's first load.
         record.wait.since.store(start, Release);
     }
-    Begun { start, site }
+    OpenWait { start, site }
 }
 
 /// The calling thread's wait, for a caller that has nowhere to keep what [`begin`] gave.
-pub fn current() -> Begun {
+pub fn current() -> OpenWait {
     let record = Subject::of(0).and_then(Subject::record);
-    record.map_or(Begun::default(), |record| Begun {
+    record.map_or(OpenWait::default(), |record| OpenWait {
         start: record.wait.since.load(Relaxed),
         site: record.wait.site.load(Relaxed),
     })
 }
 
-impl Begun {
+impl OpenWait {
     /// Gives the time, unless nobody watches.
     #[inline(always)]
     pub fn end(self) -> u64 {

@@ -1,13 +1,13 @@
 //! `sem_wait` and its timed forms.
 //!
 //! The semaphore stays glibc's, and only glibc changes it. A thread that finds it empty first
-//! watches it for as long as its account allows, and then calls glibc's wait in any case. So errors,
-//! cancellation and the order of sleepers are glibc's. While nobody sleeps, glibc's `sem_post` makes
-//! no system call, which is where the time is saved.
+//! spins or yields for as long as the waiting policy allows, and then calls glibc's wait in any case.
+//! So errors, cancellation and the order of sleepers are glibc's. While nobody sleeps, glibc's
+//! `sem_post` makes no system call, which is where the time is saved.
 
 use crate::cond::Form;
 use crate::glibc::{self, Symbol};
-use crate::profile::{self, Access, Begun};
+use crate::profile::{self, Access, OpenWait};
 use crate::settings;
 use crate::timeout::Timeout;
 use libc::{c_void, clockid_t, sem_t, timespec};
@@ -21,7 +21,7 @@ use std::time::Duration;
 /// A signal whose handler runs while the thread is still awake does not end the wait with `EINTR`,
 /// any more than one that comes just before the call. This keeps that time short, even when threads
 /// are told never to sleep. It outlasts the waking of an idle core, and 2 ms measured no faster.
-const LONGEST_WATCH: Duration = Duration::from_micros(64);
+const LONGEST_AWAKE: Duration = Duration::from_micros(64);
 
 /// The start of a `sem_t`, as it has been on 64-bit machines since glibc 2.21. What is read here
 /// only decides how long to stay awake, so the loads need no ordering.
@@ -41,22 +41,22 @@ impl Semaphore {
         self.counts.load(Relaxed) as u32 == 0
     }
 
-    /// Waits awake if that may pay, and gives the address of `wait`, for the caller to call next.
-    /// It gives null if a profile is to time the wait.
+    /// Waits awake if the semaphore is empty, and gives the address of `wait`, for the caller to
+    /// call next. It gives null if a profile is to time the wait.
     #[inline(always)]
     fn before(&self, wait: &Symbol, timeout: Timeout) -> *mut c_void {
         if self.is_empty() {
             if settings::get().is_profiling {
                 return std::ptr::null_mut();
             }
-            self.watch(timeout);
+            self.wait_awake(timeout);
         }
         wait.address()
     }
 
     #[inline(never)]
-    fn watch(&self, timeout: Timeout) {
-        let is_wanted = settings::get().watches_semaphores && sys::waiting() != Waiting::Sleep;
+    fn wait_awake(&self, timeout: Timeout) {
+        let is_wanted = settings::get().spins_at_semaphores && sys::waiting() != Waiting::Sleep;
         if !is_wanted || self.sharing.load(Relaxed) != 0 {
             return;
         }
@@ -64,7 +64,7 @@ impl Semaphore {
         let Ok(deadline) = timeout.deadline() else {
             return;
         };
-        let limit = deadline.map_or(LONGEST_WATCH, |end| end.remaining().min(LONGEST_WATCH));
+        let limit = deadline.map_or(LONGEST_AWAKE, |end| end.remaining().min(LONGEST_AWAKE));
         if !limit.is_zero() {
             // A post goes to whoever is running, so sleepers are not ahead of this thread.
             awake(Crowd::Signal(0), Some(&Deadline::after(limit)), || {
@@ -103,11 +103,15 @@ extern "C" fn preload_begin_watched_sem_wait(
     form: Form,
     clock: clockid_t,
     time: Option<&timespec>,
-    begun: &mut MaybeUninit<Begun>,
+    open_wait: &mut MaybeUninit<OpenWait>,
 ) -> *mut c_void {
-    const { assert!(crate::fits::<Begun, [u64; 2]>()) };
-    begun.write(profile::pause(semaphore, Access::Semaphore, time.is_some()));
-    semaphore.watch(Timeout { clock, time });
+    const { assert!(crate::fits::<OpenWait, [u64; 2]>()) };
+    open_wait.write(profile::begin_wait(
+        semaphore,
+        Access::Semaphore,
+        time.is_some(),
+    ));
+    semaphore.wait_awake(Timeout { clock, time });
     match form {
         Form::Untimed => glibc::SEM_WAIT.address(),
         Form::Timed => glibc::SEM_TIMEDWAIT.address(),
@@ -116,8 +120,8 @@ extern "C" fn preload_begin_watched_sem_wait(
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn preload_end_watched_sem_wait(begun: &Begun) {
-    begun.end();
+extern "C" fn preload_end_watched_sem_wait(open_wait: &OpenWait) {
+    open_wait.end();
 }
 
 export_from_c! {

@@ -15,21 +15,21 @@ __typeof__(&sem_clockwait) preload_before_sem_clockwait(sem_t *, clockid_t, cons
 
 enum form { UNTIMED, TIMED, CLOCKED };
 
-/* Room for Rust's `Begun`. */
-struct begun {
+/* Room for Rust's `OpenWait`. */
+struct open_wait {
     uint64_t words[2];
 };
 
 void (*preload_begin_watched_sem_wait(sem_t *, enum form, clockid_t, const struct timespec *,
-                                      struct begun *))(void);
-void preload_end_watched_sem_wait(void *begun);
+                                      struct open_wait *))(void);
+void preload_end_watched_sem_wait(void *open_wait);
 
 __attribute__((noinline)) static int wait_watched(sem_t *semaphore, enum form form, clockid_t clock,
                                                   const struct timespec *time) {
-    struct begun begun;
-    void (*wait)(void) = preload_begin_watched_sem_wait(semaphore, form, clock, time, &begun);
+    struct open_wait open_wait;
+    void (*wait)(void) = preload_begin_watched_sem_wait(semaphore, form, clock, time, &open_wait);
     int result;
-    pthread_cleanup_push(preload_end_watched_sem_wait, &begun);
+    pthread_cleanup_push(preload_end_watched_sem_wait, &open_wait);
     if (form == UNTIMED)
         result = ((__typeof__(&sem_wait))wait)(semaphore);
     else if (form == TIMED)

@@ -25,6 +25,7 @@ impl Storage for mylib_mutex_t {
 }
 
 /// What a `mylib_mutex_t` holds. The holder is at the same offset as in a `pthread_mutex_t`.
+#[doc(hidden)]
 #[repr(C)]
 pub struct Mutex {
     raw: RawMutex,

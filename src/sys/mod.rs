@@ -1,10 +1,39 @@
-//! The seam between the algorithms and the machine.
+//! The interface between the algorithms and the machine.
 //!
-//! The algorithms and the waiting policy reach the outside through these names alone. The model
-//! checker and the simulator compile the same files over a `sys` of their own.
+//! The algorithms and the waiting policy reach the outside through these names alone. There are three
+//! implementations: this one, the model checker's (`crates/models/src/sys`) and the simulator's
+//! (`crates/simulator/src/sys`). All compile the same algorithm files, so a name that an algorithm
+//! starts to use has to be added to each.
 //!
-//! Nothing here allocates, changes `errno`, is a cancellation point, or needs a constructor to have
-//! run: locks are taken from inside `malloc` and before any constructor.
+//! # The contract
+//!
+//! | Names | What an algorithm may rely on |
+//! |---|---|
+//! | `atomic` | What `std::sync::atomic` promises, for the part of it that the algorithms use |
+//! | `fence_after_rmw` | Straight after a `SeqCst` read-modify-write, it acts as a `SeqCst` fence |
+//! | `futex::Word` | The address of an `AtomicU32`, or of the low half of an `AtomicU64` |
+//! | `futex::wait` | Compares the word and sleeps in one step. It returns false only if the deadline has passed and no wake-up was consumed. It may return true for no reason |
+//! | `futex::wake` | Wakes up to a number of sleepers whose masks share a bit with its own, and counts them. The word may have been freed |
+//! | `futex::requeue` | Moves one sleeper, if there is one, to another word. It may refuse, and then returns false |
+//! | `now`, `rough_now`, `Deadline` | Monotonic time. Under `Waiting::Sleep`, `now` and `Deadline::after` must not be called, and the rest may be 10 ms out |
+//! | `waiting`, `Waiting` | How threads are to wait. The answer may change at any time |
+//! | `pause`, `yield_now`, `prefetch_for_write` | Nothing: they are hints, and order no memory |
+//! | `cpu` | A number for the caller's CPU. It may be stale, and other threads may get the same |
+//! | `cores`, `note_cpu` | An estimate, at least 1, of how many threads can run at once. `note_cpu` may raise it |
+//! | `priority`, `is_real_time` | The caller's real-time priority as far as it is known, or else 0 and false |
+//! | `fork_generation` | 0, or in a forked child a number that no ancestor had |
+//! | `fork_generation_hint` | The same, or a number above any generation if the caller has to ask for that |
+//! | `global!`, `per_thread!` | A table for the process, or a value for each thread, that starts as its default |
+//! | `immortal!` | A value that a lock may point to even after this library is unloaded. There may be none |
+//! | `scale` | One of its two arguments, so an algorithm has to be correct with either |
+//! | `reached` | Nothing: it marks a path for the tests |
+//!
+//! Only the atomics and the futex may decide exclusion or a wake-up. Times, CPUs and priorities only
+//! choose between correct ways to go on. Nothing in the table allocates, changes `errno`, is a
+//! cancellation point, or needs a constructor to have run, since locks are taken from inside `malloc`
+//! and before any constructor.
+//!
+//! The other names here exist only in this implementation, and are not for the algorithms.
 
 mod clock;
 #[cfg(not(target_env = "gnu"))]
@@ -39,8 +68,8 @@ pub use clock::{Clock, Deadline, Time, now, rough_now};
 pub use cpus::note_cpu;
 pub use fork::{fork_generation, fork_generation_hint};
 pub use hooks::{atomic, cores, cpu, reached};
-// `pause` on x86. On AArch64 it is `isb`, which also takes some tens of cycles; `yield` takes none.
 pub use priority::{PRIORITY_HOOK, is_real_time, priority};
+// `pause` on x86. On AArch64 it is `isb`, which also takes some tens of cycles; `yield` takes none.
 pub use std::hint::spin_loop as pause;
 pub(crate) use storage::{global, immortal};
 pub use syscall::{keeping_errno, syscall};

@@ -137,16 +137,6 @@ impl<T: Bits> Atomic<T> {
             .map_err(|bits| self.checked(bits))
     }
 
-    pub fn compare_exchange_weak(
-        &self,
-        old: T,
-        new: T,
-        success: Ordering,
-        failure: Ordering,
-    ) -> Result<T, T> {
-        self.compare_exchange(old, new, success, failure)
-    }
-
     pub fn fetch_update(
         &self,
         set: Ordering,

@@ -1,4 +1,5 @@
-//! The model checker's `sys`: see the shipped one for what each name means.
+//! The model checker's `sys`, over loom's atomics and a modelled futex and clock. Its contract is in
+//! `src/sys/mod.rs`. The names that are not listed there let a model control the machine.
 
 pub mod atomic;
 mod execution;

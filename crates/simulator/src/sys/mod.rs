@@ -1,5 +1,5 @@
-//! The simulator's `sys`: see the shipped one for what each name means. Each call goes to the machine
-//! that runs the caller.
+//! The simulator's `sys`, whose contract is in `src/sys/mod.rs`. Each call goes to the machine that
+//! runs the caller: the simulated computer, or the one that counts remote memory references.
 
 pub mod atomic;
 mod clock;

@@ -632,7 +632,7 @@ MYLIB_API int mylib_ticket_trylock(struct mylib_ticket_t *l);
 
 /**
  * Chooses how threads wait from now on, in the place of the variable MYLIB_WAIT. With
- * MYLIB_WAIT_ADAPTIVE, the default, they spin or yield for as long as that has been paying. With
+ * MYLIB_WAIT_ADAPTIVE, the default, they spin or yield for as long as that saves CPU time. With
  * MYLIB_WAIT_SLEEP they sleep at once. With MYLIB_WAIT_SPIN, which is for experiments, they never do.
  *
  * Choose MYLIB_WAIT_SLEEP before entering a sandbox: locks and barriers then make no system call

@@ -4,7 +4,7 @@ use super::arguments::misuse;
 use crate::sys::{Waiting, set_waiting};
 use libc::c_int;
 
-/// Spin or yield for as long as that has been paying, and otherwise sleep. The default.
+/// Spin or yield for as long as that saves CPU time, and otherwise sleep. The default.
 pub const MYLIB_WAIT_ADAPTIVE: c_int = 0;
 /// Sleep at once, and make no system call but futex.
 pub const MYLIB_WAIT_SLEEP: c_int = 1;
@@ -12,7 +12,7 @@ pub const MYLIB_WAIT_SLEEP: c_int = 1;
 pub const MYLIB_WAIT_SPIN: c_int = 2;
 
 /// Chooses how threads wait from now on, in the place of the variable MYLIB_WAIT. With
-/// MYLIB_WAIT_ADAPTIVE, the default, they spin or yield for as long as that has been paying. With
+/// MYLIB_WAIT_ADAPTIVE, the default, they spin or yield for as long as that saves CPU time. With
 /// MYLIB_WAIT_SLEEP they sleep at once. With MYLIB_WAIT_SPIN, which is for experiments, they never do.
 ///
 /// Choose MYLIB_WAIT_SLEEP before entering a sandbox: locks and barriers then make no system call

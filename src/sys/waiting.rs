@@ -3,7 +3,7 @@
 /// What a thread does while it waits for a lock, a condition or a barrier.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Waiting {
-    /// It spins or yields for as long as that has been paying, and otherwise sleeps.
+    /// It spins or yields for as long as that saves CPU time, and otherwise sleeps.
     #[default]
     Adaptive,
     /// It sleeps at once, and makes no system call but `futex`.

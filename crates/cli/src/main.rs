@@ -38,7 +38,7 @@ enum Command {
     Build(cc::wrap::Args),
     /// Count the remote memory references of each algorithm on up to 1024 simulated processors
     Rmr(rmr::Args),
-    /// Simulate each algorithm, as it really waits, on up to 256 cores beside a plain futex version
+    /// Simulate each algorithm, with its waiting policy, on up to 256 cores beside a plain futex version
     Simulate(simulate::Args),
     /// Run any pthreads program on the library's locks
     Run(run::Args),

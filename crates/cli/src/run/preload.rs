@@ -24,7 +24,7 @@ enum Source {
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
 pub enum Wait {
-    /// Spin or yield for as long as that has been paying, and otherwise sleep
+    /// Spin or yield for as long as that saves CPU time, and otherwise sleep
     #[default]
     Adaptive,
     /// Sleep at once, with no system call but futex: for sandboxes

@@ -80,7 +80,7 @@ impl Findings<'_> {
 
     pub fn cycle(&self, orders: &[Order]) -> String {
         let mut text = format!(
-            "a cycle in the order of {} locks, which can hang threads that meet in it",
+            "a cycle in the order of {} locks, which can cause a deadlock",
             orders.len()
         );
         for order in orders.iter().take(MOST_SHOWN) {

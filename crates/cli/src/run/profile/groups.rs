@@ -233,7 +233,7 @@ impl Group {
         };
         match &self.name {
             Some(name) => format!("{what} {name}"),
-            None if self.locks > 1 => format!("{what} of unknown origin, used alike"),
+            None if self.locks > 1 => format!("{what} of unknown origin, grouped by call site"),
             None => what,
         }
     }

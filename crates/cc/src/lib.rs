@@ -38,7 +38,7 @@ use build::Build;
 pub use command::Driver;
 use command::{CommandLine, Stage};
 use compiler::Compiler;
-pub use mylib_install as install;
+use mylib_install as install;
 
 #[derive(clap::Args, Default)]
 #[command(disable_help_flag = true)]

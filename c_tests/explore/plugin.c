@@ -12,7 +12,7 @@ enum { FREE, HELD, CONTENDED };
 void mylib_plugin_lock(void *bytes) {
     atomic_int *state = bytes;
     if (FAULT == TESTS_THEN_SETS || FAULT == NEVER_RELEASES) {
-        while (*state != FREE) {}
+        for (unsigned spins = 0; *state != FREE; spins++) {}
         if (FAULT == TESTS_THEN_SETS || atomic_exchange(state, HELD) == FREE)
             *state = HELD;
         else

@@ -10,19 +10,19 @@ EXPLORE_NEEDS := c_tests/explore/cases.h build/lib/libmylib_explore_hooks.a | bu
 .PHONY: test-explore bench-explore
 test: test-explore
 
+# Each suite mostly uses one core, so they run side by side.
 test-explore: all $(EXPLORE_PROGRAMS)
-	c_tests/explore/cases $(TESTS)
-	c_tests/explore/command $(TESTS)
+	c_tests/explore/cases $(TESTS) & c_tests/explore/command $(TESTS); status=$$?; wait $$! && exit $$status
 
 # Schedules in ten seconds, on one core and on all.
-bench-explore: all $(EXPLORE_TESTS)/sound-calls
-	build/bin/mylib explore --jobs 1 -- $(EXPLORE_TESTS)/sound-calls guarded_counter </dev/null
-	build/bin/mylib explore -- $(EXPLORE_TESTS)/sound-calls guarded_counter </dev/null
+bench-explore: all $(EXPLORE_TESTS)/small
+	build/bin/mylib explore --jobs 1 -- $(EXPLORE_TESTS)/small </dev/null
+	build/bin/mylib explore -- $(EXPLORE_TESTS)/small </dev/null
 
 $(EXPLORE_TESTS)/%-calls: c_tests/explore/%.c $(EXPLORE_NEEDS)
 	@mkdir -p $(@D) && $(CC) $(EXPLORE_FLAGS) -O2 $< $(EXPLORE_LINK) -o $@
 
-$(EXPLORE_TESTS)/unruly: c_tests/explore/unruly.c c_tests/explore/cases.h
+$(EXPLORE_TESTS)/small $(EXPLORE_TESTS)/unruly: $(EXPLORE_TESTS)/%: c_tests/explore/%.c c_tests/explore/cases.h
 	@mkdir -p $(@D) && $(CC) $(EXPLORE_FLAGS) $< -o $@
 
 $(EXPLORE_TESTS)/%-calls: c_tests/explore/%.cc $(EXPLORE_NEEDS)

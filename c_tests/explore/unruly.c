@@ -8,6 +8,7 @@
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
 static volatile unsigned long count;
+static char *volatile shared_block;
 
 THREAD(count_once) { HOLDING(&mutex) count++; }
 
@@ -83,10 +84,22 @@ CASE(reads_its_input, "") {
     assert(scanf("%d", &number) == 1 && number == 42 && getchar() == '\n' && getchar() == EOF);
 }
 
+/* OpenMP counts them this early, before the scheduler has started. */
+static cpu_set_t early_cpus;
+static void count_early(void) { sched_getaffinity(0, sizeof early_cpus, &early_cpus); }
+__attribute__((used, section(".preinit_array"))) static void (*const early)(void) = count_early;
+
 CASE(counts_its_cores, "") {
     cpu_set_t cpus;
     sched_getaffinity(0, sizeof cpus, &cpus);
-    assert(CPU_COUNT(&cpus) == atoi(getenv("CORES")));
+    assert(CPU_COUNT(&cpus) == atoi(getenv("CORES")) && CPU_EQUAL(&cpus, &early_cpus));
+}
+
+THREAD(free_block) { free(shared_block); }
+CASE(uses_freed_memory, "") {
+    shared_block = malloc(1);
+    start(1, free_block);
+    *shared_block = 1;
 }
 
 CASE(prints_and_hangs, "") {

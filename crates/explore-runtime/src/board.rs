@@ -37,6 +37,8 @@ pub struct Board {
 pub struct Setup {
     /// The fork server's end of its socket, or -1 for a single run under a debugger.
     pub socket: i32,
+    /// The program is known to be short, so a long run needs no other proof that it spins.
+    pub is_short: bool,
     /// The CPUs that the program would have if it were not pinned to one.
     pub cpus: libc::cpu_set_t,
     /// A bit for each [`site`] whose accesses have not been seen to conflict with another thread's.

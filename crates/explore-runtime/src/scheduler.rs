@@ -54,6 +54,7 @@ pub struct Run {
     /// The real monotonic time.
     pub start: u64,
     pub is_debugged: bool,
+    pub is_short: bool,
 }
 
 /// The large parts come last, so that a small program touches few pages.
@@ -246,6 +247,9 @@ impl Scheduler {
 
     fn look_for_endless_spinning(&mut self) {
         let run = self.run.as_mut().expect("the run has begun");
+        if run.is_short && self.proof.is_long() {
+            self.end(ending::SPIN);
+        }
         let (step, board) = (run.record.summary.steps, run.board);
         let has_returned = self.world.count(State::Outside) == 0
             && (self.proof).has_returned(&self.world, step, self.clock_reads, board);

@@ -61,6 +61,7 @@ pub extern "C" fn start() {
         calls::prepare();
         thread::prepare();
         watcher::prepare();
+        buffer_output(libc::_IOFBF);
         if is_server && setup.socket >= 0 {
             serve(setup.socket, run);
         }
@@ -123,10 +124,11 @@ fn serve(socket: c_int, run: &std::sync::atomic::AtomicI32) {
         {
             let child = _Fork();
             if child == 0 {
-                libc::setpgid(0, 0);
-                libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
-                libc::close(socket);
-                return run.store(libc::getpid(), Relaxed);
+                // Each page of glibc that a run touches costs it a fault.
+                let _ = call!(SYS_setpgid, 0, 0);
+                let _ = call!(SYS_prctl, libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+                let _ = call!(SYS_close, socket);
+                return run.store(sys::thread_id(), Relaxed);
             }
             if child < 0 {
                 break;
@@ -166,6 +168,7 @@ fn begin(board: *mut Board) {
         board: board.addr(),
         start: sys::now(),
         is_debugged: setup.socket < 0,
+        is_short: setup.is_short,
     }));
     scheduler.world.add_thread(0, 0);
     scheduler.current = Some(0);
@@ -174,15 +177,9 @@ fn begin(board: *mut Board) {
     (main.state, main.position, main.handle) = (State::Running, 1, unsafe { libc::pthread_self() });
     drop(scheduler);
 
-    // Every run gets the buffer, so that the heap is the same whether it is traced or not.
-    static mut BUFFER: [libc::c_char; 4096] = [0; 4096];
-    let mode = if plan.traces {
-        libc::_IOLBF
-    } else {
-        libc::_IOFBF
-    };
-    // SAFETY: the buffer serves only this stream.
-    unsafe { libc::setvbuf(stdout, (&raw mut BUFFER).cast(), mode, 4096) };
+    if plan.traces {
+        buffer_output(libc::_IOLBF);
+    }
     if plan.traces && setup.socket >= 0 {
         for signal in [
             libc::SIGABRT,
@@ -199,6 +196,14 @@ fn begin(board: *mut Board) {
     Me(0).set_inside(false);
     thread::start_exploring(&plan);
     watcher::start();
+}
+
+/// Every run gets this buffer, so that the heap is the same whether it is traced or not.
+fn buffer_output(mode: c_int) {
+    const LENGTH: usize = 4096;
+    static mut BUFFER: [libc::c_char; LENGTH] = [0; LENGTH];
+    // SAFETY: the buffer serves only this stream.
+    unsafe { libc::setvbuf(stdout, (&raw mut BUFFER).cast(), mode, LENGTH) };
 }
 
 extern "C" fn log_crash(signal: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {

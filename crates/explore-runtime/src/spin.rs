@@ -51,6 +51,11 @@ impl Proof {
         }
     }
 
+    /// Whether the fair walk has gone on a thousand times longer than a short program needs.
+    pub fn is_long(&self) -> bool {
+        self.effort > 200_000
+    }
+
     /// Counts a step, and returns whether a sample is due.
     pub fn count(&mut self, op: &Op) -> bool {
         self.effort += match (op.kind, self.is_sealed) {

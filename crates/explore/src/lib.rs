@@ -133,6 +133,7 @@ fn make_report(args: &Args, preload: Preload) -> Result<Report> {
         preload,
         input: Input::capture(!is_debugged && args.lock.is_none())?,
         cpus: server::own_cpus(),
+        is_short: args.lock.is_some(),
     };
     if let Some(schedule) = args.replay.as_ref().filter(|_| is_debugged) {
         debugger::replay(&program, schedule)?;
@@ -321,8 +322,14 @@ fn caveats(program: &Program, findings: &Findings) -> Result<Vec<String>> {
         "cannot explore {name}, as it starts more than {} threads",
         board::MAX_THREADS - 1
     );
+    let advice = match findings.first_pass {
+        Some(_) => {
+            "As the first one did end, look for a loop that counts or reads a clock while it waits in vain."
+        }
+        None => "If the program is only slow, give it more --seconds.",
+    };
     let cut_off = format!(
-        "{} of them did not end, and so were cut off. If the program is only slow, give it more --seconds.",
+        "{} of them did not end, and so were cut off. {advice}",
         findings.cut_off + findings.too_large
     );
     let notes = [

@@ -39,6 +39,8 @@ pub struct Program {
     pub preload: Preload,
     pub input: Input,
     pub cpus: libc::cpu_set_t,
+    /// It is known to be short, so a long run means that it spins.
+    pub is_short: bool,
 }
 
 impl Program {
@@ -156,6 +158,7 @@ impl SharedBoard {
         let memory = MmapRaw::map_raw(&file)?;
         let mut board = Self { file, memory };
         (board.setup().socket, board.setup().cpus) = (socket, program.cpus);
+        board.setup().is_short = program.is_short;
         Ok(board)
     }
 
@@ -190,6 +193,10 @@ impl SharedBoard {
         command
             .args(&words[1..])
             .env(OsStr::from_bytes(board::VARIABLE.to_bytes()), path);
+        // AddressSanitizer wants to be loaded first, and its search for leaks would stop the scheduler.
+        let mut options = OsString::from("verify_asan_link_order=0:detect_leaks=0:");
+        options.extend(std::env::var_os("ASAN_OPTIONS"));
+        command.env("ASAN_OPTIONS", options);
         (program.preload)(&mut command)?;
         Ok(command)
     }
@@ -214,7 +221,7 @@ pub struct Server {
 }
 
 impl Server {
-    /// The server dies with the calling thread.
+    /// The server gets the calling thread's CPU, and dies with that thread.
     pub fn start(program: &Program) -> Result<Self> {
         // Binding every symbol once saves each run the work, but a library may lack some.
         Self::start_with(program, true).or_else(|_| Self::start_with(program, false))
@@ -223,7 +230,7 @@ impl Server {
     fn start_with(program: &Program, binds_now: bool) -> Result<Self> {
         let (socket, theirs) = UnixStream::pair()?;
         socket.set_read_timeout(Some(TICK))?;
-        let descriptor = theirs.as_raw_fd();
+        let (descriptor, cpus) = (theirs.as_raw_fd(), program.cpus);
         let board = SharedBoard::new(program, descriptor)?;
         let (input, output) = (program.input.open()?, memory_file()?);
         let mut command = board.command(program, &program.words)?;
@@ -239,6 +246,8 @@ impl Server {
             libc::fcntl(output.as_raw_fd(), libc::F_SETFL, libc::O_APPEND);
             command.pre_exec(move || {
                 libc::setsid();
+                // The constructors of libraries may count the CPUs.
+                libc::sched_setaffinity(0, size_of_val(&cpus), &cpus);
                 libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
                 // A limit of 1 stops core dumps to a pipe as well as to a file.
                 libc::setrlimit(
@@ -277,6 +286,14 @@ impl Server {
                 output.trim_end()
             );
         }
+        // SAFETY: the call is given the size of the set.
+        unsafe {
+            libc::sched_setaffinity(
+                server.process.id() as c_int,
+                size_of_val(&cpus),
+                &own_cpus(),
+            )
+        };
         Ok(server)
     }
 
@@ -323,12 +340,14 @@ impl Server {
         if let Some(status) = self.answer(|| is_unwanted() || start.elapsed() > limit)? {
             return Ok(Some(Outcome::of(self.summary().ending, status)));
         }
-        loop {
+        let start = Instant::now();
+        while start.elapsed() < TIME_TO_START {
             self.kill_run();
             if self.answer(|| true)?.is_some() {
                 return Ok((!is_unwanted()).then_some(Outcome::CutOff));
             }
         }
+        bail!("a run of the program cannot be ended")
     }
 
     fn kill_run(&self) {

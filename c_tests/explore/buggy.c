@@ -167,6 +167,13 @@ CASE(cycle_beside_a_heartbeat, "deadlock calls") {
     start(2, take_both);
 }
 
+THREAD(await_a_signal) { pause(); }
+CASE(cycle_beside_a_thread_in_the_kernel, "deadlock calls") {
+    pthread_detach(start(1, await_a_signal));
+    started_count = 0;
+    start(2, take_both);
+}
+
 THREAD(end_with_the_lock) { pthread_mutex_lock(&first); }
 CASE(holder_has_ended, "deadlock calls") {
     alarm(100);

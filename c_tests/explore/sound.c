@@ -267,6 +267,15 @@ CASE(pipe_between_threads, "none calls") {
     start(2, use_the_pipe);
 }
 
+THREAD(release_after_a_real_wait) {
+    poll(&(struct pollfd){.fd = ends[0], .events = POLLIN}, 1, 300);
+    pthread_mutex_unlock(&first);
+}
+CASE(mutex_as_a_semaphore, "none calls --schedules=1") {
+    assert(pipe(ends) == 0);
+    HOLDING(&first) start(1, release_after_a_real_wait), pthread_mutex_lock(&first);
+}
+
 THREAD(use_a_futex_lock) {
     while (atomic_exchange(&flag, 1))
         syscall(SYS_futex, &flag, FUTEX_WAIT, 1, NULL);

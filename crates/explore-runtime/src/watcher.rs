@@ -31,6 +31,9 @@ const SLICE: u64 = MILLISECOND;
 /// The real time instead, once the program can make no system call for a signal to interrupt.
 const SEALED_SLICE: u64 = 40 * MICROSECOND;
 
+/// How long threads outside are waited for, once others wait for each other.
+const CYCLE_PATIENCE: u64 = 200 * MILLISECOND;
+
 pub fn prepare() {
     sys::handle(PREEMPT, preempt, libc::SA_RESTART);
 }
@@ -123,6 +126,11 @@ impl Watcher {
                 return true;
             }
             Choice::Nobody if is_deadlocked(scheduler) => scheduler.end(ending::DEADLOCK),
+            Choice::Nobody
+                if now - self.quiet_since > CYCLE_PATIENCE && scheduler.world.has_cycle() =>
+            {
+                scheduler.end(ending::CYCLE)
+            }
             Choice::Nobody | Choice::Later => {}
         }
         has_moved
@@ -153,13 +161,17 @@ impl Watcher {
                 scheduler.leave(id, State::Outside, false);
             }
             (State::Running | State::Outside, false) if tid != 0 && thread.timer.is_none() => {
-                // This is how the kernel numbers the clock of a thread's CPU time.
-                scheduler.arm(id, (!tid << 3) | 6, SLICE);
+                scheduler.arm(id, cpu_clock(tid), SLICE);
             }
             _ => {}
         }
         is_asleep
     }
+}
+
+/// The kernel's number for the clock of a thread's CPU time.
+fn cpu_clock(tid: c_int) -> libc::clockid_t {
+    (!tid << 3) | 6
 }
 
 /// Whether nothing can ever wake a thread, given that none can go on now.
@@ -199,9 +211,13 @@ extern "C" fn preempt(_: c_int, info: *mut libc::siginfo_t, context: *mut c_void
         ..Op::new(kind::PREEMPTED, "", 0)
     };
     me.take_turn(op, Some(registers));
+    // It is likely to go on spinning, so this does not wait for the watcher to notice.
     me.with(|scheduler| {
-        if scheduler.proof.is_sealed && scheduler.world.threads[me.0].timer.is_none() {
-            scheduler.arm(me.0, libc::CLOCK_MONOTONIC, SEALED_SLICE);
+        let thread = &scheduler.world.threads[me.0];
+        match (thread.timer, scheduler.proof.is_sealed) {
+            (None, true) => scheduler.arm(me.0, libc::CLOCK_MONOTONIC, SEALED_SLICE),
+            (None, false) => scheduler.arm(me.0, cpu_clock(thread.tid), SLICE),
+            (Some(_), _) => {}
         }
     });
     me.pass_on_cancellation();

@@ -297,12 +297,13 @@ impl World {
             .or_else(|| (mode == Mode::SharedAfterWriters).then(writer)?)
     }
 
-    /// Whether some threads wait for each other's locks or ends, with no deadline.
+    /// Whether some threads wait for each other's locks or ends, with no deadline. One that waits
+    /// for its own lock does not count, since some programs have another thread release it.
     pub fn has_cycle(&self) -> bool {
         let next = |&id: &Id| {
             let thread = &self.threads[id];
             let is_stuck = thread.state == State::Parked && thread.op.deadline.is_none();
-            is_stuck.then(|| self.blocker(id))?
+            self.blocker(id).filter(|&other| is_stuck && other != id)
         };
         let count = self.threads.len();
         (0..count).any(|id| std::iter::successors(Some(id), next).nth(count).is_some())

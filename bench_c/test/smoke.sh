@@ -71,7 +71,7 @@ own_rows_cover_every_combination() {
     run --family rwlock --threads 1,3 --writes 0,50 --steps 5/7 --locks 1000 --peers mylib:mutex
     expect_status 0
     expect 4 'f("lock") == "mutex" && f("locks") == 1000 && f("inside") == 5 && f("outside") == 7'
-    run --family logbarrier --threads 5 --episodes 10 --busy=1
+    run --family logbarrier --threads 5 --episodes 10 -b1
     expect_status 0
     expect 3 'f("outcome") == "ok" && f("episodes") == 10 && f("neighbours") == 1'
 }

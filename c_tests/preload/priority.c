@@ -162,6 +162,24 @@ TEST(priority_decides_who_gets_a_mutex_unless_the_order_is_strict) {
     CHECK_EQ(served, is_strict ? 132 : 321);
 }
 
+/* The broadcaster is the least urgent, so each thread that it wakes takes its CPU at once. */
+TEST(priority_decides_who_follows_a_broadcast) {
+    const char *algorithm = getenv("MYLIB_MUTEX");
+    if (algorithm && strcmp(algorithm, "adaptive") != 0)
+        return;
+    take_the_lead();
+    test_thread_t *threads[WAITERS] = {block_at(2, BY_PTHREADS, take_token),
+                                       block_at(3, BY_PTHREADS, take_token)};
+    OK(pthread_mutex_lock(&mutex));
+    threads[2] = block_at(1, BY_PTHREADS, pass_mutex);
+    OK(pthread_setschedparam(pthread_self(), SCHED_OTHER, &(struct sched_param){0}));
+    tokens = 2;
+    OK(pthread_cond_broadcast(&cond));
+    OK(pthread_mutex_unlock(&mutex));
+    join_all(threads);
+    CHECK_EQ(served, 321);
+}
+
 static int priority_of_the_reader;
 
 static void pass_rwlock(int priority) {

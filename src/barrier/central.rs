@@ -1,6 +1,6 @@
-//! The linear barrier: every thread arrives at one gate.
+//! The linear barrier: every thread arrives at one counter.
 
-use super::gate::{Arrival, Gate};
+use super::counter::{Arrival, Counter};
 use super::tree::Header;
 use crate::sys;
 use crate::wait::{self, Crowd, ForkStamp};
@@ -13,35 +13,39 @@ pub struct RawBarrier {
     /// linear barrier, and this word tells them apart.
     pub(super) tree: Header,
     fork: ForkStamp,
-    gate: Gate,
+    counter: Counter,
 }
 
-crate::all_atomic!(RawBarrier { tree, fork, gate });
+crate::all_atomic!(RawBarrier {
+    tree,
+    fork,
+    counter
+});
 
 impl RawBarrier {
     /// An idle barrier whose counters are at `ticket`, to show what happens when they wrap.
     pub fn starting_at(ticket: u32) -> Self {
         let barrier = Self::default();
-        barrier.gate.reset(ticket);
+        barrier.counter.reset(ticket);
         barrier
     }
 
     /// Waits until `threads`, at least 1, have called this. Returns true in exactly one of them.
     #[inline]
     pub fn wait(&self, threads: u32) -> bool {
-        sys::prefetch_for_write(&self.gate);
+        sys::prefetch_for_write(&self.counter);
         self.settle();
         wait::note_episode(threads);
-        match self.gate.arrive(threads) {
+        match self.counter.arrive(threads) {
             Arrival::Closer(ticket) => {
-                self.gate.open_for_all(ticket, threads, || {});
+                self.counter.open_for_all(ticket, threads, || {});
                 true
             }
             Arrival::Waiter(ticket) => {
-                if !self.gate.wait_awake(ticket, Crowd::Counter(threads)) {
-                    (self.gate).sleep(ticket, threads, self.gate.is_helper(ticket));
+                if !self.counter.wait_awake(ticket, Crowd::Counter(threads)) {
+                    (self.counter).sleep(ticket, threads, self.counter.is_helper(ticket));
                 }
-                self.gate.depart();
+                self.counter.depart();
                 false
             }
         }
@@ -50,13 +54,13 @@ impl RawBarrier {
     /// Waits until the threads of finished episodes have left. The memory may then be freed.
     pub fn drain(&self) {
         self.settle();
-        self.gate.drain();
+        self.counter.drain();
     }
 
     /// How many threads are waiting, as of a moment ago.
     pub fn arrived(&self) -> u32 {
         self.settle();
-        self.gate.arrived()
+        self.counter.arrived()
     }
 
     /// How many nodes are in use, if this is the start of a logarithmic barrier, and otherwise 0.
@@ -71,7 +75,7 @@ impl RawBarrier {
     fn settle(&self) {
         self.fork.settle(|| {
             self.tree.reset();
-            self.gate.reset(0);
+            self.counter.reset(0);
         });
     }
 }

@@ -1,8 +1,8 @@
-//! The linear and the logarithmic barrier. Both are made of gates: the first is one, and the
+//! The linear and the logarithmic barrier. Both are made of counters: the first is one, and the
 //! second a tree of them.
 
 mod central;
-mod gate;
+mod counter;
 mod tree;
 
 pub use central::RawBarrier;

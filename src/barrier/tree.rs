@@ -1,15 +1,22 @@
-//! The logarithmic barrier: a combining tree of gates.
+//! The logarithmic barrier: a combining tree of counters.
 //!
 //! The nodes form a binary heap, with the threads hanging below them. At each node the first to
 //! arrive waits and the last climbs on, so nobody waits on the way up. The thread that closes the
-//! root opens the gates on its path, and each thread that it frees does the same for its own.
+//! root opens the counters on its path, and each thread that it frees does the same for its own.
 //!
 //! Only threads that are awake wait for that release. One that sleeps does so at the root, whose
 //! closer wakes it, so a thread that is suspended on its way out holds up nobody. With more threads
 //! than cores each level would cost a turn of the scheduler, and the waiters watch the root throughout.
+//!
+//! # One schedule
+//!
+//! 1. Threads A and B share one child of the root, and C and D the other. A and C come first, and wait.
+//! 2. B closes its node, climbs, and waits at the root. C's budget runs out, so it sleeps at the root.
+//! 3. D closes its node and then the root. It opens both, and wakes C.
+//! 4. B sees that the root is open, and opens its own node for A.
 
 use super::RawBarrier;
-use super::gate::{Arrival, Gate, Ticket};
+use super::counter::{Arrival, Counter, Ticket};
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicU16, AtomicU32, AtomicU64};
 use crate::sys::{self, Waiting};
@@ -36,10 +43,10 @@ pub struct Node {
     /// In the first node, the count of cores. All threads must agree on how they are released, so
     /// only the root's closer changes it, between episodes.
     cores: AtomicU32,
-    /// Keeps the root's gate off the line of the header, which every thread reads.
+    /// Keeps the root's counter off the line of the header, which every thread reads.
     _gap: [AtomicU32; sys::scale(11, 0)],
     /// Wherever the node lies, one of these is within a single cache line.
-    gates: [Gate; 2],
+    counters: [Counter; 2],
     _rest: [AtomicU64; sys::scale(4, 0)],
 }
 
@@ -47,15 +54,15 @@ crate::all_atomic!(Node {
     first,
     cores,
     _gap,
-    gates,
+    counters,
     _rest
 });
 
 impl Node {
     #[inline(always)]
-    fn gate(&self) -> &Gate {
-        let offset = self.gates.as_ptr().addr() % CACHE_LINE;
-        &self.gates[usize::from(offset + size_of::<Gate>() > CACHE_LINE)]
+    fn counter(&self) -> &Counter {
+        let offset = self.counters.as_ptr().addr() % CACHE_LINE;
+        &self.counters[usize::from(offset + size_of::<Counter>() > CACHE_LINE)]
     }
 }
 
@@ -101,7 +108,7 @@ impl Tree<'_> {
         wait::note_episode(threads);
         let cores = nodes[0].cores.load(Relaxed);
         let watch_root = threads > cores;
-        let root = nodes[0].gate();
+        let root = nodes[0].counter();
         // Only before it arrives can a thread tell which episode the root is in. That look costs a
         // tenth more time on 64 simulated cores, which those who are told to spin need not pay. In a
         // tree of one node, every waiter has a ticket of its own for the root.
@@ -119,21 +126,25 @@ impl Tree<'_> {
             };
         while position != 0 {
             position = (position - 1) / 2;
-            let gate = nodes[position].gate();
-            match gate.arrive(fan_in(position, nodes.len(), threads)) {
-                Arrival::Closer(ticket) if watch_root && position != 0 => gate.open(ticket),
+            let counter = nodes[position].counter();
+            match counter.arrive(fan_in(position, nodes.len(), threads)) {
+                Arrival::Closer(ticket) if watch_root && position != 0 => counter.open(ticket),
                 Arrival::Closer(ticket) => {
-                    closed[depth] = (gate, ticket);
+                    closed[depth] = (counter, ticket);
                     depth += 1;
                 }
                 Arrival::Waiter(ticket) => {
-                    let asleep = at_root.unwrap_or((gate, ticket));
-                    let awake = if watch_root { asleep } else { (gate, ticket) };
+                    let asleep = at_root.unwrap_or((counter, ticket));
+                    let awake = if watch_root {
+                        asleep
+                    } else {
+                        (counter, ticket)
+                    };
                     if !awake.0.wait_awake(awake.1, Crowd::Barrier(threads)) {
                         asleep.0.sleep(asleep.1, threads, true);
                     }
                     open_downwards(&closed[..depth]);
-                    gate.depart();
+                    counter.depart();
                     return false;
                 }
             }
@@ -149,7 +160,7 @@ impl Tree<'_> {
     /// Waits until the threads of finished episodes have left. The memory may then be freed.
     pub fn drain(self) {
         for node in &self.0[..self.0[0].first.tree_nodes()] {
-            node.gate().drain();
+            node.counter().drain();
         }
     }
 
@@ -174,8 +185,8 @@ impl Tree<'_> {
             if ready == 0 {
                 self.0[0].cores.store(sys::cores(), Relaxed);
             }
-            for gate in self.0[ready..].iter().flat_map(|node| &node.gates) {
-                gate.reset(0);
+            for counter in self.0[ready..].iter().flat_map(|node| &node.counters) {
+                counter.reset(0);
             }
             header.0.store(self.0.len() as u16, Release);
             true
@@ -184,9 +195,9 @@ impl Tree<'_> {
 }
 
 #[inline(always)]
-fn open_downwards(closed: &[(&Gate, Ticket)]) {
-    for &(gate, ticket) in closed.iter().rev() {
-        gate.open(ticket);
+fn open_downwards(closed: &[(&Counter, Ticket)]) {
+    for &(counter, ticket) in closed.iter().rev() {
+        counter.open(ticket);
     }
 }
 

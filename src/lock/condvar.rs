@@ -3,6 +3,20 @@
 //! A signal picks its waiter under the queue's lock, so it cannot be lost, stolen by a later
 //! waiter, or invented. If the lock is held, the signal is left for its holder to deliver. A waiter
 //! that was picked never touches the condition variable again.
+//!
+//! | A waiter is | Who makes it so | What follows |
+//! |---|---|---|
+//! | Queued | Itself, before it releases its mutex | It waits on its own word, as `waiter` describes |
+//! | Picked | A signaller, which unlinks it | It can no longer time out, and waits to be signalled |
+//! | Signalled | That signaller, after releasing the queue's lock | It returns |
+//! | Leaving | Itself, at its deadline, unless it was picked | Signals skip it, and it unlinks itself |
+//!
+//! # One schedule
+//!
+//! 1. A and B are queued. A's deadline comes, so it marks itself as leaving and locks the queue.
+//! 2. S signals, finds the queue locked, adds one signal to the lock's word, and returns.
+//! 3. A unlinks itself. Its release of the lock fails, since the word has changed.
+//! 4. A takes that signal, picks B, releases the lock, and signals B.
 
 use super::waiter::{self, Picked, Waiter};
 use super::{RawMutex, abort_on_unwind};
@@ -11,6 +25,7 @@ use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicPtr, AtomicU16, AtomicU32};
 use crate::sys::{self, futex::Word};
 use crate::wait::{self, ANYONE, Crowd, ForkStamp};
+use crossbeam_utils::CachePadded;
 use std::ptr::{self, null_mut};
 
 /// The queue's lock is held. Without this the whole word is 0.
@@ -48,8 +63,9 @@ impl RawCondvar {
         self.wait_returning_to(None, deadline, unlock)
     }
 
-    /// Like [`Self::wait_until`], for a caller that takes `mutex` next. A broadcast then leaves it
+    /// Like [`Self::wait_until`], for a caller that takes `mutex` next. A broadcast may then leave it
     /// asleep for as long as that is held.
+    #[doc(hidden)]
     #[inline]
     pub fn wait_returning_to(
         &self,
@@ -57,7 +73,8 @@ impl RawCondvar {
         deadline: Option<&Deadline>,
         unlock: impl FnOnce(),
     ) -> bool {
-        let waiter = Waiter::returning_to(mutex);
+        // Across two cache lines, a simulated hand-over between two threads takes 1.6 times as long.
+        let waiter = CachePadded::new(Waiter::returning_to(mutex));
         // SAFETY: the waiter stays here until it has been signalled or has left.
         abort_on_unwind(|| unsafe {
             self.enqueue(&waiter);

@@ -318,7 +318,7 @@ fn address(node: &McsNode) -> *mut McsNode {
 }
 
 impl McsNode {
-    /// Gives the waiter behind this one for the caller to wake, if it sleeps and has asked to be woken
+    /// Returns the next waiter, for the caller to wake, if it sleeps and has asked to be woken
     /// early. This node must still be waiting.
     fn unpark_next(&self) -> Option<Parked> {
         // SAFETY: the next node stays until this one has had the lock.

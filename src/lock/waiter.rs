@@ -2,8 +2,8 @@
 //!
 //! Each waiter sleeps on a word of its own, so a signal wakes exactly one thread.
 //!
-//! A broadcast has the kernel move the sleepers to one futex, which wakes none of them. If their
-//! mutex is ours and is held, its next unlock wakes them all. Otherwise the broadcast does so itself.
+//! A broadcast requeues the sleepers to one futex, which wakes none of them. If their mutex is ours
+//! and is held, its next unlock wakes all but the first. Otherwise the broadcast wakes them itself.
 //! Woken any sooner, they would take the holder's core only to sleep again on the mutex: beside busy
 //! programs, a broadcast to 64 threads then takes three times as long.
 //!
@@ -66,6 +66,7 @@ crate::all_atomic!(Waiter {
 
 impl Waiter {
     /// A waiter that takes `mutex` once it is signalled, so that a broadcast need not wake it sooner.
+    #[doc(hidden)]
     #[inline]
     pub fn returning_to(mutex: Option<&RawMutex>) -> Self {
         let mutex = mutex.map_or(null_mut(), |mutex| ptr::from_ref(mutex).cast_mut());
@@ -114,9 +115,9 @@ impl Waiter {
                 return Some((&self.state, state));
             }
         }
-        if let gathered @ 1.. = self.helps_at.load(Relaxed) {
+        if let requeued @ 1.. = self.helps_at.load(Relaxed) {
             sys::reached("a broadcast's helper");
-            wait::wake_batches(Word(gathered), ANYONE, MOST_IN_BATCHES);
+            wait::wake_batches(Word(requeued), ANYONE, MOST_IN_BATCHES);
         }
         None
     }
@@ -147,11 +148,11 @@ impl Waiter {
         before & rival == 0
     }
 
-    /// Moves a picked waiter to the futex `gathered` if it is asleep. Returns whether it may be there.
-    fn gather(&self, gathered: Word) -> bool {
+    /// Moves a picked waiter to the futex `requeued` if it is asleep. Returns whether it may be there.
+    fn requeue(&self, requeued: Word) -> bool {
         let own = Word::from(&self.state);
         let is_asleep = self.state.fetch_and(!ASLEEP, Relaxed) & ASLEEP != 0;
-        if is_asleep && !sys::futex::requeue(own, gathered) {
+        if is_asleep && !sys::futex::requeue(own, requeued) {
             wait::wake(own, 1, ANYONE);
         }
         is_asleep
@@ -212,25 +213,30 @@ impl Picked {
     #[inline(never)]
     fn signal_several(&self, first: &Waiter) {
         let address = first.mutex.load(Relaxed);
-        // SAFETY: a waiter's mutex stays until it is signalled, and this one is signalled last.
+        // SAFETY: a waiter's mutex stays until it is signalled, and this one is then signalled last.
         let mutex = unsafe { address.as_ref() };
+        // Real-time threads have to be woken in one step, or a less urgent one could come between.
+        let mutex = mutex.filter(|_| first.priority.load(Relaxed) == 0);
+        let start = mutex.map_or(self.first, |_| first.next.load(Relaxed));
         let place = AtomicU32::default();
-        let gathered = mutex.map_or(Word::from(&place), RawMutex::second_futex);
-        let mut has_gathered = false;
+        let requeued = mutex.map_or(Word::from(&place), RawMutex::second_futex);
+        let mut has_requeued = false;
         // SAFETY: a picked waiter stays until it is signalled, and `follow` reads its link first.
-        for waiter in unsafe { follow(first.next.load(Relaxed)) } {
-            if waiter.mutex.load(Relaxed) == address && waiter.gather(gathered) {
-                has_gathered = true;
+        for waiter in unsafe { follow(start) } {
+            if waiter.mutex.load(Relaxed) == address && waiter.requeue(requeued) {
+                has_requeued = true;
                 if wait::is_crowd(self.count) {
-                    waiter.helps_at.store(gathered.0, Relaxed);
+                    waiter.helps_at.store(requeued.0, Relaxed);
                 }
             }
             waiter.signal();
         }
-        let must_wake = has_gathered && !mutex.is_some_and(RawMutex::wake_gathered_at_unlock);
-        first.signal();
+        let must_wake = has_requeued && !mutex.is_some_and(RawMutex::wake_requeued_at_unlock);
+        if mutex.is_some() {
+            first.signal();
+        }
         if must_wake {
-            wait::wake_crowd(gathered, self.count);
+            wait::wake_crowd(requeued, self.count);
         }
     }
 }

@@ -4,7 +4,7 @@
 //! counted lock the whole bias is one read lock. A thread that needs an exact count ends the bias by
 //! moving the slots' counts into the lock's, as Linux's `percpu_ref` does.
 //!
-//! | Phase | The read locks held | Who leaves it, and for which |
+//! | Phase | The read locks held | Who ends it, and the next phase |
 //! |---|---|---|
 //! | None | The count | The reader that completes a run of reads with no write: SWEEPING |
 //! | SWEEPING | The count | The same thread: BIASED if it is beginning a bias, and otherwise none |
@@ -77,7 +77,7 @@ crate::all_atomic!(BiasedLock {
 });
 
 impl BiasedLock {
-    /// Makes one try at a read lock, unless something else is due.
+    /// Makes one try at a read lock, unless the slow path is needed.
     #[inline(always)]
     pub fn read_at_once(&self, order: Order, row: &OwnRow) -> bool {
         let state = self.counted.load();

@@ -33,7 +33,7 @@
 //! 7. B takes the mutex, counts itself, and releases the mutex, which wakes the next in the queue.
 //!
 //! If W is suspended after step 2, the lock stays in the third row. So B does not sleep for good, but
-//! looks again. If it finds that row at two looks running, it clears WANTED and releases the mutex.
+//! looks again. If it finds that row at two consecutive looks, it clears WANTED and releases the mutex.
 //! W notices that when it resumes, and queues again. A look costs a thread its place in the queue.
 //! A thread that queues in the fourth row does not look, so a suspended writer can hold it up for
 //! good, as on glibc.
@@ -149,7 +149,7 @@ impl CountedLock {
             return false;
         }
         let mut backoff = Backoff::begin(deadline);
-        let is_frequent = !backoff.is_visitor();
+        let is_frequent = !backoff.is_occasional();
         let is_crowded = || is_frequent || self.load().number_of(WRITERS) > 1;
         backoff.avoid_crowd(self, READERS_SPACING, is_crowded);
         let mut is_taken = false;
@@ -198,13 +198,13 @@ impl CountedLock {
         Waited::done_if(is_in_time || self.update(uncount).is_none())
     }
 
-    /// Passes a writer that may be waiting for this very thread, if the thread has waited `patience`
-    /// times as long as a first guess takes. Each doubling of the guesses that have passed this writer
-    /// doubles the patience needed. So the gaps between them grow until the writer gets in.
-    pub fn read_on_a_guess(&self, patience: u64) -> bool {
+    /// Passes a writer that may be waiting for this very thread, if the thread has waited `multiple`
+    /// times as long as a first guess takes. After n guesses have passed this writer, it takes n + 1
+    /// times, rounded down to a power of two. So the gaps between them grow until the writer gets in.
+    pub fn read_on_a_guess(&self, multiple: u64) -> bool {
         let pass = |state: State| {
             let guesses = state.number_of(TALLY);
-            let is_due = patience >= 1 << (guesses + 1).ilog2();
+            let is_due = multiple >= 1 << (guesses + 1).ilog2();
             let step = ONE_IN_TALLY * u64::from(state.0 & TALLY != TALLY);
             let is_passable = state.has(WANTED) && state.has(READERS) && !state.has(HELD | MOVING);
             (is_due && is_passable).then(|| state.plus(ONE_READER + step))
@@ -266,10 +266,13 @@ impl CountedLock {
                 return true;
             }
             end_bias();
-            let is_in_time = self.wait_as(WRITER_ASLEEP, deadline);
             let claim = |state: State| state.is_left_to_writer().then(|| enter(state));
-            if self.update(claim).is_some() {
-                return true;
+            let mut is_in_time = true;
+            while is_in_time && self.load().has(WANTED) {
+                is_in_time = self.wait_as(WRITER_ASLEEP, deadline);
+                if self.update(claim).is_some() {
+                    return true;
+                }
             }
             if !is_in_time {
                 self.cancel_wanted_if(|state| state.has(WANTED));

@@ -23,6 +23,7 @@ const MOST_CUTS: u32 = 6;
 impl RawRwLock {
     /// Takes a read lock, past the waiting writers if they do not get their turn in time. `passes`
     /// counts how often that has happened. It starts at zero, and many locks may share it.
+    #[doc(hidden)]
     #[inline]
     pub fn read_patiently(&self, passes: &AtomicU32) {
         if self.try_read(BehindWriters) {
@@ -30,7 +31,7 @@ impl RawRwLock {
         }
         // The count orders nothing, and an update that is lost costs only one longer wait.
         let cuts = passes.load(Relaxed);
-        let deadline = Deadline::after(FIRST_WAIT / 4u32.pow(cuts));
+        let deadline = Deadline::roughly_after(FIRST_WAIT / 4u32.pow(cuts));
         if self.read_until(BehindWriters, Some(&deadline)) {
             return;
         }

@@ -10,7 +10,7 @@
 //! | None of these | Never | Nothing |
 //!
 //! In the third and fourth rows the thread cannot tell whether it holds the lock, and guesses. The
-//! counted lock makes later guesses wait longer, so a writer gets in however long the reads are.
+//! counted lock makes later guesses wait longer, up to 2048 times, so that a writer gets in between them.
 //!
 //! An entry is added before the lock is taken and removed after it is released. So a signal handler
 //! sees every read lock that the code which it has interrupted may hold.

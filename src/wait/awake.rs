@@ -1,29 +1,50 @@
-//! What a waiter does before it sleeps. All times are in nanoseconds.
+//! What a thread does before it sleeps, when it waits for its turn, a signal or a barrier.
 //!
-//! It spins if the threads involved fit the cores, and then yields. Both end with its budget.
+//! It goes through these stages until the wait is over or its account's budget is spent. All times
+//! are in nanoseconds.
+//!
+//! | Stage | When it applies |
+//! |---|---|
+//! | A few looks, without reading the clock | The threads involved are few, and each can have a core |
+//! | Spinning, for about the cost of a yield | Each of them can have a core |
+//! | Yielding, with a look after each yield | The thread waits often, and its yields have come back promptly |
+//!
+//! # One schedule
+//!
+//! 1. Thread A is the first of four to reach a barrier, on two cores. Spinning would keep another from
+//!    its core, so A yields.
+//! 2. B runs on that core, arrives, and yields back. A looks, and yields again.
+//! 3. The last thread opens the barrier from the other core, and wakes nobody, since nobody sleeps.
+//! 4. A looks, and is done. Its account pays for two yields, and earns one sleep.
 
-use super::account::{Account, PROBE, SLEEP, accounts};
+use super::account::{Account, BRIEF_SPIN, SLEEP, accounts};
 use crate::sys::{self, Deadline, Waiting};
 
-/// Looks between readings of the clock, which costs as much as a pause or two.
+/// Looks between readings of the clock, which costs as much as a pause or two. If the first looks
+/// were timed too, a bounded queue on two cores would take up to twice as long.
 const LOOKS_PER_READING: usize = sys::scale(16, 1);
 /// Among more threads than this a look may queue for its cache line, so even the first are timed.
+/// Otherwise the linear barrier on 64 cores takes a fifth more CPU time.
 const FEW: u32 = 8;
 /// Each core at a counter keeps all the others waiting for two transfers of its line, outside any
-/// wait that an account sees. Beyond this many, that costs each of them more than a sleep.
+/// wait that an account sees. Beyond this many they sleep at once: on 64 cores, staying awake would
+/// take 1.4 times the CPU time.
 const MOST_CORES_AT_COUNTER: u32 = 32;
-/// The CPU time of a yield. The rest of its time is other threads'.
+/// The CPU time of a yield, as measured. The rest of its time is other threads'.
 const YIELD: u64 = 1_500;
 /// A yield that takes this much longer than the waiters' turns has given away a time slice.
 const SHORTEST_SLICE: u64 = 600_000;
-/// Waits that are further apart than this many sleeps, and some for each thread on the core, have
-/// too little to gain for a loan or a yield to be risked.
+/// A thread whose waits are further apart than this many sleeps only spins briefly, and does not
+/// yield. Otherwise threads that wait four times and exit take 1.5 times the CPU time, as measured.
 const RARE: u64 = 256;
+/// That limit grows by this for each thread on the core. Otherwise a broadcast to 256 threads on two
+/// cores counts as rare, and takes seven times as long.
 const RARE_PER_THREAD: u64 = 16;
 
-/// A thread is in a convoy when this many turns in a row have needed more than a spin.
+/// A thread is in a convoy when this many turns in a row have needed more than a spin. If it took no
+/// notice, eight threads at a ticket lock on two cores would take 25 times as long.
 const CONVOY: u8 = 3;
-/// It then stays out of the queue for this many rounds of its core. After one it is back too soon.
+/// It then stays out of the queue for this many yields. With one, they take nine times as long.
 const YIELDS_TO_LEAVE_CONVOY: u32 = 4;
 
 /// The kind of a wait, and who else is involved as far as the algorithm knows.
@@ -70,7 +91,8 @@ pub fn awake(crowd: Crowd, deadline: Option<&Deadline>, mut done: impl FnMut() -
     let account = crowd.account();
     let fits = crowd.threads() <= sys::cores().min(FEW);
     // Most spins end before the clock is first read.
-    if fits && account.is_in_credit() && look(&mut done) {
+    let is_done = fits && account.is_in_credit() && look(&mut done);
+    if is_done {
         account.book(0, true);
         accounts().slow_turns.set(0);
         return true;
@@ -82,7 +104,7 @@ pub fn awake(crowd: Crowd, deadline: Option<&Deadline>, mut done: impl FnMut() -
 #[inline(always)]
 pub fn note_episode(threads: u32) {
     if threads > 2 {
-        accounts().note_episode(threads);
+        accounts().note_episode();
     }
 }
 
@@ -104,14 +126,17 @@ fn spend_budget(crowd: Crowd, deadline: Option<&Deadline>, done: &mut dyn FnMut(
     let last_wait = account.last_wait.replace(now);
     let is_rare = now - last_wait > SLEEP * (RARE + RARE_PER_THREAD * per_core);
     if !is_rare && matches!(crowd, Crowd::Queue(_) | Crowd::Signal(_)) {
-        account.grant_amnesty(last_wait, now);
+        account.reset_debt_if_due(last_wait, now);
     }
-    // Each level of a large barrier would have to wait for a yield to come back.
+    // Each level of a large barrier would have to wait for a yield to come back, which doubles the
+    // time of the log barrier on 64 cores.
     let longest_spin = match crowd {
         Crowd::Barrier(threads) if threads > FEW => SLEEP,
         _ => YIELD,
     };
-    let budget = account.budget().min(if is_rare { PROBE } else { u64::MAX });
+    let budget = account
+        .budget()
+        .min(if is_rare { BRIEF_SPIN } else { u64::MAX });
     let (mut cost, mut is_done, mut has_yielded) = (0, false, false);
     while !is_done && cost < budget && !deadline.is_some_and(Deadline::has_passed) {
         let before = now;
@@ -122,10 +147,6 @@ fn spend_budget(crowd: Crowd, deadline: Option<&Deadline>, done: &mut dyn FnMut(
             (now, is_done, has_yielded) = (sys::now(), done(), true);
             yields.book(before, now, SLEEP * per_core, SHORTEST_SLICE);
             cost += YIELD.min(now - before);
-            if crowd.threads() > FEW {
-                let back = std::mem::replace(&mut now, sys::now());
-                cost += now - back;
-            }
         } else if may_spin {
             is_done = look(done);
             now = sys::now();

@@ -1,11 +1,19 @@
-//! Letting threads in to a crowded lock one at a time. Times are in nanoseconds.
+//! The gate: a rate limit on the threads that join a crowded lock. Times are in nanoseconds.
 //!
 //! On many cores each try queues for the lock's cache line, and each thread that goes to sleep has
 //! another woken, so a crowd never thins out by itself. A thread that finds one books the next free
 //! turn at a gate instead, and keeps away until then. The few inside have the line to themselves.
+//! Without the gate, the mutex's workloads take 1.4 times as long, and 1.7 times the CPU time.
 //!
-//! A turn is only a time. Nobody has to be woken, so a waiter that is suspended or lost in a fork
-//! holds nobody up, and locks may share a gate, or have one in each copy of the library.
+//! A gate's only state is the time of its next free turn. Nobody has to be woken, so a waiter that is
+//! suspended or lost in a fork holds nobody up, and locks may share a gate, or have one in each copy
+//! of the library.
+//!
+//! # One schedule
+//!
+//! 1. At time 0, thread A finds the next turn in the past. It moves that to 3 µs, and goes on at once.
+//! 2. B books the turn at 3 µs, moves the next to 6 µs, and spins until its time.
+//! 3. Thirty more come. The last has the turn at 93 µs, and naps until then.
 
 use super::account::accounts;
 use super::sleep::{ANYONE, TIMER_SLACK, nap};
@@ -17,18 +25,19 @@ use crate::sys::{self, Deadline};
 use std::time::Duration;
 
 const GATES: usize = sys::scale(256, 2);
-/// A nap takes about this much CPU time, so a shorter wait is spun.
+/// A nap takes about this much CPU time, so a shorter wait is spun. If all were naps, a broadcast to
+/// eight threads would take up to seven times as long.
 const LONGEST_SPIN: u64 = 12_000;
 /// A nap that ends this much after its turn has overrun. Waking on an idle core takes about 11 µs.
 const LONGEST_OVERRUN: u64 = 150_000;
-/// With so many waiting, turns overlap. This also bounds the harm of a clock that jumps back.
+/// No wait is longer; beyond it, threads share turns. This also bounds the harm of a clock that jumps back.
 const LONGEST_WAIT: u64 = GRACE.as_nanos() as u64;
 
 #[derive(Default)]
 #[repr(C, align(64))]
 pub struct Gate {
     next_turn: AtomicU64,
-    last_visit: AtomicU64,
+    last_occasional: AtomicU64,
 }
 
 sys::global!(unsafe fn gates() -> [Gate; GATES]);
@@ -44,9 +53,9 @@ impl Gate {
         !sys::is_real_time() && accounts().naps.are_bearable(now)
     }
 
-    /// Notes a visitor, and returns the time since the one before.
-    pub fn visit(&self, now: u64) -> u64 {
-        now.saturating_sub(self.last_visit.swap(now, Relaxed))
+    /// Notes an occasional waiter, and returns the time since the one before.
+    pub fn note_occasional_waiter(&self, now: u64) -> u64 {
+        now.saturating_sub(self.last_occasional.swap(now, Relaxed))
     }
 
     /// Waits for a turn, unless it would come after the deadline. The next is `spacing` later.
@@ -58,6 +67,7 @@ impl Gate {
         sys::reached("a turn at the gate");
         if wait > LONGEST_SPIN {
             sys::reached("a nap at the gate");
+            // Allowing for the slack makes a broadcast to 16 threads up to a third faster.
             let length = Duration::from_nanos(wait).saturating_sub(TIMER_SLACK);
             nap(&AtomicU32::new(0), 0, ANYONE, length, deadline);
             accounts().naps.book(now, sys::now(), wait, LONGEST_OVERRUN);

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `account` | Weighs what waiting awake has saved a thread against what it has cost |
 //! | [`awake`], [`Backoff`] | Spin and yield for as long as the account allows |
-//! | `gate` | Thins out the threads at a crowded lock, on many cores |
+//! | `gate` | Limits the rate at which threads join a crowded lock, on many cores |
 //! | [`sleep`], [`wake`] | The futex |
 //! | [`WaitWord`] | A word whose writer wakes those who wait for it |
 //! | [`poll`] | Waits for a change that nobody announces |
@@ -32,5 +32,5 @@ pub use sleep::{
     ANYONE, MOST_IN_BATCHES, SLEEP_HOOK, Slept, is_crowd, nap, sleep, wake, wake_batches,
     wake_crowd,
 };
-pub use stamp::{GRACE, PATIENCE, Stamp};
+pub use stamp::{GRACE, OVERDUE_AFTER, Stamp};
 pub use word::{Parked, WaitWord};

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 /// How long a waiter may be passed over before it gets the next turn. Keeping a lock for a sleeper
 /// idles it for one wake-up, about 2% of this.
-pub const PATIENCE: Duration = Duration::from_millis(1);
+pub const OVERDUE_AFTER: Duration = Duration::from_millis(1);
 
 /// How long a free lock is kept for a waiter that does not come: about a time slice.
 pub const GRACE: Duration = Duration::from_millis(4);

@@ -2,6 +2,10 @@
 //!
 //! Its lowest bit says that a thread is parked on it. A writer learns that from the very
 //! instruction that writes, so it never touches the word again, and a waiter may free it at once.
+//!
+//! For example, a waiter sets PARKED, sees the old value, and sleeps on the word as it then is. The
+//! writer swaps in a new value without PARKED, finds the bit in the old one, and wakes the waiter. If
+//! the swap comes before the sleep, the kernel sees that the word has changed, and returns at once.
 
 use super::awake::{Crowd, awake};
 use super::sleep::{ANYONE, sleep, wake, wake_batches};

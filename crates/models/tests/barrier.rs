@@ -151,7 +151,7 @@ fn linear_has_its_first_sleepers_wake_the_others() {
 #[test]
 fn logarithmic_mixes_waiters_that_spin_with_those_that_sleep() {
     sample(3, |_| {
-        sys::let_waiters_fight();
+        sys::let_waiters_be_frequent();
         episodes(<[Node; 2]>::default(), &[3, 3]);
     });
 }

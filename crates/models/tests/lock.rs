@@ -4,7 +4,7 @@ use mylib_models::lock::{
     McsNode, RawCnaLock, RawHemlock, RawMcsLock, RawMutex, RawTicketLock, RawTtasLock,
 };
 use mylib_models::sys::{self, Deadline};
-use mylib_models::wait::PATIENCE;
+use mylib_models::wait::OVERDUE_AFTER;
 use mylib_models::{Data, check, check_order, sample, together};
 use std::cell::{Cell, RefCell};
 use std::time::Duration;
@@ -206,13 +206,13 @@ fn four_threads_lock_try_and_time_out_at_the_mutex() {
 
 #[test]
 fn four_threads_fight_over_the_mutex_and_make_way_for_visitors() {
-    any_actions(&[sys::let_naps_end], sys::let_waiters_fight);
+    any_actions(&[sys::let_naps_end], sys::let_waiters_be_frequent);
 }
 
 #[test]
 fn four_threads_take_turns_at_the_gate() {
     any_actions(&[sys::let_naps_end], || {
-        sys::let_waiters_fight();
+        sys::let_waiters_be_frequent();
         sys::set_cores(64);
     });
     assert!(sys::has_reached("a turn at the gate") && sys::has_reached("a nap at the gate"));
@@ -310,7 +310,7 @@ fn a_mutex_that_is_handed_to_a_waiter_who_times_out_is_free_for_the_rest() {
                     mutex.lock();
                     sys::end_slice();
                     assert!(mutex.is_locked());
-                    sys::pass_time(2 * PATIENCE);
+                    sys::pass_time(2 * OVERDUE_AFTER);
                     return mutex.unlock();
                 }
                 let deadline = (id < 3).then(|| Deadline::after(Duration::ZERO));

@@ -152,3 +152,44 @@ fn a_lost_wake_up_is_reported() {
     let outcome = with_watchdog(|| computer(2, 1, 3).run(body));
     assert!(matches!(outcome, Err(Error::Deadlock(2))), "{outcome:?}");
 }
+
+#[test]
+fn a_wake_up_pays_for_the_sleepers_that_its_mask_leaves_out() {
+    for (sleepers, measured) in [(256, 2_000), (768, 15_000)] {
+        let (word, length) = (AtomicU32::new(0), Cell::new(0));
+        run(computer(4, 1, sleepers + 1), |id| {
+            if id != 0 {
+                return assert!(futex::wait((&word).into(), 0, 1, None));
+            }
+            sleep(100 * MILLISECOND);
+            let start = usage().time;
+            assert_eq!(futex::wake((&word).into(), 1, 2), 0);
+            length.set(usage().time - start);
+            futex::wake((&word).into(), sleepers, 1);
+        });
+        let walk = length.get() - Costs::default().system_call;
+        assert!(walk.abs_diff(measured) < measured / 5, "{walk}");
+    }
+}
+
+#[test]
+fn a_requeue_moves_a_sleeper_and_does_not_wake_it() {
+    let (from, to) = (AtomicU32::new(0), AtomicU32::new(0));
+    run(computer(2, 1, 2), |id| {
+        if id != 0 {
+            return assert!(futex::wait((&from).into(), 0, 1, None));
+        }
+        sleep(MILLISECOND);
+        futex::requeue((&from).into(), (&to).into());
+        assert_eq!(futex::wake((&from).into(), 1, 1), 0);
+        assert_eq!(futex::wake((&to).into(), 1, 1), 1);
+    });
+}
+
+#[test]
+fn the_quick_costs_have_half_the_transfer_and_a_third_of_the_system_call() {
+    let [epyc, quick] = Costs::SETS.map(|name| Costs::set(name).unwrap());
+    assert_eq!(epyc, Costs::default());
+    assert_eq!((quick.transfer, quick.system_call), (50, 173));
+    assert_eq!(Costs::set("slow"), None);
+}

@@ -74,7 +74,7 @@ fn a_saturated_mutex_keeps_half_its_peak_on_many_cores() {
 
 /// A long queue of sleepers would keep itself going, with a wake-up for every other section.
 #[test]
-fn fighters_that_lose_do_not_pile_up_asleep() {
+fn frequent_waiters_that_lose_do_not_pile_up_asleep() {
     for seed in 1..=4 {
         let setup = Setup {
             milliseconds: 20,

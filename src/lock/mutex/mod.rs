@@ -1,7 +1,26 @@
-//! The general mutex: whoever asks at the right moment gets it, but nobody starves.
+//! The general mutex: whichever thread asks at the right moment gets it, but nobody starves.
 //!
 //! LOCKED alone decides exclusion. The other bits choose who goes next, and none relies on the
 //! thread that set it: a waiter that is suspended, cancelled or lost in a fork blocks nobody.
+//! This file has the unlock, and `contended` has the waiter's side.
+//!
+//! | State | Meaning | Who may take the lock |
+//! |---|---|---|
+//! | 0 | Free. A sleeper that was woken may be on its way | Anyone |
+//! | LOCKED | Held, and the unlock need wake nobody | Nobody |
+//! | LOCKED and SLEEPERS | Held, and the unlock wakes one sleeper | Nobody |
+//! | LOCKED and REQUEUED | Held, and the unlock also wakes the sleepers that a broadcast has requeued | Nobody |
+//! | CLAIMED | Free, and a spinning waiter has claimed the next turn | That waiter, or anyone after a moment |
+//! | HANDED | Free, and kept for an overdue waiter that has been woken | Any overdue waiter, or anyone after 4 ms |
+//! | OCCASIONAL | Free, and an occasional waiter has been woken | Anyone but a frequent waiter that has yet to sleep |
+//!
+//! # One schedule
+//!
+//! 1. A holds the lock. B and C set SLEEPERS, and sleep.
+//! 2. A's unlock clears both bits and wakes B. Until B runs, A can lock and unlock with no system call.
+//! 3. B finds the lock held again. It notes the time in `passed_over`, sets SLEEPERS, and sleeps.
+//! 4. A millisecond later, an unlock by A finds that time overdue. It sets HANDED and wakes B.
+//! 5. A asks again, finds HANDED, and has to wait. B takes the lock, and sets SLEEPERS for C.
 
 mod contended;
 
@@ -9,7 +28,7 @@ use crate::sys::Deadline;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicU8, AtomicU16, AtomicU32, fence};
 use crate::sys::futex::Word;
-use crate::wait::{self, ANYONE, MOST_IN_BATCHES, PATIENCE, Stamp};
+use crate::wait::{self, ANYONE, MOST_IN_BATCHES, OVERDUE_AFTER, Stamp};
 
 const LOCKED: u32 = 1;
 /// The next unlock must wake a thread. It clears the bit, and the thread that it wakes sets it
@@ -25,30 +44,34 @@ const CLAIMED: u32 = 8;
 const HANDED: u32 = 16;
 /// A broadcast has moved sleepers to the second futex. Set only with LOCKED; the unlock that clears
 /// it wakes them all.
-const GATHERED: u32 = 32;
-/// The visitors that have gone to sleep, and have not had the lock since. They are woken first, and
-/// the threads that fight sleep meanwhile: those would keep a woken visitor from a core for a time
-/// slice. Each counts itself. A fighter that has slept for [`PATIENCE`] forgets them all.
-const VISITORS: u32 = 0xff * ONE_VISITOR;
-const ONE_VISITOR: u32 = 1 << 8;
+const REQUEUED: u32 = 32;
+/// A count of the occasional waiters that have gone to sleep, and have not had the lock since. They
+/// are woken first, and frequent waiters sleep meanwhile, since those would keep a woken thread from a
+/// core for a time slice. Without this, an occasional waiter's 99th percentile on two simulated cores
+/// is over 100 times as long. Each counts itself. If they leave the lock free for [`OVERDUE_AFTER`],
+/// another waiter clears the count.
+const OCCASIONAL: u32 = 0xff * ONE_OCCASIONAL;
+const ONE_OCCASIONAL: u32 = 1 << 8;
 const STAMP_SHIFT: u32 = 16;
 
-/// The futex masks: of every sleeper, of the one in `passed_over`, and of those in [`VISITORS`].
-const ORDINARY: u32 = 1;
-const OVERDUE: u32 = 2;
-const VISITOR: u32 = 4;
+/// The futex masks: of every sleeper, of the one in `passed_over`, and of those in [`OCCASIONAL`].
+const SLEEPER_MASK: u32 = 1;
+const OVERDUE_MASK: u32 = 2;
+const OCCASIONAL_MASK: u32 = 4;
 
 /// A mutex. Zero is unlocked.
 #[derive(Default)]
 #[repr(C)]
 pub struct RawMutex {
     state: AtomicU32,
-    /// The oldest [`Stamp`] of a sleeper that was woken in vain, or 0. Advice only.
+    /// The oldest [`Stamp`] of a sleeper that was woken in vain, or 0. Like the fields below, it is a
+    /// hint that may be wrong.
     passed_over: AtomicU16,
-    /// Advice too. Spinners that have vanished only make others take turns at the gate.
+    /// How many threads are spinning. If that is too high, others take needless turns at the gate.
     spinners: AtomicU8,
-    /// The sleeps that spinning has saved here. A visitor pays from them to be counted. Nothing is
-    /// saved while one is, or visitors could follow each other for ever and starve the other sleepers.
+    /// How often spinning has won this lock lately. Waking an occasional waiter first costs the others
+    /// a sleep each, so it is done only while this is high enough, and lowers it. It does not rise while
+    /// one is counted, or they could follow each other for ever and starve the other sleepers.
     savings: AtomicU8,
 }
 
@@ -82,7 +105,7 @@ impl RawMutex {
         }
     }
 
-    /// The first step of [`Self::lock`]. Unlike a try, it fails if the lock is reserved in vain.
+    /// The first step of [`Self::lock`]. Unlike a try, it fails if the lock is free but has any flag set.
     #[inline]
     pub fn lock_at_once(&self) -> bool {
         self.change(0, LOCKED)
@@ -141,27 +164,26 @@ impl RawMutex {
             return next();
         }
         let (word, second) = (Word::from(&self.state), self.second_futex());
-        let is_handed =
-            !wakes_all && state & (SLEEPERS | REAL_TIME) == SLEEPERS && self.wake_overdue();
+        let is_handed = state & (SLEEPERS | REAL_TIME) == SLEEPERS && self.wake_overdue();
         let before = if is_handed {
             let handed = HANDED | u32::from(Stamp::now().0) << STAMP_SHIFT;
             // The waiter may have gone back to sleep, and those who met it must learn of HANDED.
             let hand =
-                |state| Some(state & VISITORS | if state & HANDED != 0 { handed } else { 0 });
+                |state| Some(state & OCCASIONAL | if state & HANDED != 0 { handed } else { 0 });
             let (Ok(before) | Err(before)) = self.state.fetch_update(Release, Relaxed, hand);
             before
         } else {
-            self.state.fetch_and(CLAIMED | VISITORS, Release)
+            self.state.fetch_and(CLAIMED | OCCASIONAL, Release)
         };
         // From here on the lock may have been freed.
         next();
-        match before & SLEEPERS {
-            0 => {}
-            _ if wakes_all => _ = wait::wake(word, ANYONE, ANYONE),
-            _ => wake_next(word, before, is_handed),
+        if wakes_all && (state | before) & SLEEPERS != 0 {
+            wait::wake(word, ANYONE, ANYONE);
+        } else if before & SLEEPERS != 0 {
+            wake_next(word, before, is_handed);
         }
-        if before & GATHERED != 0 {
-            // Pairs with `wake_gathered_at_unlock`, so that the sleepers are there by now.
+        if before & REQUEUED != 0 {
+            // Pairs with `wake_requeued_at_unlock`, so that the sleepers are there by now.
             fence(Acquire);
             wait::wake_crowd(second, MOST_IN_BATCHES);
         }
@@ -174,8 +196,8 @@ impl RawMutex {
     }
 
     /// Has the next unlock wake all who sleep at the second futex. Returns false if the lock is free.
-    pub(super) fn wake_gathered_at_unlock(&self) -> bool {
-        let mark = |state| (state & LOCKED != 0).then_some(state | GATHERED);
+    pub(super) fn wake_requeued_at_unlock(&self) -> bool {
+        let mark = |state| (state & LOCKED != 0).then_some(state | REQUEUED);
         self.state.fetch_update(Release, Relaxed, mark).is_ok()
     }
 
@@ -183,13 +205,13 @@ impl RawMutex {
     /// asleep: then it may be suspended, and is not waited for.
     fn wake_overdue(&self) -> bool {
         let oldest = Stamp(self.passed_over.load(Relaxed));
-        if oldest.0 == 0 || oldest.age() < PATIENCE {
+        if oldest.0 == 0 || oldest.age() < OVERDUE_AFTER {
             return false;
         }
         self.passed_over.store(0, Relaxed);
         let offer = |state| Some(state & !SLEEPERS | HANDED);
         let _ = self.state.fetch_update(Relaxed, Relaxed, offer);
-        let was_asleep = wait::wake((&self.state).into(), ANYONE, OVERDUE);
+        let was_asleep = wait::wake((&self.state).into(), ANYONE, OVERDUE_MASK);
         if !was_asleep {
             self.state.fetch_or(SLEEPERS, Relaxed);
         }
@@ -206,11 +228,11 @@ impl RawMutex {
 }
 
 /// Wakes a sleeper after an unlock from the state `before`. If the lock is kept for the overdue
-/// waiter, that one may have gone back to sleep, and comes first. Otherwise a visitor does.
+/// waiter, that one may have gone back to sleep, and comes first. Otherwise an occasional one does.
 fn wake_next(word: Word, before: u32, is_handed: bool) {
     let has_woken = match before & REAL_TIME {
-        0 if is_handed => wait::wake(word, ANYONE, OVERDUE),
-        0 if before & VISITORS != 0 => wait::wake(word, 1, VISITOR),
+        0 if is_handed => wait::wake(word, ANYONE, OVERDUE_MASK),
+        0 if before & OCCASIONAL != 0 => wait::wake(word, 1, OCCASIONAL_MASK),
         _ => false,
     };
     if !has_woken {

@@ -49,7 +49,7 @@ pub fn pass_time(time: Duration) {
 pub fn let_time_fly() {
     machine()
         .time_step
-        .set(2 * crate::wait::PATIENCE.as_nanos() as u64);
+        .set(2 * crate::wait::OVERDUE_AFTER.as_nanos() as u64);
 }
 
 /// From now on waiters spin, for a look or two. Otherwise they sleep at once, since spinning would
@@ -62,8 +62,8 @@ pub fn let_waiters_spin() {
         .set(LONG_SPIN.max(machine().time_step.get()));
 }
 
-/// Like [`let_waiters_spin`], on a clock so slow that a waiter is a visitor only now and then.
-pub fn let_waiters_fight() {
+/// Like [`let_waiters_spin`], on a clock so slow that a waiter counts as occasional only now and then.
+pub fn let_waiters_be_frequent() {
     const SHORT_SPIN: u64 = 3_000;
     machine().spins.set(true);
     machine().time_step.set(SHORT_SPIN);

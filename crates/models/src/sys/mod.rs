@@ -14,8 +14,8 @@ mod waiting;
 pub use loom::thread::yield_now;
 pub use machine::{
     Deadline, cores, free, free_addresses, let_naps_end, let_time_fly, let_timed_sleeps_end_slices,
-    let_waiters_fight, let_waiters_spin, now, now as rough_now, pass_time, priority, set_cores,
-    set_priority, waiting,
+    let_waiters_be_frequent, let_waiters_spin, now, now as rough_now, pass_time, priority,
+    set_cores, set_priority, waiting,
 };
 pub use script::end_slice;
 pub(crate) use storage::{find_global, global, immortal, per_thread};

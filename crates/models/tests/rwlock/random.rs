@@ -60,7 +60,7 @@ fn any_actions(threads: usize, kinds: &'static [Kind]) {
         }
         match random.u8(..3) {
             0 => sys::let_waiters_spin(),
-            1 => sys::let_waiters_fight(),
+            1 => sys::let_waiters_be_frequent(),
             _ => {}
         }
         if random.bool() {

@@ -28,7 +28,7 @@ struct call {
 
 /* Room for Rust's `Wait`. */
 struct wait {
-    uint64_t words[32];
+    _Alignas(64) uint64_t words[32];
 };
 
 enum step { SIGNALLED, LOOK_AGAIN, SLEEP };

@@ -21,7 +21,7 @@ use libc::{
     CLOCK_REALTIME, PTHREAD_PROCESS_PRIVATE, c_int, c_void, clockid_t, pthread_cond_t,
     pthread_condattr_t,
 };
-use mylib::lock::RawCondvar;
+use mylib::lock::{RawCondvar, RawMutex};
 use mylib::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use mylib::sys::atomic::{AtomicBool, AtomicU16, AtomicU32, AtomicUsize};
 use mylib::sys::futex::Word;
@@ -176,9 +176,16 @@ impl Cond {
         0
     }
 
-    fn add_waiter(&self) {
+    /// Counts a waiter. Returns its mutex if a broadcast may requeue it there, which it may only at
+    /// the one futex that `destroy` knows of.
+    fn add_waiter<'a>(&self, mutex: Option<&'a RawMutex>) -> Option<&'a RawMutex> {
         self.settle();
-        self.waiters.fetch_add(1, Relaxed);
+        let futex = mutex.map_or(0, |mutex| mutex.second_futex().0);
+        let others = self.waiters.fetch_add(1, Relaxed);
+        if others == 0 {
+            self.requeued_to.store(futex, Relaxed);
+        }
+        mutex.filter(|_| self.requeued_to.load(Relaxed) == futex)
     }
 
     /// A waiter's last access to the condition.

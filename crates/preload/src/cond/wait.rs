@@ -33,6 +33,8 @@ use std::time::Duration;
 /// one acts.
 const CANCEL_CHECK_INTERVAL: Duration = Duration::from_millis(1);
 
+/// The waiter comes first, so that it lies within the cache line that `struct wait` is aligned to.
+#[repr(C)]
 struct Wait<'a> {
     waiter: Waiter,
     cond: &'a Cond,
@@ -90,10 +92,7 @@ unsafe extern "C" fn preload_wait_begin<'a>(
         Ok(deadline) => deadline,
         Err(error) => return error,
     };
-    let returns_to = call.mutex.as_default();
-    if let Some(mutex) = returns_to {
-        call.cond.requeued_to.store(mutex.second_futex().0, Relaxed);
-    }
+    let returns_to = call.cond.add_waiter(call.mutex.as_default());
     let wait = &*storage.write(Wait {
         waiter: Waiter::returning_to(returns_to),
         cond: call.cond,
@@ -103,7 +102,6 @@ unsafe extern "C" fn preload_wait_begin<'a>(
         has_waited_awake: Cell::new(false),
         open_wait: Cell::default(),
     });
-    wait.cond.add_waiter();
     // SAFETY: the waiter is new, and on each way out it is signalled or leaves.
     unsafe { wait.cond.queue.enqueue(&wait.waiter) };
     let error = wait.mutex.unlock_for_wait();

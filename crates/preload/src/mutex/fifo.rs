@@ -107,7 +107,7 @@ impl<Q: Queue> Lock for Fifo<Q> {
         const {
             assert!(
                 std::mem::offset_of!(Self, queue) == 8,
-                "it starts with the kind"
+                "the queue must overlay `__kind`"
             )
         };
         !self.has_timed_waiters() && self.queue.join_if_empty()

@@ -1,23 +1,39 @@
-//! A meeting point for a number of threads that may change with each episode.
+//! The counter at which threads meet. Their number may change with each episode.
 //!
-//! Each arrival draws a ticket. The last of an episode *closes* it, and later *opens* the gate for
-//! all tickets up to its own. The counters only grow, and wrap, so nothing is reset and a thread
-//! that is slow to leave cannot be confused by later episodes.
+//! Each arrival draws a ticket. The last of an episode *closes* it, and later *opens* the counter for
+//! all tickets up to its own. The fields only grow, and wrap, so nothing is reset, and a thread that
+//! is slow to leave cannot be confused by later episodes.
+//!
+//! | Tickets | Their threads |
+//! |---|---|
+//! | Before `opened` | May leave |
+//! | From there to `closed` | Have all come, and wait for their closer to open the counter |
+//! | From there to `arrivals` | Wait for the rest of their episode |
+//!
+//! # One schedule
+//!
+//! 1. Of three threads, A and B draw tickets 0 and 1, and wait for `opened` to pass them.
+//! 2. C draws 2, which makes three since `closed`. It sets `closed` and then `opened` to 3.
+//! 3. A leaves, adds 1 to `departed`, and comes back for ticket 3.
+//! 4. B has been slow, but `opened` is still past its ticket. It leaves too.
+//!
+//! A thread that wants to free the counter waits until `departed` has caught up with `waiters`.
 
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::wait::{self, Crowd, WaitWord};
 
-/// Linux allows no more threads than this, so no waiting ticket is further ahead of a counter.
+/// Linux allows no more threads than this, so no waiting ticket is further ahead of `opened`.
 const MOST_THREADS: u32 = 1 << 22;
 
-/// With more helpers than this, what the threads save in time they spend again in CPU.
+/// This many of an episode's sleepers help to wake the rest. On 64 simulated cores, an episode takes
+/// 2.5 times as long with none, and up to three times the CPU time if all help.
 const HELPERS: u32 = 2;
 
-/// Zero is a gate with nobody at it.
+/// Zero is a counter with nobody at it.
 #[derive(Default)]
 #[repr(C)]
-pub struct Gate {
+pub struct Counter {
     /// The next ticket.
     arrivals: AtomicU32,
     /// Tickets before this belong to closed episodes. Only closers write it, in order.
@@ -29,7 +45,7 @@ pub struct Gate {
     departed: WaitWord,
 }
 
-crate::all_atomic!(Gate {
+crate::all_atomic!(Counter {
     arrivals,
     closed,
     opened,
@@ -39,9 +55,9 @@ crate::all_atomic!(Gate {
 
 /// A thread's part in an episode.
 pub enum Arrival {
-    /// It must wait until its ticket passes, and then [`Gate::depart`].
+    /// It must wait until its ticket passes, and then [`Counter::depart`].
     Waiter(Ticket),
-    /// It came last, and must [`Gate::open`].
+    /// It came last, and must [`Counter::open`].
     Closer(Ticket),
 }
 
@@ -55,7 +71,7 @@ impl Ticket {
     }
 }
 
-impl Gate {
+impl Counter {
     /// Arrives for an episode of `threads`. If more than that come, they make up the next episodes.
     #[inline(always)]
     pub fn arrive(&self, threads: u32) -> Arrival {
@@ -80,7 +96,7 @@ impl Gate {
         Arrival::Closer(Ticket(ticket))
     }
 
-    /// Lets the closer's episode pass. The gate may be freed as soon as that has happened.
+    /// Lets the closer's episode pass. The counter may be freed as soon as that has happened.
     #[inline(always)]
     pub fn open(&self, Ticket(ticket): Ticket) {
         // Pairs with `wait_awake`.
@@ -108,7 +124,7 @@ impl Gate {
         (self.opened).sleep_in_crowd(threads, helps, move |opened| ticket.passes(opened));
     }
 
-    /// Whether the ticket is one of its episode's first few. Where all threads arrive at one gate,
+    /// Whether the ticket is one of its episode's first few. Where all threads arrive at one counter,
     /// only those help to wake the rest, who would otherwise come back faster than it can serve them.
     #[inline(always)]
     pub fn is_helper(&self, ticket: Ticket) -> bool {
@@ -128,7 +144,7 @@ impl Gate {
         Ticket(self.opened.load(Relaxed))
     }
 
-    /// Waits until the threads of the closed episodes have all finished with the gate.
+    /// Waits until the threads of the closed episodes have all finished with the counter.
     pub fn drain(&self) {
         for (done, due) in [
             (&self.opened, &self.closed),
@@ -149,10 +165,10 @@ impl Gate {
         self.arrivals.load(Relaxed).wrapping_sub(closed)
     }
 
-    /// Makes a gate out of whatever the memory held, with `ticket` as its first ticket.
+    /// Makes a counter out of whatever the memory held, with `ticket` as its first ticket.
     pub fn reset(&self, ticket: u32) {
-        for counter in [&self.arrivals, &self.closed, &self.waiters] {
-            counter.store(ticket, Relaxed);
+        for field in [&self.arrivals, &self.closed, &self.waiters] {
+            field.store(ticket, Relaxed);
         }
         self.opened.reset(ticket);
         self.departed.reset(ticket);

@@ -18,8 +18,8 @@ static struct {
 } cases[64];
 static int case_count;
 
-/* `expected` is the failure's kind or "none", "calls" if it needs no instrumentation or "memory" if
- * it does, and then any options. */
+/* `expected` has the failure's kind, or "none", or "unblamed" if a run may also be cut off. Then comes
+ * "calls" if it needs no instrumentation or "memory" if it does, and then any options. */
 #define CASE(function, expectation)                                                                \
     static void function(void);                                                                    \
     __attribute__((constructor, no_sanitize("thread"))) static void add_##function(void) {         \

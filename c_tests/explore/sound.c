@@ -199,7 +199,8 @@ THREAD(poll_under_own_spinlock) {
         is_done = x |= number;
     }
 }
-CASE(poller_seldom_lets_go, "none calls --schedules=5") { start(2, poll_under_own_spinlock); }
+/* Without instrumentation, it ends only if a tick happens to fall while the lock is free. */
+CASE(poller_seldom_lets_go, "unblamed calls --schedules=5") { start(2, poll_under_own_spinlock); }
 
 THREAD(set_under_the_lock) { HOLDING(&first) x = 1; }
 CASE(poller_sleeps_with_the_lock, "none calls") {

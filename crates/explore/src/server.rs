@@ -337,7 +337,9 @@ impl Server {
         let (start, limit) = (Instant::now(), Duration::from_nanos(plan.limit) + GRACE);
         // If this fails, so does the wait for the answer.
         let _ = self.socket.write_all(&[0]);
-        if let Some(status) = self.answer(|| is_unwanted() || start.elapsed() > limit)? {
+        // A run that is killed may leave a file that trips up the next, so a short one may finish.
+        let must_end = || start.elapsed() > if is_unwanted() { GRACE } else { limit };
+        if let Some(status) = self.answer(must_end)? {
             return Ok(Some(Outcome::of(self.summary().ending, status)));
         }
         let start = Instant::now();

@@ -6,7 +6,7 @@ use super::memory;
 use crate::thread;
 use mylib::sys::{self, Deadline};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::AtomicU64;
 
 /// A command that reads nothing for this many ticks has been stopped or killed.
 const STALLED_AFTER_TICKS: u32 = 1000;
@@ -33,7 +33,12 @@ pub fn send_about(header: &Header, process_id: u32, what: What) {
             return;
         }
         let nap = Deadline::after(TICK);
-        sys::futex::wait((&AtomicU32::new(0)).into(), 0, u32::MAX, Some(&nap));
+        sys::futex::wait(
+            (&sys::atomic::AtomicU32::new(0)).into(),
+            0,
+            u32::MAX,
+            Some(&nap),
+        );
     }
 }
 

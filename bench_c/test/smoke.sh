@@ -49,7 +49,7 @@ every_family_runs_and_its_ratios_add_up() {
     expect 0 'f("outcome") != "ok" || !(f("ns") > 0)'
     expect 0 'f("role") == "peer" && (f("ratio") * subject_ns / f("ns") - 1) ^ 2 > 1e-8'
     expect 0 'f("target") != "" && (f("verdict") == "met") != (f("ratio") >= f("target"))'
-    expect 1 'f("row") == "rwlock/t2/w0/0-0" && f("library") == "glibc" && f("target") == 6'
+    expect 1 'f("row") == "rwlock/t2/w0/0-0" && f("library") == "glibc" && f("target") == 5'
     expect 1 'f("row") == "mutex/t2/0-0" && f("share_target") == 0.25'
     expect 0 'f("share_target") != "" &&
         (f("share_verdict") == "met") != (f("slowest_share") >= f("share_target"))'

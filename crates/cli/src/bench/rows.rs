@@ -13,7 +13,7 @@ pub const SHAPE_FLOORS: [f64; 4] = [0.93, 0.85, 0.7, 0.6];
 /// A lock-bound program may use 1.1 times glibc's CPU time.
 pub const LOCK_BOUND_CPU_FLOOR: f64 = 1.0 / 1.1;
 /// For the geometric mean of all the lock-bound programs, against glibc.
-pub const LOCK_BOUND_TARGET: f64 = 1.3;
+pub const LOCK_BOUND_TARGET: f64 = 1.7;
 
 #[derive(Clone, Default)]
 pub struct Row {

@@ -2,7 +2,7 @@
 //!
 //! A thread that asks for a lock that it holds is not always lost: another thread may release the
 //! lock for it. So the program is aborted once no other thread can run. Only a request for the
-//! write lock is given up on sooner: when patience ends, if the program has never handed a lock over.
+//! write lock is given up on sooner: at the time limit, if the program has never handed a lock over.
 
 use super::episodes;
 use super::holds::{self, Access, SelfWait};
@@ -71,7 +71,7 @@ pub fn begin(site: Site, wanted: Wanted) {
         site,
         wanted,
         since: None,
-        next_review: Some(FIRST_SURVEY.min(TOOLS.wait().patience)),
+        next_review: Some(FIRST_SURVEY.min(TOOLS.wait().time_limit)),
         has_spoken: false,
     }));
 }
@@ -111,7 +111,7 @@ fn pause_after(waited: Duration) -> Duration {
     waited.clamp(FIRST_SURVEY, LONGEST_PAUSE)
 }
 
-/// Whether to give up on a thread that waits for its own hold. A long wait has outlasted patience.
+/// Whether to give up on a thread that waits for its own hold. A long wait has outlasted the time limit.
 fn is_self_wait_hopeless(access: Access, is_long: bool) -> bool {
     process::others_are_at_rest()
         || (is_long && access == Access::Write && !holds::program_hands_locks_over())
@@ -129,15 +129,15 @@ impl Wait {
     }
 
     fn review(&mut self, waited: Duration) {
-        let patience = TOOLS.wait().patience;
-        let is_long = waited >= patience;
+        let time_limit = TOOLS.wait().time_limit;
+        let is_long = waited >= time_limit;
         let self_wait = self.abort_if_hopeless(is_long);
         if is_long && !self.has_spoken {
             self.has_spoken = true;
-            self.speak(self_wait.as_ref(), patience);
+            self.speak(self_wait.as_ref(), time_limit);
         }
         let next_survey = self_wait.map(|_| waited + pause_after(waited));
-        let next_notice = (!is_long).then_some(patience);
+        let next_notice = (!is_long).then_some(time_limit);
         self.next_review = next_survey.into_iter().chain(next_notice).min();
     }
 
@@ -161,16 +161,16 @@ impl Wait {
         Some(self_wait)
     }
 
-    fn speak(&self, self_wait: Option<&SelfWait>, patience: Duration) {
+    fn speak(&self, self_wait: Option<&SelfWait>, time_limit: Duration) {
         let (me, site) = (Thread::current(), self.site);
         if let Some(self_wait) = self_wait {
             let mend = self_wait.mend();
             site.report(format_args!(
-                "{self_wait}, and has waited {patience:?} for another thread to release it. {mend}. Still waiting."
+                "{self_wait}, and has waited {time_limit:?} for another thread to release it. {mend}. Still waiting."
             ));
-        } else if Ledger::of(site.object).is_due_a_notice(patience) {
+        } else if Ledger::of(site.object).is_due_a_notice(time_limit) {
             site.report(format_args!(
-                "{me} has waited {patience:?}: {self}. Still waiting."
+                "{me} has waited {time_limit:?}: {self}. Still waiting."
             ));
         }
     }

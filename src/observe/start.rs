@@ -10,7 +10,7 @@ use crate::wait;
 use std::time::Duration;
 
 /// Far longer than a busy machine keeps a thread off its core, yet a person is still watching.
-const DEFAULT_PATIENCE: Duration = Duration::from_secs(3);
+const DEFAULT_TIME_LIMIT: Duration = Duration::from_secs(3);
 
 /// Calls on addresses up to this one are observed: all of them, until it is known that no tool is
 /// on, and then only null. An observed call is always right, so a stale value needs no ordering.
@@ -43,10 +43,10 @@ fn choose(detector: Detector) -> Tools {
         detector,
         recorder: Recorder::find(),
         checks: checks == Some(true),
-        patience: checks
+        time_limit: checks
             .filter(|&checks| checks)
             .and_then(|_| setting(c"MYLIB_CHECK_SECONDS", "a number above 0", seconds))
-            .unwrap_or(DEFAULT_PATIENCE),
+            .unwrap_or(DEFAULT_TIME_LIMIT),
     };
     if tools.checks || detector.is_present() {
         let _ = wait::SLEEP_HOOK.set(stall::sleep);

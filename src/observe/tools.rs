@@ -14,5 +14,5 @@ pub struct Tools {
     /// Whether `MYLIB_CHECK` is 1.
     pub checks: bool,
     /// How long a wait may last before the checks speak up.
-    pub patience: Duration,
+    pub time_limit: Duration,
 }

@@ -10,7 +10,7 @@ use super::verdict::Plan;
 use crate::build::Build;
 use crate::compiler::push;
 use crate::names::Op;
-use crate::trial::{Count, Manner, Readers};
+use crate::trial::{Count, Policy, Readers};
 
 const TOP: &str = "#include <dlfcn.h>\n#include <stdio.h>\n#include <stdlib.h>\n\
     #define HIDDEN __attribute__((visibility(\"hidden\")))\n\
@@ -48,8 +48,8 @@ pub fn source(plan: &Plan, reach: &Reach) -> Option<String> {
         glue.text += &format!("extern const char {veto} __attribute__((weak));\n");
     }
     for op in Op::all().filter(|op| plan.replaced.contains(&op.family())) {
-        let manner = plan.manners.get(&op).copied().unwrap_or_default();
-        glue.switch(op, manner, plan.is_shared);
+        let policy = plan.policies.get(&op).copied().unwrap_or_default();
+        glue.switch(op, policy, plan.is_shared);
     }
     for (number, (symbol, op)) in plan.forwarded.iter().enumerate() {
         let head = format!("int forward_{number}({})", op.parameter_list());
@@ -110,13 +110,13 @@ impl Glue<'_> {
 
     /// Defines the pointer that pasted functions test. A shared library's stays null if the program
     /// that loads it has had to keep the family.
-    fn switch(&mut self, op: Op, manner: Manner, is_shared: bool) {
+    fn switch(&mut self, op: Op, policy: Policy, is_shared: bool) {
         let (first, target) = if op.is_barrier_wait() {
-            let (name, body) = (format!("adapted_{op:?}"), self.barrier(op, manner));
+            let (name, body) = (format!("adapted_{op:?}"), self.barrier(op, policy));
             self.text += &format!("static {} {{\n{body}\n}}\n", op.declare_switch(&name));
             (name.clone(), name)
         } else {
-            let suffix = match (op, manner.readers) {
+            let suffix = match (op, policy.readers) {
                 (_, Readers::Pass) => "_past_writers",
                 (Op::Read, Readers::Either) => "_patiently",
                 _ => "",
@@ -134,24 +134,24 @@ impl Glue<'_> {
         self.text += &format!("HIDDEN {switch} = {initial};\n");
     }
 
-    fn barrier(&mut self, op: Op, manner: Manner) -> String {
+    fn barrier(&mut self, op: Op, policy: Policy) -> String {
         let recount = |used: &str| {
             let name = op.library_name();
             format!("if (a1 != limit) {{ mismatch(\"{name}\", a1, {used}); a1 = {used}; }}\n")
         };
-        let mut body = match manner.count {
+        let mut body = match policy.count {
             Count::Given => String::new(),
             Count::Limit => recount("limit"),
             Count::RoundedLimit => recount("limit < 2 ? 2 : 1 << (31 - __builtin_clz(limit))"),
         };
-        if manner.passes_below_one {
+        if policy.passes_below_one {
             body += "if (a1 < 1) return;\n";
         }
         if op == Op::LogBarrier {
             // One thread alone may have any id.
             body += "if (a1 == 1) return;\n";
         }
-        body + &self.call(if manner.is_linear { Op::Barrier } else { op }) + ";"
+        body + &self.call(if policy.is_linear { Op::Barrier } else { op }) + ";"
     }
 }
 

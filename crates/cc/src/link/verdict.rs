@@ -10,7 +10,7 @@ use crate::messages;
 use crate::names::{Family, Op};
 use crate::record::Cause::Behaviour;
 use crate::record::{Obstacle, Record, Sighting, code_of};
-use crate::trial::{self, Manners};
+use crate::trial::{self, Policies};
 
 #[derive(Default)]
 pub struct Plan {
@@ -19,7 +19,7 @@ pub struct Plan {
     pub needs_library: bool,
     /// Families whose pasted functions give way.
     pub replaced: Vec<Family>,
-    pub manners: Manners,
+    pub policies: Policies,
     /// Families that a shared library has replaced, but must not in this program.
     pub vetoed: Vec<Family>,
     /// Symbols to define, because the program calls the library's function by another name or type.
@@ -76,10 +76,10 @@ impl Plan {
             self.needs_library |= !missing.is_empty();
             return Ok(None);
         }
-        let (mut manners, differences) = trial::study(&records, family);
+        let (mut policies, differences) = trial::study(&records, family);
         let (mut obstacles, copies) = (case.obstacles(), case.unmarked_copies());
         let replaced_elsewhere = survey.shared.iter().any(|it| it.replaced.contains(&family));
-        obstacles.extend(case.make_room_in_nodes(&mut manners, replaced_elsewhere));
+        obstacles.extend(case.make_room_in_nodes(&mut policies, replaced_elsewhere));
         let has_own_code = !pasted.is_empty() || !copies.is_empty();
         let mut declared = missing.clone();
         declared.retain(|it| !case.is_called_only_through_header(it));
@@ -107,7 +107,7 @@ impl Plan {
             }
             if !pasted.is_empty() {
                 self.replaced.push(family);
-                self.manners.extend(manners);
+                self.policies.extend(policies);
                 let names = pasted.join(", ");
                 self.report
                     .push(format!("replaced {names} with the library's {title}"));
@@ -220,7 +220,7 @@ impl Case<'_> {
 
     /// The library's tree uses every byte of the nodes. If the program has data there, a pasted
     /// log barrier gets the linear one; one that this link cannot redirect is an obstacle.
-    fn make_room_in_nodes(&self, manners: &mut Manners, is_settled: bool) -> Option<Obstacle> {
+    fn make_room_in_nodes(&self, policies: &mut Policies, is_settled: bool) -> Option<Obstacle> {
         let all = self.survey.all_records();
         let has_tree =
             self.family == Family::Barriers && all.iter().any(|it| it.has(Op::LogBarrier));
@@ -230,7 +230,7 @@ impl Case<'_> {
         if is_settled || !code.any(|it| it.op == Op::LogBarrier) {
             return Some(first.clone());
         }
-        manners.entry(Op::LogBarrier).or_default().is_linear = true;
+        policies.entry(Op::LogBarrier).or_default().is_linear = true;
         None
     }
 

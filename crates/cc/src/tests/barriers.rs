@@ -1,6 +1,6 @@
 use super::{assert_kept, verdict};
 use crate::names::Family::Barriers;
-use crate::trial::{Count, Manner};
+use crate::trial::{Count, Policy};
 
 const PRELUDE: &str = r#"
     typedef struct { pthread_mutex_t m; pthread_cond_t c; int count, left, round, plan[99]; int (*hook)(void); } mylib_barrier_t;
@@ -23,9 +23,9 @@ fn barrier(arrival: &str) -> String {
     )
 }
 
-fn manner(source: &str) -> Manner {
-    let manners = verdict(source, Barriers).unwrap_or_else(|why| panic!("{why}: {source}"));
-    *manners.values().next().unwrap()
+fn policy(source: &str) -> Policy {
+    let policies = verdict(source, Barriers).unwrap_or_else(|why| panic!("{why}: {source}"));
+    *policies.values().next().unwrap()
 }
 
 #[test]
@@ -54,7 +54,7 @@ fn every_way_to_count_to_n_is_recognised() {
         "if (++b->count == n) { b->count = 0; b->round++; pthread_cond_signal(&b->c); }",
         "if (++b->count == n) { b->round++; pthread_cond_broadcast(&b->c); }",
     ] {
-        assert_eq!(manner(&barrier(arrival)).count, Count::Given, "{arrival}");
+        assert_eq!(policy(&barrier(arrival)).count, Count::Given, "{arrival}");
     }
 }
 
@@ -108,14 +108,14 @@ fn a_limit_that_is_out_of_reach_is_kept() {
 fn a_number_that_is_built_in_is_followed() {
     for limit in ["LIMIT", "5", "max_threads", "total"] {
         let source = barrier(&format!("(void)n; if (++b->count == {limit}) OPEN"));
-        assert_eq!(manner(&source).count, Count::Limit, "{limit}");
+        assert_eq!(policy(&source).count, Count::Limit, "{limit}");
     }
 }
 
 #[test]
 fn a_count_below_one_passes_where_it_did() {
-    assert!(manner(&barrier("if (++b->count >= n) OPEN")).passes_below_one);
-    assert!(!manner(&barrier(COUNTS)).passes_below_one);
+    assert!(policy(&barrier("if (++b->count >= n) OPEN")).passes_below_one);
+    assert!(!policy(&barrier(COUNTS)).passes_below_one);
     let by_default = barrier("if (++b->count == (n > 0 ? n : LIMIT)) OPEN");
     assert_kept(&by_default, Barriers, "takes a count of 0 to mean");
     let unsigned = barrier("n = abs(n); if (++b->count == n) OPEN");
@@ -134,7 +134,7 @@ fn harmless_statements_are_not_work() {
         "int spins __attribute__((unused)) = 0; __asm__ volatile(\"pause\");",
     ] {
         let source = barrier(&format!("{statement} {COUNTS}"));
-        assert_eq!(manner(&source).count, Count::Given, "{statement}");
+        assert_eq!(policy(&source).count, Count::Given, "{statement}");
     }
 }
 
@@ -143,7 +143,7 @@ fn harmless_statements_are_not_work() {
 fn only_an_opening_check_may_go_by_a_global() {
     let check = "if (max_threads == 1) return;";
     let opens = barrier(COUNTS).replace("int n) {", &format!("int n) {{ {check}"));
-    assert_eq!(manner(&opens).count, Count::Given);
+    assert_eq!(policy(&opens).count, Count::Given);
     let later = barrier(&format!("{check} {COUNTS}"));
     assert_kept(&later, Barriers, "exactly `n`");
 }
@@ -243,21 +243,21 @@ fn a_tree_goes_by_its_count_or_by_its_limit() {
         ("2 * step <= 6", "1", Count::RoundedLimit),
         ("2 * step <= nproc", "1", Count::RoundedLimit),
     ] {
-        let manner = manner(&tree(more, has_partner));
-        assert_eq!((manner.count, manner.is_linear), (count, false), "{more}");
+        let policy = policy(&tree(more, has_partner));
+        assert_eq!((policy.count, policy.is_linear), (count, false), "{more}");
     }
     assert_kept(&tree("2 * step < n", "1"), Barriers, "exactly `n`");
     assert_kept(&tree("step < 4 && n != 2", "1"), Barriers, "exactly `n`");
     let clamps = tree("step < n", "1").replace("int step", "if (n > 16) n = 16; int step");
     assert_kept(&clamps, Barriers, "exactly `n`");
     assert_eq!(
-        manner(&tree("step < 64", "id + step < n")).count,
+        policy(&tree("step < 64", "id + step < n")).count,
         Count::Given
     );
     let skips = tree("step < n", "1").replace("int step", "if (id >= n) return; else {} int step");
     assert_kept(&skips, Barriers, "out of range");
     let init = "void mylib_init_barrier(struct barrier_node *t) { for (int i = 0; i < 512; i++) t[i].up = 0; }";
-    assert_eq!(manner(&(tree("step < n", "1") + init)).count, Count::Given);
+    assert_eq!(policy(&(tree("step < n", "1") + init)).count, Count::Given);
 }
 
 #[test]
@@ -266,5 +266,5 @@ fn a_tree_that_needs_no_ids_gets_the_linear_barrier() {
         "mylib_barrier(mylib_barrier_t *b, int n",
         "mylib_logbarrier(mylib_barrier_t *b, int n, int id",
     );
-    assert!(manner(&source).is_linear);
+    assert!(policy(&source).is_linear);
 }

@@ -7,7 +7,7 @@ mod surroundings;
 use super::names::Family;
 use super::record::{Obstacle, Record};
 use super::source::{Outline, Text, Unit, header};
-use super::trial::{self, Manners};
+use super::trial::{self, Policies};
 
 fn record(source: &str, cxx: bool) -> Option<Record> {
     let mut text = Text::new(source.into(), cxx);
@@ -21,14 +21,14 @@ fn record(source: &str, cxx: bool) -> Option<Record> {
 }
 
 /// How the library stands in for the code, or why it does not. C and C++ have to agree.
-fn verdict(source: &str, family: Family) -> Result<Manners, String> {
+fn verdict(source: &str, family: Family) -> Result<Policies, String> {
     let [c, cxx] = [false, true].map(|cxx| record(source, cxx).unwrap());
     let judge = |record: &Record| {
         let first = |all: &[Obstacle]| all.first().map_or(Ok(()), |it| Err(it.reason.clone()));
         first(&record.obstacles)?;
         assert!(!record.code.is_empty(), "{source}");
-        let (manners, differences) = trial::study(&[record], family);
-        first(&differences).and(Ok(manners))
+        let (policies, differences) = trial::study(&[record], family);
+        first(&differences).and(Ok(policies))
     };
     let verdict = judge(&c);
     if (&c.code, &c.obstacles) != (&cxx.code, &cxx.obstacles) {

@@ -5,8 +5,8 @@
 
 use super::bench::{Bench, Finding, Kit, obstacle, require};
 use super::limits::{Axis, LEAST_SIZE};
-use super::manner::{Count, Manner};
 use super::memory::Value;
+use super::policy::{Count, Policy};
 use crate::code::{Code, Limit};
 use crate::names::{Op, is_thread_total};
 use crate::record::Cause::Behaviour;
@@ -234,7 +234,7 @@ impl<'a> Meeting<'a, '_> {
         self.kit.require_no_idle_state(self.wait)
     }
 
-    fn explain(self) -> Finding<Manner> {
+    fn explain(self) -> Finding<Policy> {
         let names = &self.wait.parameters;
         let what = if self.is_tree() && self.with_ids_from(1).goes_by_count() {
             format!("`{}` counts from 1, the library's from 0", names[2])
@@ -250,7 +250,7 @@ impl<'a> Meeting<'a, '_> {
         Err(obstacle(self.wait, &what))
     }
 
-    fn study(self) -> Finding<Manner> {
+    fn study(self) -> Finding<Policy> {
         let (kit, wait, is_tree) = (self.kit, self.wait, self.is_tree());
         if let Some(init) = kit.get(Op::BarrierInit).filter(|_| !is_tree) {
             self.bench().require_one_object(init)?;
@@ -271,12 +271,12 @@ impl<'a> Meeting<'a, '_> {
         let skips = |id| is_tree && alone.with_ids_from(id).outcome() >= WorksOnce;
         let what = "lets a thread pass whose id is out of range";
         require(!skips(-1) && !skips(LARGEST_LIMIT), wait, what)?;
-        let mut manner = Manner::default();
+        let mut policy = Policy::default();
         // Code that fails for a count of 0, as by dividing by it, gives no meaning to a lower one.
         let empty = self.of(2, 0).with_comers(1);
         for given in [0, -1, -3] {
             if !self.of(2, given).holds(1) || !self.of(given, given).holds(1) {
-                manner.passes_below_one = true;
+                policy.passes_below_one = true;
             } else if !is_tree && count == Count::Given && !empty.machine.has_failed() {
                 let what = format!("takes a count of {given} to mean some other number of threads");
                 let holds = |size| require(self.of(2, given).holds(size), wait, &what);
@@ -286,12 +286,12 @@ impl<'a> Meeting<'a, '_> {
         if !is_tree {
             self.with_comers(1).require_one_object(wait)?;
         }
-        (manner.count, manner.is_linear) = (count, is_tree && meeting.needs_linear());
-        Ok(manner)
+        (policy.count, policy.is_linear) = (count, is_tree && meeting.needs_linear());
+        Ok(policy)
     }
 }
 
-pub fn study(kit: &Kit) -> Finding<Vec<(Op, Manner)>> {
+pub fn study(kit: &Kit) -> Finding<Vec<(Op, Policy)>> {
     let waits = [Op::Barrier, Op::LogBarrier].map(|op| kit.get(op));
     let meeting = |wait| Meeting {
         kit,

@@ -8,8 +8,8 @@ use std::ops::Range;
 use super::bench::{Bench, Finding, Kit, obstacle, require};
 use super::limits::{Axis, LEAST_SIZE};
 use super::machine::Call;
-use super::manner::{Manner, Readers};
 use super::memory::{Cell, Value};
+use super::policy::{Policy, Readers};
 use crate::code::Code;
 use crate::names::Op::{self, *};
 
@@ -101,7 +101,7 @@ pub fn synchronises<'a>(kit: &Kit<'a>, take: &'a Code) -> bool {
     }
 }
 
-pub fn study<'a>(kit: &Kit<'a>, knows_edeadlk: bool) -> Finding<Vec<(Op, Manner)>> {
+pub fn study<'a>(kit: &Kit<'a>, knows_edeadlk: bool) -> Finding<Vec<(Op, Policy)>> {
     let ops = [Write, Read, TryWrite, TryRead, TicketLock, McsLock];
     let takers: Vec<_> = ops.into_iter().filter_map(|op| kit.get(op)).collect();
     let with = |first: &&'a Code| takers.iter().map(|it| (*first, *it)).collect::<Vec<_>>();
@@ -144,9 +144,9 @@ pub fn study<'a>(kit: &Kit<'a>, knows_edeadlk: bool) -> Finding<Vec<(Op, Manner)
     let what = "serves writers in strict order, and the library's does not";
     let is_ordered = goes_first(kit, &[write; 3], [1, 2])? || goes_first(kit, &[write; 2], [1, 0])?;
     require(!is_ordered, write, what)?;
-    let manner = |read: &&'a Code| Ok((read.op, admission(kit, read, write)?));
+    let policy = |read: &&'a Code| Ok((read.op, admission(kit, read, write)?));
     let reads = takers.iter().filter(|it| is_shared(it));
-    reads.map(manner).collect()
+    reads.map(policy).collect()
 }
 
 /// `second` has to wait for `first`, in any thread.
@@ -246,7 +246,7 @@ fn goes_first<'a>(kit: &Kit<'a>, queue: &[&'a Code], [first, second]: [usize; 2]
     Ok(is_ahead && lock.release(1 + first as i64, queue[first]) && is_in(&lock, second))
 }
 
-fn admission<'a>(kit: &Kit<'a>, read: &'a Code, write: &'a Code) -> Finding<Manner> {
+fn admission<'a>(kit: &Kit<'a>, read: &'a Code, write: &'a Code) -> Finding<Policy> {
     // After some writes and reads, and with some readers inside and some writers waiting: whether
     // a run of further readers gets past. `None` if a fault stops the lock before that.
     let passes = |[writes, reads, inside, writers, run]: [i64; 5]| {
@@ -258,10 +258,10 @@ fn admission<'a>(kit: &Kit<'a>, read: &'a Code, write: &'a Code) -> Finding<Mann
         is_ready.then(|| lock.visits(0, read, run - 1) && lock.takes(0, read))
     };
     let first = (0..=WARM_UP).position(|writes| passes([writes, 0, 1, 1, 1]) == Some(true));
-    let mut manner = Manner::default();
+    let mut policy = Policy::default();
     if first > Some(0) {
-        manner.readers = Readers::Either;
-        return Ok(manner);
+        policy.readers = Readers::Either;
+        return Ok(policy);
     }
     let what = "passes a waiting writer in some cases and not in others";
     let as_first = |counts| require(passes(counts) != Some(first.is_none()), read, what);
@@ -275,6 +275,6 @@ fn admission<'a>(kit: &Kit<'a>, read: &'a Code, write: &'a Code) -> Finding<Mann
     let reverse = if first.is_none() { [1, 0] } else { [0, 1] };
     let what = "takes its turn after a write in another order than the library's";
     require(!goes_first(kit, &[write, read], reverse)?, read, what)?;
-    manner.readers = first.map_or(Readers::Wait, |_| Readers::Pass);
-    Ok(manner)
+    policy.readers = first.map_or(Readers::Wait, |_| Readers::Pass);
+    Ok(policy)
 }

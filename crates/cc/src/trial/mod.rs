@@ -6,8 +6,8 @@ mod bench;
 mod limits;
 mod locks;
 mod machine;
-mod manner;
 mod memory;
+mod policy;
 
 use std::collections::BTreeMap;
 
@@ -15,15 +15,15 @@ use super::code::Code;
 use super::names::{Family, Op};
 use super::record::{Cause, Obstacle, Record, code_of};
 use bench::{Kit, obstacle};
-pub use manner::{Count, Manner, Readers};
+pub use policy::{Count, Policy, Readers};
 
-pub type Manners = BTreeMap<Op, Manner>;
+pub type Policies = BTreeMap<Op, Policy>;
 
 /// Every version of every function that these records have of `family` is tried.
-pub fn study(records: &[&Record], family: Family) -> (Manners, Vec<Obstacle>) {
+pub fn study(records: &[&Record], family: Family) -> (Policies, Vec<Obstacle>) {
     let all = code_of(records, family);
     let knows_edeadlk = records.iter().any(|it| it.knows_edeadlk);
-    let (mut manners, mut obstacles, mut tried) = (Manners::new(), Vec::new(), Vec::new());
+    let (mut policies, mut obstacles, mut tried) = (Policies::new(), Vec::new(), Vec::new());
     for &code in &all {
         let kit = Kit::around(code, &all);
         if tried.contains(&kit.code) {
@@ -34,8 +34,8 @@ pub fn study(records: &[&Record], family: Family) -> (Manners, Vec<Obstacle>) {
             _ => locks::study(&kit, knows_edeadlk),
         });
         let finding = finding.and_then(|it| kit.require_all_to_be_understood().map(|()| it));
-        for (op, manner) in finding.map_err(|it| obstacles.push(it)).unwrap_or_default() {
-            if *manners.entry(op).or_insert(manner) != manner {
+        for (op, policy) in finding.map_err(|it| obstacles.push(it)).unwrap_or_default() {
+            if *policies.entry(op).or_insert(policy) != policy {
                 let what = "behaves differently from another copy in the program";
                 obstacles.push(obstacle(kit.get(op).unwrap_or(code), what));
             }
@@ -49,7 +49,7 @@ pub fn study(records: &[&Record], family: Family) -> (Manners, Vec<Obstacle>) {
     let mut known = records.iter().flat_map(|it| &it.obstacles);
     let has_work = known.any(|it| it.family == family && it.cause == Cause::OwnWork);
     obstacles.retain(|it| !(it.is_forceable() && (has_work || is_forced(it))));
-    (manners, obstacles)
+    (policies, obstacles)
 }
 
 /// Whether the records have this family's names for something else, such as theatre tickets.

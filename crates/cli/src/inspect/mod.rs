@@ -24,7 +24,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use crate::waits::kernel::{self, Task};
-use crate::waits::{Graph, Jam, Thread};
+use crate::waits::{Blockage, Graph, Thread};
 use process::Process;
 use report::Report;
 use stack::Unwinder;
@@ -85,20 +85,20 @@ fn examine(id: u32, depth: usize) -> Result<Report> {
     let process = Process::open(id)?;
     let unwinder = Unwinder::new(&process);
     let first = look(&process, &unwinder, depth)?;
-    let (mut latest, mut jams) = (first, Vec::new());
-    if latest.is_at_rest || !latest.graph.jams().is_empty() {
+    let (mut latest, mut blockages) = (first, Vec::new());
+    if latest.is_at_rest || !latest.graph.blockages().is_empty() {
         thread::sleep(TIME_BETWEEN_LOOKS);
         let earlier = std::mem::replace(&mut latest, look(&process, &unwinder, depth)?);
         let is_steady = |id: &_| earlier.graph.wait_of(*id) == latest.graph.wait_of(*id);
-        jams = latest.graph.jams();
-        jams.retain(|jam: &Jam| jam.threads.iter().all(is_steady));
+        blockages = latest.graph.blockages();
+        blockages.retain(|blockage: &Blockage| blockage.threads.iter().all(is_steady));
         latest.is_at_rest &= earlier.is_at_rest && latest.graph.threads.keys().all(is_steady);
     }
     Ok(Report {
         pid: process.id,
         program: process.name.clone(),
         look: latest,
-        jams,
+        blockages,
     })
 }
 

@@ -4,7 +4,7 @@ use mylib_names::{Listing, plural};
 use serde_json::{Value, json};
 
 use super::Look;
-use crate::waits::{ALL_BLOCKED, Cause, Jam};
+use crate::waits::{ALL_BLOCKED, Blockage, Cause};
 
 /// It changes if a field of the JSON goes, or changes its meaning.
 const VERSION: u32 = 1;
@@ -16,32 +16,33 @@ pub struct Report {
     pub program: String,
     pub look: Look,
     /// Those that two looks have found alike, the worst first.
-    pub jams: Vec<Jam>,
+    pub blockages: Vec<Blockage>,
 }
 
 impl Report {
-    /// The jams, of which the chains that have one head are told together.
-    fn causes(&self) -> Vec<Vec<Jam>> {
-        let mut causes = Vec::<Vec<Jam>>::new();
-        for jam in &self.jams {
-            let has_same_head =
-                |first: &Jam| [first.cause, jam.cause] == [Cause::Chain; 2] && first.end == jam.end;
+    /// The blockages, of which the chains that have one head are told together.
+    fn causes(&self) -> Vec<Vec<Blockage>> {
+        let mut causes = Vec::<Vec<Blockage>>::new();
+        for blockage in &self.blockages {
+            let has_same_head = |first: &Blockage| {
+                [first.cause, blockage.cause] == [Cause::Chain; 2] && first.end == blockage.end
+            };
             match causes.iter_mut().find(|cause| has_same_head(&cause[0])) {
-                Some(cause) => cause.push(jam.clone()),
-                None => causes.push(vec![jam.clone()]),
+                Some(cause) => cause.push(blockage.clone()),
+                None => causes.push(vec![blockage.clone()]),
             }
         }
         causes
     }
 
-    fn describe(&self, jams: &[Jam]) -> String {
-        let (graph, jam) = (&self.look.graph, &jams[0]);
-        let is_deadlock = jam.cause == Cause::Deadlock || self.look.is_at_rest;
+    fn describe(&self, blockages: &[Blockage]) -> String {
+        let (graph, blockage) = (&self.look.graph, &blockages[0]);
+        let is_deadlock = blockage.cause == Cause::Deadlock || self.look.is_at_rest;
         let prefix = if is_deadlock { "deadlock: " } else { "" };
         prefix.to_owned()
-            + &match jam.cause {
-                Cause::Chain => graph.headline_of_chains(jams),
-                _ => graph.headline(jam),
+            + &match blockage.cause {
+                Cause::Chain => graph.headline_of_chains(blockages),
+                _ => graph.headline(blockage),
             }
     }
 
@@ -54,8 +55,8 @@ impl Report {
             .values()
             .filter_map(|it| it.wait.as_ref());
         match self.causes().first() {
-            Some(jams) if jams[0].cause <= Cause::HolderGone || !self.look.is_stopped => {
-                (json!(jams[0].cause), self.describe(jams))
+            Some(blockages) if blockages[0].cause <= Cause::HolderGone || !self.look.is_stopped => {
+                (json!(blockages[0].cause), self.describe(blockages))
             }
             _ if self.look.is_stopped => (
                 json!("stopped"),
@@ -80,17 +81,18 @@ impl Report {
         let verdict = self.verdict().1;
         let mut text = format!("{} (pid {}): {verdict}", self.program, self.pid);
         let causes = self.causes();
-        for (index, jams) in causes.iter().take(MOST_JAMS).enumerate() {
-            let headline = self.describe(jams);
+        for (index, blockages) in causes.iter().take(MOST_JAMS).enumerate() {
+            let headline = self.describe(blockages);
             if index != 0 || headline != verdict {
                 text += &format!("\n\nAlso, {headline}");
             }
             text.extend(
-                jams.iter()
+                blockages
+                    .iter()
                     .take(MOST_JAMS)
-                    .map(|jam| graph.steps(jam, &listing)),
+                    .map(|blockage| graph.steps(blockage, &listing)),
             );
-            text += &graph.head(&jams[0], &listing);
+            text += &graph.head(&blockages[0], &listing);
         }
         if let Some(more @ 1..) = causes.len().checked_sub(MOST_JAMS) {
             text += &format!("\n\nAlso {}.", plural(more as u64, "more cause"));
@@ -109,11 +111,11 @@ impl Report {
             object[key] = value;
             object
         };
-        let jams = (self.jams.iter()).map(|jam| {
+        let blockages = (self.blockages.iter()).map(|blockage| {
             with(
                 "summary",
-                json!(self.describe(std::slice::from_ref(jam))),
-                json!(jam),
+                json!(self.describe(std::slice::from_ref(blockage))),
+                json!(blockage),
             )
         });
         let threads =
@@ -124,7 +126,7 @@ impl Report {
             "program": self.program,
             "verdict": verdict,
             "summary": summary,
-            "causes": Vec::from_iter(jams),
+            "causes": Vec::from_iter(blockages),
             "threads": Vec::from_iter(threads),
             "same_stack": graph.by_stack(),
         })

@@ -2,7 +2,7 @@
 //!
 //! `--check` fills it in from the program's records, and `inspect` from the program's memory.
 
-mod jams;
+mod blockages;
 pub mod kernel;
 mod text;
 
@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use mylib_names::Frame;
 use serde::Serialize;
 
-pub use jams::{Cause, Jam};
+pub use blockages::{Blockage, Cause};
 pub use text::ALL_BLOCKED;
 
 /// A thread's id, as its own process sees it.

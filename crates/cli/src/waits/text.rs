@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use mylib_names::{Listing, plural};
 
-use super::{Cause, Graph, Holder, Id, Jam, Kind, Presence, Role, Wait};
+use super::{Blockage, Cause, Graph, Holder, Id, Kind, Presence, Role, Wait};
 
 /// How many threads a sentence names.
 const LISTED: usize = 8;
@@ -68,19 +68,24 @@ impl Graph {
     }
 
     /// One line that gives the cause.
-    pub fn headline(&self, jam: &Jam) -> String {
-        let last = jam.threads[jam.threads.len() - 1];
-        let wait = self.wait_of(last).expect("each thread of a jam waits");
+    pub fn headline(&self, blockage: &Blockage) -> String {
+        let last = blockage.threads[blockage.threads.len() - 1];
+        let wait = self.wait_of(last).expect("each thread of a blockage waits");
         let (lock, end) = (
             wait.object(),
-            jam.end.map(|end| self.label(end)).unwrap_or_default(),
+            blockage.end.map(|end| self.label(end)).unwrap_or_default(),
         );
-        let holder = wait.holders.iter().find(|it| Some(it.thread) == jam.end);
-        match (jam.cause, holder) {
-            (Cause::Deadlock, Some(holder)) if jam.threads.len() == 1 => {
+        let holder = wait
+            .holders
+            .iter()
+            .find(|it| Some(it.thread) == blockage.end);
+        match (blockage.cause, holder) {
+            (Cause::Deadlock, Some(holder)) if blockage.threads.len() == 1 => {
                 format!("a relock: {end} asks for {}", relock(wait, holder))
             }
-            (Cause::Deadlock, _) => format!("{} threads wait for each other", jam.threads.len()),
+            (Cause::Deadlock, _) => {
+                format!("{} threads wait for each other", blockage.threads.len())
+            }
             (Cause::HolderGone, Some(holder)) if holder.presence == Presence::Exited => {
                 format!("{lock} was left locked: {end}, which has exited, holds it")
             }
@@ -90,7 +95,7 @@ impl Graph {
             (Cause::HolderGone, _) => {
                 format!("{lock} was locked at a fork: {end}, of another process, took it")
             }
-            (Cause::Chain, _) => self.headline_of_chains(std::slice::from_ref(jam)),
+            (Cause::Chain, _) => self.headline_of_chains(std::slice::from_ref(blockage)),
             _ if wait.is_shared => {
                 format!("the holder of {lock} is unknown, and may be in another process")
             }
@@ -107,12 +112,12 @@ impl Graph {
     }
 
     /// The same for chains that have one head.
-    pub fn headline_of_chains(&self, jams: &[Jam]) -> String {
-        let count: usize = jams
+    pub fn headline_of_chains(&self, blockages: &[Blockage]) -> String {
+        let count: usize = blockages
             .iter()
             .map(|it| it.threads.len() + it.behind.len())
             .sum();
-        let head = jams[0].end.expect("a chain has a head");
+        let head = blockages[0].end.expect("a chain has a head");
         let (count, activity) = (plural(count as u64, "thread"), self.activity(head));
         format!("{count} held up by {}, which {activity}", self.label(head))
     }
@@ -127,39 +132,41 @@ impl Graph {
         format!("\n  {label} {activity}{}", stack.unwrap_or_default())
     }
 
-    /// Each wait of the jam with its holder, starting with a newline.
-    pub fn steps(&self, jam: &Jam, listing: &Listing) -> String {
+    /// Each wait of the blockage with its holder, starting with a newline.
+    pub fn steps(&self, blockage: &Blockage, listing: &Listing) -> String {
         let mut text = String::new();
-        let nexts = jam
+        let nexts = blockage
             .threads
             .iter()
             .copied()
             .skip(1)
             .map(Some)
-            .chain([jam.end]);
-        for (&thread, next) in jam.threads.iter().zip(nexts) {
+            .chain([blockage.end]);
+        for (&thread, next) in blockage.threads.iter().zip(nexts) {
             text += &self.entry(thread, listing);
-            let wait = self.wait_of(thread).expect("each thread of a jam waits");
+            let wait = self
+                .wait_of(thread)
+                .expect("each thread of a blockage waits");
             if let Some(holder) = wait.holders.iter().find(|it| Some(it.thread) == next) {
                 text += &self.hold(wait, holder, listing);
             }
         }
-        if !jam.behind.is_empty() {
+        if !blockage.behind.is_empty() {
             let _ = write!(
                 text,
                 "\n  Behind them: {}",
-                self.labels(&jam.behind, LISTED)
+                self.labels(&blockage.behind, LISTED)
             );
         }
         text
     }
 
     /// Where the head of a chain is, if that is known, starting with a newline.
-    pub fn head(&self, jam: &Jam, listing: &Listing) -> String {
+    pub fn head(&self, blockage: &Blockage, listing: &Listing) -> String {
         let has_stack = |end: &Id| self.threads.get(end).is_some_and(|it| !it.stack.is_empty());
-        let head = jam
+        let head = blockage
             .end
-            .filter(|end| jam.cause == Cause::Chain && has_stack(end));
+            .filter(|end| blockage.cause == Cause::Chain && has_stack(end));
         head.map_or(String::new(), |head| self.entry(head, listing))
     }
 

@@ -116,17 +116,18 @@ impl Findings<'_> {
         graph
     }
 
-    pub fn hang(&self, trouble: &Trouble, look: &Look, patience: Duration) -> String {
+    pub fn hang(&self, trouble: &Trouble, look: &Look, time_limit: Duration) -> String {
         let (graph, listing) = (self.named_graph(look), &self.stacks.listing);
         let mut text = match trouble.is_deadlock {
             true => "deadlock: ".into(),
-            false => format!("a wait of {patience:?}: "),
+            false => format!("a wait of {time_limit:?}: "),
         };
-        match &trouble.jam {
-            Some(jam) => {
-                text +=
-                    &(graph.headline(jam) + &graph.steps(jam, listing) + &graph.head(jam, listing));
-                if trouble.is_at_rest && jam.cause != Cause::Deadlock {
+        match &trouble.blockage {
+            Some(blockage) => {
+                text += &(graph.headline(blockage)
+                    + &graph.steps(blockage, listing)
+                    + &graph.head(blockage, listing));
+                if trouble.is_at_rest && blockage.cause != Cause::Deadlock {
                     let _ = write!(text, "\n  Now {ALL_BLOCKED}.");
                 }
             }

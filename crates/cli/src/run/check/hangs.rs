@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use super::look::Look;
 use crate::run::watch::collector;
 use crate::waits::kernel::{self, Status};
-use crate::waits::{Cause, Id, Jam, Role};
+use crate::waits::{Blockage, Cause, Id, Role};
 
 /// How long a program's own handler of `SIGABRT` may take.
 const TIME_TO_ABORT: Duration = Duration::from_secs(5);
@@ -35,12 +35,12 @@ pub struct Process {
     aborted_at: Option<Instant>,
 }
 
-/// A jam's cause, and its first thread with the start of that one's wait.
+/// A blockage's cause, and its first thread with the start of that one's wait.
 type Identity = Option<(Cause, Id, Option<u64>)>;
 
 pub struct Trouble {
     /// Without one, the threads are all blocked, but none at a lock.
-    pub jam: Option<Jam>,
+    pub blockage: Option<Blockage>,
     pub is_new: bool,
     /// Whether it is reported as a deadlock, and not just as a long wait.
     pub is_deadlock: bool,
@@ -56,8 +56,8 @@ impl Process {
         }
     }
 
-    /// Takes in the next look. A wait is long once it has outlasted `patience`.
-    pub fn judge(&mut self, mut look: Look, patience: Duration) -> Vec<Trouble> {
+    /// Takes in the next look. A wait is long once it has outlasted `time_limit`.
+    pub fn judge(&mut self, mut look: Look, time_limit: Duration) -> Vec<Trouble> {
         look.graph.is_forked = self.is_forked;
         let earlier = std::mem::replace(&mut self.look, look);
         let is_steady = |id: &Id| earlier.graph.wait_of(*id) == self.look.graph.wait_of(*id);
@@ -67,40 +67,44 @@ impl Process {
         self.at_rest_since = is_at_rest.then(|| self.at_rest_since.unwrap_or_else(Instant::now));
         let has_rested_long = self
             .at_rest_since
-            .is_some_and(|it| it.elapsed() >= patience);
+            .is_some_and(|it| it.elapsed() >= time_limit);
         let is_doomed = is_at_rest && !self.has_handlers();
 
         let mut troubles = Vec::new();
-        for jam in self.look.graph.jams() {
+        for blockage in self.look.graph.blockages() {
             // Behind a lock that keeps changing hands a wait is still long.
-            if jam.cause != Cause::Chain && !jam.threads.iter().all(is_steady) {
+            if blockage.cause != Cause::Chain && !blockage.threads.iter().all(is_steady) {
                 continue;
             }
-            let is_long = self.age_of(&jam) >= patience;
-            let is_lock_cycle = self.is_cycle_of_locks(&jam) && !self.hands_locks_over;
-            let is_deadlock = match jam.cause {
-                Cause::Deadlock if jam.threads.len() > 1 && !self.hands_locks_over => true,
+            let is_long = self.age_of(&blockage) >= time_limit;
+            let is_lock_cycle = self.is_cycle_of_locks(&blockage) && !self.hands_locks_over;
+            let is_deadlock = match blockage.cause {
+                Cause::Deadlock if blockage.threads.len() > 1 && !self.hands_locks_over => true,
                 // A process may be parked like this on purpose, until it is killed.
                 Cause::Chain => has_rested_long,
                 _ => is_at_rest || is_lock_cycle && is_long,
             };
-            if is_deadlock || is_long && (jam.cause != Cause::Chain || !is_at_rest) {
+            if is_deadlock || is_long && (blockage.cause != Cause::Chain || !is_at_rest) {
                 let is_hopeless = is_deadlock && is_doomed || is_lock_cycle && is_long;
-                troubles.push((Some(jam), is_deadlock, is_hopeless));
+                troubles.push((Some(blockage), is_deadlock, is_hopeless));
             }
         }
         if has_rested_long && troubles.is_empty() {
             troubles.push((None, is_doomed, is_doomed));
         }
         let told = self.take_told();
-        let trouble = |(jam, is_deadlock, is_hopeless): (Option<Jam>, _, _)| {
-            let identity = jam.as_ref().map(|jam| {
-                let wait = self.look.graph.wait_of(jam.threads[0]);
-                (jam.cause, jam.threads[0], wait.and_then(|wait| wait.since))
+        let trouble = |(blockage, is_deadlock, is_hopeless): (Option<Blockage>, _, _)| {
+            let identity = blockage.as_ref().map(|blockage| {
+                let wait = self.look.graph.wait_of(blockage.threads[0]);
+                (
+                    blockage.cause,
+                    blockage.threads[0],
+                    wait.and_then(|wait| wait.since),
+                )
             });
             self.told.insert(identity);
             Trouble {
-                jam,
+                blockage,
                 is_new: !told.contains(&identity),
                 is_deadlock,
                 is_at_rest,
@@ -129,9 +133,9 @@ impl Process {
         status.is_none_or(|status| status.has_handlers())
     }
 
-    /// For how long all the jam's recorded waits have lasted.
-    fn age_of(&self, jam: &Jam) -> Duration {
-        let starts = jam
+    /// For how long all the blockage's recorded waits have lasted.
+    fn age_of(&self, blockage: &Blockage) -> Duration {
+        let starts = blockage
             .threads
             .iter()
             .filter_map(|&id| self.look.graph.wait_of(id)?.since);
@@ -143,18 +147,18 @@ impl Process {
     }
 
     /// A thread that locks a mutex twice does not count: that is how one is used as a semaphore.
-    fn is_cycle_of_locks(&self, jam: &Jam) -> bool {
-        let mut waits = jam
+    fn is_cycle_of_locks(&self, blockage: &Blockage) -> bool {
+        let mut waits = blockage
             .threads
             .iter()
             .filter_map(|&id| self.look.graph.wait_of(id));
-        jam.cause == Cause::Deadlock
+        blockage.cause == Cause::Deadlock
             && waits.all(|wait| {
                 let is_upgrade = wait
                     .holders
                     .iter()
                     .any(|holder| holder.role == Role::Reader);
-                wait.kind.is_lock() && (jam.threads.len() > 1 || is_upgrade)
+                wait.kind.is_lock() && (blockage.threads.len() > 1 || is_upgrade)
             })
     }
 

@@ -26,7 +26,7 @@ use orders::{Order, Orders};
 pub use suppressions::Suppressions;
 
 /// As in the library's own checks.
-const DEFAULT_PATIENCE: Duration = Duration::from_secs(3);
+const DEFAULT_TIME_LIMIT: Duration = Duration::from_secs(3);
 /// Each cycle may take a search of the whole graph, and nobody reads more than this many.
 const MOST_CYCLES: u64 = 1024;
 /// Looking for hangs takes at most one part in this many of a core.
@@ -51,7 +51,7 @@ pub struct Options {
 pub struct Checker<'a> {
     memory: &'a Memory,
     may_abort: bool,
-    patience: Duration,
+    time_limit: Duration,
     suppressions: Suppressions,
     /// The names of the calls that suppressions have been tried on, by place, origin and stack.
     names: HashMap<(u64, u16, u16), Vec<String>>,
@@ -78,14 +78,14 @@ impl<'a> Checker<'a> {
         depth: usize,
     ) -> Result<Self> {
         // The library complains of a bad value.
-        let patience = std::env::var("MYLIB_CHECK_SECONDS")
+        let time_limit = std::env::var("MYLIB_CHECK_SECONDS")
             .ok()
             .and_then(|it| seconds(&it).ok());
         let suppressions = options.suppressions.as_deref().map(Suppressions::read);
         Ok(Self {
             memory,
             may_abort: !options.no_abort,
-            patience: patience.unwrap_or(DEFAULT_PATIENCE),
+            time_limit: time_limit.unwrap_or(DEFAULT_TIME_LIMIT),
             suppressions: suppressions.transpose()?.unwrap_or_default(),
             names: HashMap::new(),
             findings: Findings {
@@ -241,7 +241,7 @@ impl<'a> Checker<'a> {
             let look = Look::new(&records, threads, process.outer);
             let is_running = !threads.is_empty() || !look.tasks.is_empty();
             if !process.has_left {
-                troubled.push((id, process.judge(look, self.patience)));
+                troubled.push((id, process.judge(look, self.time_limit)));
             }
             ended.extend((!is_running).then_some(id));
             is_running
@@ -278,9 +278,9 @@ impl<'a> Checker<'a> {
         }
         let mut victim = None;
         for trouble in troubles.iter().filter(|it| it.is_new || it.is_hopeless) {
-            let (look, jam) = (&process.look, trouble.jam.as_ref());
-            let calls: Vec<_> = match jam {
-                Some(jam) => jam
+            let (look, blockage) = (&process.look, trouble.blockage.as_ref());
+            let calls: Vec<_> = match blockage {
+                Some(blockage) => blockage
                     .threads
                     .iter()
                     .filter_map(|id| look.calls.get(id))
@@ -295,9 +295,11 @@ impl<'a> Checker<'a> {
                 continue;
             }
             if trouble.is_new && self.findings.admit(calls.iter().map(|call| call.stack)) {
-                self.tell(id, &self.findings.hang(trouble, look, self.patience));
+                self.tell(id, &self.findings.hang(trouble, look, self.time_limit));
             }
-            victim = victim.or(trouble.is_hopeless.then(|| jam.map(|jam| jam.threads[0])));
+            victim = victim.or(trouble
+                .is_hopeless
+                .then(|| blockage.map(|blockage| blockage.threads[0])));
         }
         if let Some(thread) = victim.filter(|_| self.may_abort)
             && let Some(outer) = locate()

@@ -8,7 +8,7 @@ use super::{Graph, Id, Presence};
 
 /// Threads that are held up for one reason.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Jam {
+pub struct Blockage {
     pub cause: Cause,
     /// Each waits for the next.
     pub threads: Vec<Id>,
@@ -34,11 +34,11 @@ pub enum Cause {
 impl Graph {
     /// The cycles, and whatever else keeps a thread from a lock. A thread that only joins a running
     /// one is not held up.
-    pub fn jams(&self) -> Vec<Jam> {
-        let mut jams = self.cycles();
+    pub fn blockages(&self) -> Vec<Blockage> {
+        let mut blockages = self.cycles();
         let mut places = BTreeMap::new();
-        for (index, jam) in jams.iter().enumerate() {
-            places.extend(jam.threads.iter().map(|&thread| (thread, index)));
+        for (index, blockage) in blockages.iter().enumerate() {
+            places.extend(blockage.threads.iter().map(|&thread| (thread, index)));
         }
         let mut by_lock = BTreeMap::new();
         let mut waiters: Vec<_> = self
@@ -47,30 +47,31 @@ impl Graph {
             .copied()
             .filter(|&id| self.waits_for_lock(id))
             .collect();
-        // A jam is told through the thread that has waited longest.
+        // A blockage is told through the thread that has waited longest.
         waiters.sort_by_key(|&id| self.wait_of(id).map(|wait| wait.since));
         for waiter in waiters {
             let (path, end) = self.path_from(waiter, |id| places.contains_key(&id));
             let index = match end.and_then(|end| places.get(&end)) {
                 Some(&index) => index,
                 None => {
-                    let jam = self.jam_at_end_of(&path, end);
+                    let blockage = self.blockage_at_end_of(&path, end);
                     // A lock whose address is unknown is taken to have no other waiter.
-                    let first = jam.threads[0];
+                    let first = blockage.threads[0];
                     let lock = self.wait_of(first).and_then(|it| it.address).ok_or(first);
                     *by_lock.entry((lock, end)).or_insert_with(|| {
-                        jams.push(jam);
-                        jams.len() - 1
+                        blockages.push(blockage);
+                        blockages.len() - 1
                     })
                 }
             };
             places.insert(waiter, index);
-            if !jams[index].threads.contains(&waiter) {
-                jams[index].behind.push(waiter);
+            if !blockages[index].threads.contains(&waiter) {
+                blockages[index].behind.push(waiter);
             }
         }
-        jams.sort_by_key(|jam| (jam.cause, std::cmp::Reverse(jam.behind.len())));
-        jams
+        blockages
+            .sort_by_key(|blockage| (blockage.cause, std::cmp::Reverse(blockage.behind.len())));
+        blockages
     }
 
     fn waits_for_lock(&self, thread: Id) -> bool {
@@ -83,14 +84,14 @@ impl Graph {
         (holders.filter(|holder| holder.presence == Presence::Here)).map(|holder| holder.thread)
     }
 
-    fn cycles(&self) -> Vec<Jam> {
+    fn cycles(&self) -> Vec<Blockage> {
         let ahead = self.threads.keys().flat_map(|&id| self.ahead_of(id));
         let mut candidates: BTreeSet<_> = ahead.collect();
         let mut cycles = Vec::new();
         while let Some(first) = candidates.pop_first() {
             if let Some(threads) = self.shortest_cycle(first) {
                 candidates.retain(|id| !threads.contains(id));
-                cycles.push(Jam {
+                cycles.push(Blockage {
                     cause: Cause::Deadlock,
                     threads,
                     end: Some(first),
@@ -148,7 +149,7 @@ impl Graph {
         (path, Some(thread))
     }
 
-    fn jam_at_end_of(&self, path: &[Id], end: Option<Id>) -> Jam {
+    fn blockage_at_end_of(&self, path: &[Id], end: Option<Id>) -> Blockage {
         let last_lock = path.iter().rposition(|&id| self.waits_for_lock(id));
         let holders = self
             .wait_of(path[path.len() - 1])
@@ -157,7 +158,7 @@ impl Graph {
         let is_gone = holders
             .into_iter()
             .any(|holder| holder.presence != Presence::Here);
-        Jam {
+        Blockage {
             cause: match end {
                 None => Cause::HolderUnknown,
                 Some(_) if is_gone => Cause::HolderGone,
@@ -201,9 +202,9 @@ mod tests {
         graph
     }
 
-    fn jam(cause: Cause, threads: &[Id], end: Option<Id>, behind: &[Id]) -> Jam {
+    fn blockage(cause: Cause, threads: &[Id], end: Option<Id>, behind: &[Id]) -> Blockage {
         let (threads, behind) = (threads.into(), behind.into());
-        Jam {
+        Blockage {
             cause,
             threads,
             end,
@@ -225,13 +226,13 @@ mod tests {
             (9, &[9]),
         ]);
         let expected = [
-            jam(Cause::Deadlock, &[2, 3], Some(2), &[1]),
-            jam(Cause::Deadlock, &[9], Some(9), &[]),
-            jam(Cause::HolderGone, &[7], Some(99), &[]),
-            jam(Cause::Chain, &[5], Some(50), &[4, 6]),
-            jam(Cause::HolderUnknown, &[8], None, &[]),
+            blockage(Cause::Deadlock, &[2, 3], Some(2), &[1]),
+            blockage(Cause::Deadlock, &[9], Some(9), &[]),
+            blockage(Cause::HolderGone, &[7], Some(99), &[]),
+            blockage(Cause::Chain, &[5], Some(50), &[4, 6]),
+            blockage(Cause::HolderUnknown, &[8], None, &[]),
         ];
-        assert_eq!(graph.jams(), expected);
+        assert_eq!(graph.blockages(), expected);
     }
 
     #[test]
@@ -239,6 +240,11 @@ mod tests {
         let mut graph = graph(&[(1, &[2]), (2, &[1])]);
         let thread = graph.threads.get_mut(&2).unwrap();
         thread.wait.as_mut().unwrap().is_timed = true;
-        assert!(graph.jams().iter().all(|jam| jam.cause == Cause::Chain));
+        assert!(
+            graph
+                .blockages()
+                .iter()
+                .all(|blockage| blockage.cause == Cause::Chain)
+        );
     }
 }

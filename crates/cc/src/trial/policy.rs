@@ -1,7 +1,7 @@
 //! How the library has to be called to behave as a pasted function does.
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Manner {
+pub struct Policy {
     pub readers: Readers,
     pub count: Count,
     /// A barrier returns at once for a count below 1.

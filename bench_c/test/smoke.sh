@@ -265,7 +265,8 @@ assert all(set(it) == {*records[0], "difference"} for it in results)' "$dir/out"
         [ "$status" -eq 0 ] || break
     done
     expect_status 1
-    expect 1 'f("library") == "./leaky.so" && f("outcome") == "wrong"'
+    # Either the preload notices the two holders, or the workload finds its count wrong.
+    expect 1 'f("library") == "./leaky.so" && (f("outcome") == "failed" || f("outcome") == "wrong")'
     expect 1 'f("library") == "glibc" && f("outcome") == "ok"'
 }
 

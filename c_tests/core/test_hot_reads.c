@@ -218,3 +218,28 @@ TEST(a_reader_and_a_stranger_may_release_at_the_same_time) {
     pthread_barrier_init(&meeting, NULL, 2);
     run_threads(2, swap_read_locks, NULL);
 }
+
+static bool is_holding;
+
+/* It stands for another thread that shares the row, and changes the slot before each attempt. */
+static void change_the_slot(void) {
+    static int changes;
+    if (!next_step_is_atomic() || changes++ >= 5)
+        return;
+    is_holding = !is_holding;
+    (is_holding ? mylib_rwlock_rlock : mylib_rwlock_unlock)(lock);
+}
+
+static void read_against_a_rival(void) {
+    start_stepping(change_the_slot);
+    mylib_rwlock_rlock(lock);
+    stop_stepping();
+    mylib_rwlock_unlock(lock);
+}
+
+TEST(a_read_that_loses_the_race_for_its_slot_tries_again) {
+    pin(0);
+    make_hot_lock();
+    CHECK(writes_nothing(read_against_a_rival));
+    CHECK(is_holding);
+}

@@ -58,10 +58,8 @@ impl Slot {
     /// Adds a read lock, unless the slot is another lock's, is frozen or is full.
     #[inline(always)]
     pub fn add(&self, Tag(tag): Tag) -> bool {
-        let before = self.0.load(Relaxed);
-        let after = (before | tag) + 1;
-        let is_added = (before == 0 || before ^ tag < COUNT)
-            && (self.0.compare_exchange(before, after, SeqCst, Relaxed)).is_ok();
+        let add = |slot: u64| (slot == 0 || slot ^ tag < COUNT).then(|| (slot | tag) + 1);
+        let is_added = self.0.fetch_update(SeqCst, Relaxed, add).is_ok();
         // Pairs with the fence in `Table::column`: either that scan sees this read lock, or the
         // reader's next look at the lock sees that the bias has ended.
         sys::fence_after_rmw();

@@ -5,8 +5,8 @@ use super::layout::{EVENTS, Header, TICK};
 use super::memory;
 use crate::thread;
 use mylib::sys::{self, Deadline};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// A command that reads nothing for this many ticks has been stopped or killed.
 const STALLED_AFTER_TICKS: u32 = 1000;

@@ -236,7 +236,7 @@ impl Picked {
             first.signal();
         }
         if must_wake {
-            wait::wake_crowd(requeued, self.count);
+            wait::wake_crowd(requeued, ANYONE, self.count);
         }
     }
 }

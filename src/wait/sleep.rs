@@ -87,9 +87,11 @@ pub fn wake_batches(word: Word, mask: u32, threads: u32) -> bool {
     is_crowd(threads) && (0..=threads / BATCH).any(|_| !wake(word, BATCH, mask))
 }
 
-/// Wakes all the sleepers, of whom there may be that many `threads`, and lets them help.
-pub fn wake_crowd(word: Word, threads: u32) {
-    if !wake_batches(word, ANYONE, threads) {
+/// Wakes all the sleepers, of whom there may be that many `threads`. Those that match `mask` go
+/// first, in batches, so that they can help.
+#[cold]
+pub fn wake_crowd(word: Word, mask: u32, threads: u32) {
+    if !wake_batches(word, mask, threads) {
         wake(word, ANYONE, ANYONE);
     }
 }

@@ -8,7 +8,7 @@
 //! the swap comes before the sleep, the kernel sees that the word has changed, and returns at once.
 
 use super::awake::{Crowd, awake};
-use super::sleep::{ANYONE, sleep, wake, wake_batches};
+use super::sleep::{ANYONE, sleep, wake, wake_batches, wake_crowd};
 use crate::hash::spread;
 use crate::sys;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -68,8 +68,8 @@ impl WaitWord {
         let futex = Word::from(&self.0);
         let before = self.0.swap(value << 1, Release);
         next();
-        if before & PARKED != 0 && !wake_batches(futex, mask_of(before), threads) {
-            Parked(futex).wake();
+        if before & PARKED != 0 {
+            wake_crowd(futex, mask_of(before), threads);
         }
     }
 

@@ -185,7 +185,7 @@ impl RawMutex {
         if before & REQUEUED != 0 {
             // Pairs with `wake_requeued_at_unlock`, so that the sleepers are there by now.
             fence(Acquire);
-            wait::wake_crowd(second, MOST_IN_BATCHES);
+            wait::wake_crowd(second, ANYONE, MOST_IN_BATCHES);
         }
     }
 
